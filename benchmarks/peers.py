@@ -1,0 +1,126 @@
+"""The Gaussian witness gradient as other tools compute it, each in the forms that suit it.
+
+A peer is a function of (x, y, lengthscale) that does its set-up and returns named runners.
+"""
+
+import contextlib
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+Runners = dict[str, Callable[[], Any]]
+
+
+def numpy_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
+    """Matrix products on blocks that fit in cache, with the exponential taken in place."""
+
+    def run() -> np.ndarray:
+        sources = np.vstack([x, y]) / lengthscale
+        at = sources[: len(x)]
+        signs = np.r_[np.full(len(x), 1 / len(x)), np.full(len(y), -1 / len(y))]
+        half = -0.5 * np.einsum("ij,ij->i", sources, sources)
+        left = np.column_stack([at, half[: len(x)], np.ones(len(x))])
+        right = np.column_stack([sources, np.ones(len(sources)), half]).T
+        weighted = np.column_stack([sources * signs[:, None], signs])
+        sums = np.empty((len(x), x.shape[1] + 1))
+        for start in range(0, len(x), 128):
+            block = left[start : start + 128] @ right
+            sums[start : start + 128] = np.exp(block, out=block) @ weighted
+        return (sums[:, :-1] - at * sums[:, -1:]) / lengthscale
+
+    return {"blocks": run}
+
+
+@numba.njit(parallel=True, fastmath=True)
+def _plain_loop(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray:
+    out = np.zeros_like(x)
+    for i in numba.prange(len(x)):
+        for j in range(len(y)):
+            squared = 0.0
+            for axis in range(x.shape[1]):
+                squared += (x[i, axis] - y[j, axis]) ** 2
+            value = math.exp(-0.5 * scale * squared)
+            for axis in range(x.shape[1]):
+                out[i, axis] += value * (y[j, axis] - x[i, axis])
+    return out * (scale / len(y))
+
+
+def numba_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
+    return {"loop": lambda: _plain_loop(x, x, lengthscale**-2) - _plain_loop(x, y, lengthscale**-2)}
+
+
+def jax_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
+    import jax
+    import jax.numpy as jnp
+
+    jax.config.update("jax_enable_x64", True)
+    scale = lengthscale**-2
+
+    def by_products(a: Any, b: Any) -> Any:
+        k = jnp.exp(scale * (a @ b.T - 0.5 * (a * a).sum(1)[:, None] - 0.5 * (b * b).sum(1)))
+        return (k @ b - a * k.sum(1)[:, None]) * (scale / len(b))
+
+    def by_differences(a: Any, b: Any) -> Any:
+        gaps = [b[:, axis] - a[:, axis, None] for axis in range(a.shape[1])]
+        k = jnp.exp(-0.5 * scale * sum(gap * gap for gap in gaps))
+        return jnp.stack([(k * gap).sum(1) for gap in gaps], 1) * (scale / len(b))
+
+    def runner(pull: Any, block: int) -> Callable[[], Any]:
+        @jax.jit
+        def gradient(a: Any, b: Any) -> Any:
+            blocks = a.reshape(-1, block, a.shape[1])
+            return jax.lax.map(lambda rows: pull(rows, a) - pull(rows, b), blocks).reshape(a.shape)
+
+        a, b = jnp.asarray(x), jnp.asarray(y)
+        return lambda: gradient(a, b).block_until_ready()
+
+    forms = [by_products, by_differences] if x.shape[1] <= 10 else [by_products]
+    return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in {100, len(x)}}
+
+
+def keops_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
+    with contextlib.redirect_stdout(io.StringIO()):
+        from pykeops.numpy import Genred
+
+        d = x.shape[1]
+        pull = Genred("Exp(-SqDist(a, b)) * (b - a)", [f"a = Vi({d})", f"b = Vj({d})"], axis=1)
+        a, b = x / (lengthscale * 2**0.5), y / (lengthscale * 2**0.5)
+
+        def run() -> np.ndarray:
+            difference = pull(a, a, backend="CPU") / len(a) - pull(a, b, backend="CPU") / len(b)
+            return difference * (2**0.5 / lengthscale)
+
+        run()
+    return {"reduction": run}
+
+
+def geomloss_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
+    import torch
+    from geomloss import SamplesLoss
+
+    a, b = torch.tensor(x, requires_grad=True), torch.tensor(y)
+
+    def runner(backend: str) -> Callable[[], Any]:
+        loss = SamplesLoss("gaussian", blur=lengthscale, backend=backend)
+
+        def run() -> np.ndarray:
+            return torch.autograd.grad(loss(a, b), a)[0].numpy() * len(x)
+
+        with contextlib.redirect_stdout(io.StringIO()):
+            run()
+        return run
+
+    return {backend: runner(backend) for backend in ("tensorized", "online")}
+
+
+PEERS = {
+    "NumPy": numpy_peer,
+    "Numba loop": numba_peer,
+    "JAX": jax_peer,
+    "KeOps": keops_peer,
+    "GeomLoss": geomloss_peer,
+}

@@ -1,0 +1,121 @@
+"""Checks of what users pass in. Each error gives the rule, the offending value and a way out."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+LARGEST = 1e100  # squares, and sums of squares, of anything smaller stay finite
+
+
+def as_numbers(values: Any, name: str) -> np.ndarray:
+    """`values` as a C-contiguous float64 array, which may be the caller's own: never write to it."""
+    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries: drop or fill them first.")
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind in "cmM":
+            raise TypeError(f"it holds {array.dtype}")
+        array = np.ascontiguousarray(array, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of real numbers ({error}).") from None
+    # Numba would compile everything a second time for a read-only or unaligned array.
+    return array if array.flags.carray else array.copy()
+
+
+def require_finite(array: np.ndarray, name: str) -> None:
+    if -LARGEST < array.min() and array.max() < LARGEST:
+        return
+    index = np.argwhere(~(np.abs(array) < LARGEST))[0]
+    value, where = array[tuple(index)], f"at index {index[0]}"
+    if np.isfinite(value):
+        raise ValueError(f"{name} must stay below {LARGEST:g} in size, but holds {value:g} {where}: rescale it.")
+    found = "NaN" if np.isnan(value) else "infinity"
+    raise ValueError(f"{name} must be finite, but holds {found} {where}: drop or fill such entries.")
+
+
+def as_points(values: Any, name: str, finite: bool = True) -> np.ndarray:
+    """An (n, d) array from (n, d) or (n,) values. ``finite=False`` leaves that check to the caller."""
+    array = as_numbers(values, name)
+    if array.ndim == 1:
+        array = array.reshape(-1, 1)
+    if array.ndim != 2:
+        raise ValueError(f"{name} must have shape (n, d) or (n,), not {array.shape}: give a point per row.")
+    if array.size == 0:
+        raise ValueError(f"{name} is empty (shape {array.shape}): give at least one point.")
+    if finite:
+        require_finite(array, name)
+    return array
+
+
+def as_weights(values: Any, count: int, name: str = "weights") -> np.ndarray:
+    """Non-negative weights, scaled to sum to 1."""
+    weights = as_numbers(values, name)
+    if weights.shape != (count,):
+        raise ValueError(f"{name} must hold one number per point, shape ({count},), not {weights.shape}.")
+    require_finite(weights, name)
+    if weights.min() < 0:
+        raise ValueError(f"{name} must not be negative, but index {weights.argmin()} is {weights.min():g}.")
+    if weights.max() == 0:
+        raise ValueError(f"{name} are all zero: at least one must be positive.")
+    return weights / weights.sum()
+
+
+def require_same_dimension(first: str, has: int, second: str, wants: int) -> None:
+    if has != wants:
+        raise ValueError(
+            f"Mismatched dimensions: {first} has {has} and {second} has {wants}. "
+            "Give both a point per row, with the same columns."
+        )
+
+
+def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+    if type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
+        number = float(value)
+        if math.isfinite(number) and (number > 0 or (or_zero and number == 0)):
+            return number
+    kind = "zero or a positive" if or_zero else "a positive"
+    raise ValueError(f"{name} must be {kind} finite number, not {value!r}.")
+
+
+def as_lengthscale(value: Any, name: str = "lengthscale") -> float:
+    number = positive(value, name)
+    if not 1 / LARGEST < number < LARGEST:
+        raise ValueError(f"{name} must lie between {1 / LARGEST:g} and {LARGEST:g}, not {number:g}: rescale.")
+    return number
+
+
+def fraction(value: Any, name: str) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def as_seed(seed: Any) -> int:
+    """A seed that can be recorded; None draws a new one."""
+    return int(np.random.default_rng().integers(2**53)) if seed is None else whole(seed, "seed", 0)
+
+
+def listed(words: Iterable[Any], last: str = "and", most: int = 20) -> str:
+    items = [str(word) for word in words]
+    if len(items) > most:
+        items[most:] = [f"{len(items) - most} more"]
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def one_of(value: Any, name: str, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), choices, 1)
+    hint = f" Did you mean {close[0]}?" if close else ""
+    raise ValueError(f"Unknown {name} {value!r}: choose {listed(choices, 'or')}.{hint}")

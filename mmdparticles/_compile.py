@@ -1,0 +1,79 @@
+"""How functions are compiled, and when they may use several cores."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Numba's cache watches only a function's own file, and compiled code inlines these. Their digest goes
+# into every cache file's name, so that an edit or an upgrade never runs stale machine code.
+_INLINED = ("simd.py", "tables.py", "profiles.py", "exact.py")
+_DIGEST = hashlib.sha256(
+    b"".join((Path(__file__).parent / "witness" / name).read_bytes() for name in _INLINED)
+).hexdigest()[:8]
+
+
+def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """``numba.njit``, cached on disk wherever Numba finds a folder that it may write to.
+
+    ``allocates=False`` promises that the function creates no arrays.
+    """
+    if function is None:
+        return functools.partial(compiled, **options)
+    options = {"nogil": True, "error_model": "numpy", **options}
+    if options.pop("allocates", True) is False:
+        options["_nrt"] = False  # no reference counts, whose atomic updates the cores would fight over
+    function.__qualname__ += f"_{_DIGEST}"
+    try:
+        return numba.njit(function, cache=True, **options)
+    except RuntimeError:  # a read-only install with no writable home
+        return numba.njit(function, **options)
+
+
+# Numba's threading layers abort the process when entered from two threads (workqueue) or after a
+# fork (GNU OpenMP). Whoever holds this lock may enter; everyone else does the same tasks serially.
+_cores = threading.Lock()
+_thread = threading.local()
+
+
+def _stay_serial() -> None:
+    global _cores
+    _cores = threading.Lock()
+    _cores.acquire()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_stay_serial)
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Keep this thread's sums on one core, for workers that already fill the machine."""
+    before = getattr(_thread, "serial", False)
+    _thread.serial = True
+    try:
+        yield
+    finally:
+        _thread.serial = before
+
+
+def run_tasks(task: Any, in_parallel: Any, count: int, *arguments: Any) -> None:
+    """Run ``task(index, count, *arguments)`` for each index, on all cores when that is safe.
+
+    `in_parallel` is the same loop under ``prange``. Each task owns its output and `count` never
+    depends on the machine, so the result is the same to the last bit either way.
+    """
+    if count > 1 and not getattr(_thread, "serial", False) and _cores.acquire(blocking=False):
+        try:
+            in_parallel(count, *arguments)
+        finally:
+            _cores.release()
+    else:
+        for index in range(count):
+            task(index, count, *arguments)

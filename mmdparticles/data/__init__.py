@@ -1,0 +1,1 @@
+"""Tables, pictures, text and shapes, turned into weighted points."""

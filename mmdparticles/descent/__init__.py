@@ -1,0 +1,1 @@
+"""Schedules, the free flow, the projection, the parametric flow and their diagnostics."""

@@ -1,0 +1,1 @@
+"""Recorded runs, turned into animations, pages, figures and files. The only place that draws."""

@@ -1,0 +1,92 @@
+"""A Gaussian mixture, whose sums under the Gaussian kernel have a closed form."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_numbers, as_points, as_weights, require_finite
+from .._compile import compiled
+
+
+@compiled
+def _smoothed(at: Any, weights: Any, means: Any, variances: Any, axes: Any, lengthscale: float) -> Any:
+    """Σ w·E k(x, Y) over components Y ~ N(mean, axes·diag(variances)·axesᵀ), and its gradient."""
+    count, dimension = at.shape
+    density, gradient, pull = np.zeros(count), np.zeros((count, dimension)), np.empty(dimension)
+    for part in range(len(means)):
+        height, precision = weights[part], np.zeros((dimension, dimension))
+        for axis in range(dimension):
+            widened = variances[part, axis] + lengthscale * lengthscale
+            height *= lengthscale / math.sqrt(widened)
+            for a in range(dimension):
+                for b in range(dimension):
+                    precision[a, b] += axes[part, a, axis] * axes[part, b, axis] / widened
+        for row in range(count):
+            squared = 0.0
+            for a in range(dimension):
+                towards = 0.0
+                for b in range(dimension):
+                    towards += precision[a, b] * (means[part, b] - at[row, b])
+                pull[a] = towards
+                squared += towards * (means[part, a] - at[row, a])
+            value = height * math.exp(-0.5 * squared)
+            density[row] += value
+            for a in range(dimension):
+                gradient[row, a] += value * pull[a]
+    return density, gradient
+
+
+class GaussianMixture:
+    """A target that needs no sample under the Gaussian kernel.
+
+    Parameters
+    ----------
+    means : array, shape (k, d) or (k,)
+    covariances : float, or array of shape (k,) or (k, d, d)
+        One variance for all components, a variance for each, or a matrix for each.
+    weights : array, shape (k,), optional
+        Equal unless given.
+    """
+
+    def __init__(self, means: Any, covariances: Any, weights: Any = None) -> None:
+        self.means = as_points(means, "means").copy()
+        count, dimension = self.means.shape
+        self.weights = as_weights(np.ones(count) if weights is None else weights, count)
+        matrices = as_numbers(covariances, "covariances")
+        if matrices.shape in ((1,), (count,)):
+            matrices = np.broadcast_to(matrices, count)[:, None, None] * np.eye(dimension)
+        if matrices.shape != (count, dimension, dimension):
+            raise ValueError(
+                f"covariances must be a number or have shape ({count},) or "
+                f"{(count, dimension, dimension)}, not {matrices.shape}."
+            )
+        require_finite(matrices, "covariances")
+        variances, axes = np.linalg.eigh(matrices)
+        slack = 1e-12 * np.abs(matrices).max()
+        if variances.min() < -slack or np.abs(matrices - matrices.transpose(0, 2, 1)).max() > slack:
+            raise ValueError("covariances must be symmetric, with no negative variance in any direction.")
+        self.covariances = matrices.copy()
+        self._variances, self._axes = np.maximum(variances, 0), np.ascontiguousarray(axes)
+        self._differences: tuple[np.ndarray, ...] | None = None
+
+    def sample(self, count: int, seed: Any = 0) -> np.ndarray:
+        """Independent draws, shape (count, d)."""
+        rng = np.random.default_rng(seed)
+        parts = rng.choice(len(self.means), count, p=self.weights)
+        noise = rng.normal(size=(count, self.means.shape[1])) * np.sqrt(self._variances)[parts]
+        return self.means[parts] + np.einsum("nab,nb->na", self._axes[parts], noise)
+
+    def _sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
+        return _smoothed(at, self.weights, self.means, self._variances, self._axes, lengthscale)
+
+    def _self_similarity(self, lengthscale: float) -> float:
+        """E k(Y, Y′), which is the sum at 0 for the mixture that Y − Y′ follows."""
+        dimension = self.means.shape[1]
+        if self._differences is None:
+            pairs = (self.covariances[:, None] + self.covariances).reshape(-1, dimension, dimension)
+            variances, axes = np.linalg.eigh(pairs)
+            means = (self.means[:, None] - self.means).reshape(-1, dimension)
+            weights = np.outer(self.weights, self.weights).ravel()
+            self._differences = weights, means, np.maximum(variances, 0), np.ascontiguousarray(axes)
+        return float(_smoothed(np.zeros((1, dimension)), *self._differences, lengthscale)[0][0])

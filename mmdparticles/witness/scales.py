@@ -1,0 +1,81 @@
+"""Lengths taken from the data. None of them costs more than a sort."""
+
+import math
+
+import numpy as np
+
+from .cloud import Cloud
+
+
+def distinct(cloud: Cloud) -> Cloud:
+    """The same distribution, with each repeated point once and its weights added up."""
+    points = cloud.points
+    if len(np.unique(points[:, 0])) == len(points):
+        return cloud
+    order = np.lexsort(points.T[::-1])
+    ordered = points[order]
+    starts = np.flatnonzero(np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)])
+    if len(starts) == len(points):
+        return cloud
+    weights = np.full(len(points), 1 / len(points)) if cloud.weights is None else cloud.weights
+    return Cloud(ordered[starts], np.add.reduceat(weights[order], starts))
+
+
+def representatives(cloud: Cloud, count: int) -> np.ndarray:
+    """Equally weighted points that stand for the cloud; at most `count` of them."""
+    if cloud.weights is None:
+        return cloud.points[cloud.probes(count)]
+    levels = (np.arange(count) + np.arange(1, count + 1) * 0.6180339887498949 % 1) / count
+    cumulative = np.cumsum(cloud.weights)
+    return cloud.points[np.searchsorted(cumulative, levels * cumulative[-1])]
+
+
+def spread(points: np.ndarray) -> float:
+    """The root mean square distance from the mean."""
+    return math.sqrt(points.var(axis=0).sum())
+
+
+def size_of_a_point(points: np.ndarray) -> float:
+    """A length for data that have none of their own."""
+    return float(np.abs(points).max()) or 1.0
+
+
+def median_distance(cloud: Cloud) -> float:
+    """The median non-zero distance between points, over at most 1,000 of them."""
+    from scipy.spatial.distance import pdist
+
+    points = cloud.points
+    if len(points) > 1000 or cloud.weights is not None:
+        # Sorted first, so that the order of the rows does not matter.
+        order = np.argsort(points[:, 0])
+        points = representatives(cloud.subset(order) if cloud.weights is not None else Cloud(points[order]), 1000)
+    distances = pdist(points)
+    ties = len(distances) - np.count_nonzero(distances)
+    if ties < len(distances):
+        middle = ties + (len(distances) - ties) // 2
+        distances.partition(middle)
+        odd = (len(distances) - ties) % 2
+        return float(distances[middle] if odd else (distances[:middle].max() + distances[middle]) / 2)
+    others = np.linalg.norm(cloud.points - points[0], axis=1)  # a few may differ and have been missed
+    return float(np.median(others[others > 0])) if others.any() else size_of_a_point(points)
+
+
+def reference_lengthscale(cloud: Cloud, particles: int) -> float:
+    """The finest detail that so many particles can show.
+
+    It is the median distance from a point to its max(2, 2m/N)-th neighbour, among the m distinct points.
+    """
+    from scipy.spatial import KDTree
+
+    unique = distinct(cloud)
+    points = unique.points
+    if len(points) == 1:
+        return 0.01 * size_of_a_point(points)
+    count = 2000 if points.shape[1] <= 8 else 200
+    asked = representatives(Cloud(points) if cloud.weights is None else unique, count)
+    rank = max(2, 2 * len(points) // particles)
+    if rank > 64:  # the same share of a thinned set lies at about the same distance
+        points, rank = points[unique.probes(len(points) * 64 // rank)], 64
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    found = float(np.median(tree.query(asked, [min(rank, len(points) - 1) + 1])[0]))
+    return max(found, 1e-13 * size_of_a_point(asked))

@@ -1,0 +1,352 @@
+"""A small block of numbers held in vector registers, for compiled code.
+
+Numba leaves vectorisation to LLVM, which gives up on ``exp``, on table look-ups and on loops that
+update rows and columns at once. A *block* says it outright: a few rows, each one vector register
+wide. Blocks and scalars combine under ``+ - * /`` and broadcast as in NumPy. LLVM lowers them to
+whatever the processor has. Offsets count elements of a C-contiguous array and are not checked.
+"""
+
+import functools
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+ROWS = 4
+TABLE_WIDTH = 8
+
+
+def _register_bytes() -> int:
+    features = config.CPU_FEATURES
+    if features is None:
+        try:
+            features = binding.get_host_cpu_features().flatten()
+        except RuntimeError:
+            features = ""
+    return 64 if "+avx512f" in features else 32
+
+
+REGISTER_BYTES = _register_bytes()
+
+
+class Block(types.Type):
+    def __init__(self, dtype: Any, height: int, width: int | None = None) -> None:
+        self.dtype, self.height = dtype, height
+        self.width = width or REGISTER_BYTES * 8 // dtype.bitwidth
+        self.real = ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType()
+        super().__init__(f"Block({dtype}, {height}, {self.width})")
+
+    def __reduce__(self) -> Any:
+        return Block, (self.dtype, self.height, self.width)
+
+    @property
+    def vector(self) -> Any:
+        return ir.VectorType(self.real, self.width)
+
+    @property
+    def integers(self) -> Any:
+        return ir.VectorType(ir.IntType(self.dtype.bitwidth), self.width)
+
+
+@register_model(Block)
+class _BlockModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, block: Block) -> None:
+        super().__init__(manager, block, ir.ArrayType(block.vector, block.height))
+
+
+def _constant(vector: Any, value: float) -> Any:
+    return ir.Constant(vector, [value] * vector.count)
+
+
+def _shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
+    order = list(order)
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order))
+
+
+def _splat(builder: Any, block: Block, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(block.vector, ir.Undefined), scalar, cgutils.int32_t(0))
+    return _shuffle(builder, first, first, [0] * block.width)
+
+
+def _rows(context: Any, builder: Any, value: Any, kind: Any, like: Block) -> list[Any]:
+    """The rows of a block or a scalar, broadcast to the shape of `like`."""
+    if not isinstance(kind, Block):
+        return [_splat(builder, like, context.cast(builder, value, kind, like.dtype))] * like.height
+    return [builder.extract_value(value, row % kind.height) for row in range(like.height)]
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any, skip: int = 0) -> Any:
+    data = array if isinstance(kind, types.CPointer) else context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [builder.add(offset, offset.type(skip))]), to.as_pointer())
+
+
+def _call(builder: Any, name: str, like: Block, *rows: Any) -> Any:
+    signature = ir.FunctionType(like.vector, [like.vector] * len(rows))
+    name = f"llvm.{name}.v{like.width}f{like.dtype.bitwidth}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), rows)
+
+
+def _widest(*kinds: Any) -> Block | None:
+    return max((kind for kind in kinds if isinstance(kind, Block)), key=lambda b: b.height, default=None)
+
+
+def _rowwise(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """Code that applies ``emit(builder, block, *rows)`` to each row of its broadcast arguments."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        block = signature.return_type
+        rows = [_rows(context, builder, *pair, block) for pair in zip(values, signature.args, strict=True)]
+        return cgutils.pack_array(builder, [emit(builder, block, *row) for row in zip(*rows, strict=True)])
+
+    return generate
+
+
+def _define_operators(instruction: str, *symbols: Any) -> None:
+    # "contract" allows fused multiply-adds and nothing else: sums keep their order.
+    generate = _rowwise(lambda builder, _, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for symbol in symbols:
+        type_callable(symbol)(lambda _: lambda left, right: _widest(left, right))
+        for pair in ((Block, Block), (Block, types.Number), (types.Number, Block)):
+            lower_builtin(symbol, *pair)(generate)
+
+
+_define_operators("fadd", operator.add, operator.iadd)
+_define_operators("fsub", operator.sub, operator.isub)
+_define_operators("fmul", operator.mul, operator.imul)
+_define_operators("fdiv", operator.truediv)
+
+
+def _loader(height: int, width: int | None = None) -> Any:
+    def load(_: Any, array: Any, offset: Any) -> Any:
+        block = Block(array.dtype, height, width)
+
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            at = functools.partial(_address, context, builder, array, *values, block.vector)
+            rows = [builder.load(at(row * block.width), align=4) for row in range(height)]
+            return cgutils.pack_array(builder, rows)
+
+        return block(array, types.intp), generate
+
+    return intrinsic(load)
+
+
+load_row = _loader(1)
+load_block = _loader(ROWS)
+load_eight = _loader(1, 8)
+
+
+@intrinsic
+def load_column(_: Any, array: Any, offset: Any) -> Any:
+    """``ROWS`` consecutive numbers, each filling one row."""
+    block = Block(array.dtype, ROWS)
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        at = functools.partial(_address, context, builder, array, *values, block.real)
+        return cgutils.pack_array(builder, [_splat(builder, block, builder.load(at(r))) for r in range(ROWS)])
+
+    return block(array, types.intp), generate
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        for index, row in enumerate(_rows(context, builder, values[2], block, block)):
+            address = _address(context, builder, array, *values[:2], block.vector, index * block.width)
+            builder.store(row, address, align=4)
+
+    return types.none(array, types.intp, block), generate
+
+
+@intrinsic
+def column_sums(_: Any, block: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        add = functools.partial(builder.fadd, flags=["contract"])
+        rows = _rows(context, builder, values[0], block, block)
+        return cgutils.pack_array(builder, [functools.reduce(add, rows)])
+
+    return Block(block.dtype, 1, block.width)(block), generate
+
+
+@intrinsic
+def minus_column_products(_: Any, row: Any, left: Any, right: Any) -> Any:
+    """``row - column_sums(left * right)`` as fused operations, which leave the adders free."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        result = builder.extract_value(values[0], 0)
+        for a, b in zip(*(_rows(context, builder, value, left, left) for value in values[1:]), strict=True):
+            result = _call(builder, "fmuladd", left, builder.fneg(a), b, result)
+        return cgutils.pack_array(builder, [result])
+
+    return row(row, left, right), generate
+
+
+def _deal(builder: Any, left: Any, right: Any) -> list[Any]:
+    """The even and the odd elements of two vectors laid end to end."""
+    return [_shuffle(builder, left, right, range(start, 2 * left.type.count, 2)) for start in (0, 1)]
+
+
+@intrinsic
+def add_row_sums(_: Any, array: Any, offset: Any, block: Any) -> Any:
+    """Add each row's sum to consecutive elements of `array`."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        rows = _rows(context, builder, values[2], block, block)
+        for _step in range(block.width.bit_length() - 1):
+            pairs = zip(rows[::2], rows[1::2] or rows, strict=True)
+            rows = [builder.fadd(*_deal(builder, *pair)) for pair in pairs]
+        sums = _shuffle(builder, rows[0], rows[0], range(block.height))
+        address = _address(context, builder, array, *values[:2], sums.type)
+        builder.store(builder.fadd(builder.load(address, align=4), sums), address, align=4)
+
+    return types.none(array, types.intp, block), generate
+
+
+@intrinsic
+def total(_: Any, block: Any) -> Any:
+    """The sum of a one-row block."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        row = builder.extract_value(values[0], 0)
+        while (count := row.type.count) > 1:
+            low, high = range(count // 2), range(count // 2, count)
+            row = builder.fadd(_shuffle(builder, row, row, low), _shuffle(builder, row, row, high))
+        return builder.extract_element(row, cgutils.int32_t(0))
+
+    return block.dtype(block), generate
+
+
+@intrinsic
+def element(_: Any, block: Any, index: Any) -> Any:
+    """One number of a one-row block."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.extract_element(builder.extract_value(values[0], 0), values[1])
+
+    return block.dtype(block, types.intp), generate
+
+
+@intrinsic
+def zeros_like(_: Any, block: Any) -> Any:
+    return block(block), _rowwise(lambda builder, like, _: _constant(like.vector, 0.0))
+
+
+@intrinsic
+def where_above(_: Any, value: Any, threshold: Any, then: Any, otherwise: Any) -> Any:
+    def emit(builder: Any, _: Block, value: Any, threshold: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", value, threshold), then, otherwise)
+
+    return value(value, threshold, then, otherwise), _rowwise(emit)
+
+
+@intrinsic
+def sqrt(_: Any, block: Any) -> Any:
+    return block(block), _rowwise(lambda builder, like, row: _call(builder, "sqrt", like, row))
+
+
+def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
+    """Horner's partial sums, highest power first; the last is the polynomial's value."""
+    sums = [coefficients[-1]]
+    for coefficient in coefficients[-2::-1]:
+        product = builder.fmul(sums[-1], x, flags=["contract"])
+        sums.append(builder.fadd(product, coefficient, flags=["contract"]))
+    return sums
+
+
+@intrinsic
+def exp2(_: Any, block: Any, factor: Any) -> Any:
+    """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
+    double = block.dtype.bitwidth == 64
+    mantissa, lowest = (52, -960.0) if double else (23, -90.0)
+    # AVX-512 looks up sixteenths of an octave in two registers, which halves the polynomial.
+    bits = 4 if double and REGISTER_BYTES == 64 else 0
+    degree = 10 if double and not bits else 5
+    # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
+    nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
+    series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]
+    # Adding this rounds a number to the table's steps, and leaves their count in the low bits.
+    rounder = 1.5 * 2.0 ** (mantissa - bits)
+
+    def emit(builder: Any, _: Block, x: Any, factor: Any) -> Any:
+        real = functools.partial(_constant, block.vector)
+        rounded = _call(builder, "fmuladd", block, x, factor, real(rounder))
+        fraction = _call(builder, "fmuladd", block, x, factor, builder.fsub(real(rounder), rounded))
+        power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
+        steps = builder.bitcast(rounded, block.integers)
+        exponent = builder.shl(steps, _constant(block.integers, mantissa - bits))
+        base = _sixteenths(builder, block, steps) if bits else real(1.0)
+        scale = builder.bitcast(builder.add(builder.bitcast(base, block.integers), exponent), block.vector)
+        in_range = builder.fcmp_ordered(">", rounded, real(rounder + lowest))
+        return builder.select(in_range, builder.fmul(power, scale), real(0.0))
+
+    return block(block, factor), _rowwise(emit)
+
+
+def _sixteenths(builder: Any, block: Block, steps: Any) -> Any:
+    """2**(j/16) for j = steps mod 16, less the bits of j that the exponent's shift brings along."""
+    j = np.arange(16)
+    table = (np.exp2(j / 16).view(np.int64) - (j << 48)).view(np.float64).tolist()
+    signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
+    permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512.vpermi2var.pd.512")
+    return builder.call(permute, [ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:])])
+
+
+@intrinsic
+def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) -> Any:
+    """Value and derivative of a float64 piecewise polynomial; see `tables.Table` for the arguments."""
+
+    def one_row(context: Any, builder: Any, values: Any, x: Any) -> tuple[Any, Any]:
+        integers = Block(types.float64, 1)
+        first, shifts = (
+            builder.bitcast(_splat(builder, integers, builder.bitcast(v, block.real)), block.integers)
+            for v in values[1:3]
+        )
+        piece = builder.lshr(builder.bitcast(x, block.integers), shifts)
+        offset = builder.fsub(x, builder.bitcast(builder.shl(piece, shifts), block.vector))
+        starts = builder.mul(builder.sub(piece, first), _constant(block.integers, TABLE_WIDTH))
+        # A piece is one cache line. Loading lines whole and transposing them beats eight gathers.
+        vectors = []
+        for lane in range(block.width):
+            start = builder.extract_element(starts, cgutils.int32_t(lane))
+            for skip in range(0, TABLE_WIDTH, block.width):
+                address = _address(context, builder, coefficients, values[0], start, block.vector, skip)
+                vectors.append(builder.load(address, align=8))
+        for _step in range(3):
+            dealt = [_deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+            vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
+        *partial, value = _horner(builder, vectors, offset)
+        return value, _horner(builder, partial[::-1], offset)[-1]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = [one_row(context, builder, values, x) for x in _rows(context, builder, values[3], block, block)]
+        blocks = [cgutils.pack_array(builder, list(part)) for part in zip(*rows, strict=True)]
+        return context.make_tuple(builder, signature.return_type, blocks)
+
+    return types.UniTuple(block, 2)(coefficients, types.int64, types.int64, block), generate
+
+
+@intrinsic
+def stack_memory(_: Any, like: Any, size: Any) -> Any:
+    """A pointer to a constant number of bytes on the stack, typed as the elements of `like`."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+    pointer = types.CPointer(like.dtype)
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        memory = cgutils.alloca_once(builder, ir.IntType(8), size=size.literal_value)
+        memory.align = 64
+        return builder.bitcast(memory, context.get_value_type(pointer))
+
+    return pointer(like, size), generate
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)

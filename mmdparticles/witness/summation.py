@@ -1,0 +1,106 @@
+"""One entry to every way of summing a kernel."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import fraction, one_of
+from .blend import TYPICAL_TERMS, blended_field
+from .cloud import Cloud, Field, exact_field
+from .fast import exact_cost, gaussian_field, least_cost
+from .kernels import GAUSSIAN, Kernel, get_kernel
+from .profiles import TabulatedProfile
+
+METHODS = ("exact", "grid", "auto")
+_FINEST_TOLERANCE = 1e-11
+_LONG_SECONDS = 300
+
+
+@dataclass(frozen=True)
+class Summation:
+    """A kernel, and how its sums are to be computed."""
+
+    kernel: Kernel = GAUSSIAN
+    method: str = "auto"
+    tolerance: float = 1e-4
+    single: bool = False  # exact sums in float32
+
+    @classmethod
+    def checked(cls, kernel: Any, method: Any, tolerance: Any, dtype: Any = "float64") -> "Summation":
+        kernel, method = get_kernel(kernel), one_of(method, "summation", METHODS)
+        tolerance = fraction(tolerance, "tolerance")
+        name = one_of(getattr(dtype, "__name__", str(dtype)), "dtype", ("float64", "float32"))
+        if method == "grid" and kernel.curvature is None:
+            raise ValueError(
+                f'summation="grid" needs a smooth kernel, and "{kernel.name}" has a kink at zero: '
+                'use summation="exact", or a Gaussian, Matérn or imq kernel.'
+            )
+        if method == "grid" and tolerance < _FINEST_TOLERANCE:
+            raise ValueError(
+                f'summation="grid" cannot meet a tolerance below {_FINEST_TOLERANCE:g}, such as '
+                f'{tolerance:g}: use summation="exact".'
+            )
+        return cls(kernel, method, tolerance, name == "float32")
+
+    def _is_exact(self, at: Cloud, clouds: Sequence[Cloud]) -> bool:
+        if self.method == "exact" or self.kernel.curvature is None or self.tolerance < _FINEST_TOLERANCE:
+            return True
+        dimension = at.points.shape[1]
+        if self.method == "grid":
+            if dimension > 3:
+                raise ValueError(
+                    f'summation="grid" works in one to three dimensions, not {dimension}: use summation="exact".'
+                )
+            return False
+        if dimension > 3:
+            return True
+        passes = 1.3 if self.kernel == GAUSSIAN else TYPICAL_TERMS * 3.0**dimension
+        return exact_cost(at, clouds) < passes * least_cost(at, clouds)
+
+    def field(
+        self,
+        at: Cloud,
+        clouds: Sequence[Cloud],
+        lengthscale: float,
+        *,
+        gradient: bool = True,
+        densities: bool = True,
+        keep: bool = False,
+    ) -> Field:
+        """The sums of one or two clouds at `at`. A part that is not asked for may be left out."""
+        if not self._is_exact(at, clouds):
+            if self.kernel.name == "gaussian":
+                return gaussian_field(
+                    at, clouds, lengthscale, self.tolerance, densities, self.method == "grid", keep
+                )
+            return blended_field(self.kernel, at, clouds, lengthscale, self.tolerance)
+        if self.single and self.kernel.formula is not TabulatedProfile:
+            return self._single_field(at, clouds, lengthscale, gradient)
+        return exact_field(self.kernel.profile(lengthscale), at.points, clouds, gradient)
+
+    def _single_field(self, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, gradient: bool) -> Field:
+        """Centred and in units of ℓ first, so that float32 spends its few digits on the differences."""
+        centre = np.median(at.points[at.probes(64)], axis=0)
+
+        def narrowed(cloud: Cloud) -> Cloud:
+            points = np.clip((cloud.points - centre) / lengthscale, -1e15, 1e15)
+            weights = None if cloud.weights is None else np.maximum(cloud.weights, 1e-18)
+            return Cloud(points.astype(np.float32), weights)
+
+        here = narrowed(at)
+        sources = [here if cloud is at else narrowed(cloud) for cloud in clouds]
+        field = exact_field(self.kernel.profile(1.0), here.points, sources, gradient)
+        unit = lengthscale if self.kernel.name == "energy" else 1.0
+        return Field(field.gradient * (unit / lengthscale), [density * unit for density in field.densities])
+
+    def warn_if_long(self, at: Cloud, clouds: Sequence[Cloud], passes: int, advice: str) -> None:
+        seconds = passes * exact_cost(at, clouds) * 1e-9
+        if self._is_exact(at, clouds) and seconds > _LONG_SECONDS:
+            warnings.warn(
+                f"This needs exact sums over all pairs, which would take some {seconds / 60:,.0f} minutes "
+                f"on two cores. {advice}",
+                stacklevel=3,
+            )

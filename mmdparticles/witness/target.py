@@ -1,0 +1,79 @@
+"""A target as descent sees it: something that has a witness."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from .cloud import Cloud
+from .mixture import GaussianMixture
+from .summation import Summation
+
+
+class Witness(NamedTuple):
+    """One pass over the pairs. The witness is f = `particle_density` − `target_density`."""
+
+    gradient: np.ndarray  # (n, d): ∇f at each particle
+    particle_density: np.ndarray  # (n,): the mean of k(x, ·) over the particles
+    target_density: np.ndarray  # (n,): and over the target
+    energy: float  # MMD² without the target's constant term
+
+    @property
+    def density(self) -> np.ndarray:
+        """The larger kernel mean: the witness's curvature is about density/ℓ²."""
+        return np.maximum(self.particle_density, self.target_density)
+
+
+class Target:
+    """Weighted points or a Gaussian mixture, with the way to sum over them."""
+
+    def __init__(self, source: Cloud | GaussianMixture, summation: Summation) -> None:
+        if isinstance(source, GaussianMixture) and summation.kernel.name != "gaussian":
+            raise ValueError(
+                f'A Gaussian mixture has a closed form under the Gaussian kernel only, not "{summation.kernel.name}": '
+                "pass mixture.sample(n) as the target."
+            )
+        self.source, self.summation = source, summation
+        self.self_similarity = functools.lru_cache(maxsize=16)(self._self_similarity)
+
+    def witness_at(
+        self, particles: Cloud, lengthscale: float, at: Cloud | None = None, gradient: bool = True
+    ) -> Witness:
+        """The witness between `particles` and the target, at the particles themselves or at `at`."""
+        at = particles if at is None else at
+        if isinstance(self.source, GaussianMixture):
+            repulsion, (own,), _ = self.summation.field(at, [particles], lengthscale, gradient=gradient)
+            target, attraction = self.source._sums(at.points, lengthscale)
+            slope = repulsion - attraction
+        else:
+            clouds = [particles, self.source]
+            slope, (own, target), _ = self.summation.field(at, clouds, lengthscale, gradient=gradient, keep=True)
+        return Witness(slope, own, target, at.mean_of(own - 2 * target))
+
+    def _self_similarity(self, lengthscale: float) -> float:
+        """The target's constant term, E k(Y, Y′)."""
+        if isinstance(self.source, GaussianMixture):
+            return self.source._self_similarity(lengthscale)
+        field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
+        return self.source.mean_of(field.densities[0])
+
+    def mmd2(self, witness: Witness, lengthscale: float) -> float:
+        """The V-statistic. It is a squared norm, so whatever falls below zero is rounding."""
+        return max(witness.energy + self.self_similarity(lengthscale), 0.0)
+
+    def minibatch(self, size: int, rng: np.random.Generator) -> "Target":
+        if isinstance(self.source, GaussianMixture):
+            return Target(Cloud(self.source.sample(size, rng)), self.summation)
+        points, weights = self.source.points, self.source.weights
+        if size >= len(points):
+            return self
+        rows = rng.choice(len(points), size, replace=weights is not None, p=weights)
+        return Target(Cloud(points.take(rows, axis=0)), self.summation)
+
+
+def weighted_cloud(points: np.ndarray, weights: np.ndarray | None) -> Cloud:
+    """A cloud without the points that weigh nothing, or so little that their products underflow."""
+    if weights is None:
+        return Cloud(points)
+    kept = weights > 1e-100
+    return Cloud(points, weights) if kept.all() else Cloud(points[kept], weights[kept])
