@@ -29,6 +29,12 @@ def _bounding_box(points: np.ndarray) -> Any:
     return low[:dimension], high[:dimension]
 
 
+def inverse_order(order: np.ndarray) -> np.ndarray:
+    inverse = np.empty_like(order)
+    inverse[order] = np.arange(len(order))
+    return inverse
+
+
 class Cloud:
     """Points (n, d) with positive weights (n,), or None for 1/n each."""
 

@@ -18,21 +18,21 @@ from .neighbours import near_field
 
 # Costs in nanoseconds on two cores; only their ratios matter. Tuples are indexed by dimension − 1.
 _GRID_SETUP = 2.0e5
-_GRID_POINT = (5.0, 8.0, 45.0)  # spreading or reading one point
-_GRID_NODE = (10.0, 10.0, 14.0)  # clearing and blurring one node
+_GRID_POINT = (6.0, 14.0, 150.0)  # spreading or reading one point
+_GRID_NODE = (14.0, 14.0, 22.0)  # clearing and blurring one node
 _NEAR_SETUP = 4e5
-_NEAR_POINT = (130.0, 260.0, 500.0)  # sorting one point and walking the tree
+_NEAR_POINT = (200.0, 450.0, 700.0)  # sorting one point and walking the tree
 _NEAR_PAIR = (0.7, 1.1, 2.0)  # one pair within reach, with the further ones that come with it
 _SPLIT_POINT = 25.0
 
 MAX_NODES = 1 << 23
 _FINEST_ERROR = 1e-13  # rounding rules below this
-_USUAL_FORCE = 0.2  # ℓ·‖gradient‖/density, a first guess that every grid checks
+_USUAL_FORCE = 0.05  # ℓ·‖gradient‖/density, a first guess that every grid checks
 
 
 def exact_cost(at: Cloud, clouds: Sequence[Cloud]) -> float:
     pairs = sum(len(at) * len(cloud) * (0.55 if cloud is at else 1.0) for cloud in clouds)
-    return pairs * (0.42 + 0.07 * at.points.shape[1])
+    return pairs * (0.32 + 0.08 * at.points.shape[1])
 
 
 def least_cost(at: Cloud, clouds: Sequence[Cloud]) -> float:

@@ -14,9 +14,9 @@ import numpy as np
 from numba import prange
 
 from .._compile import compiled, run_tasks
-from .cloud import Box, Cloud, Field
+from .cloud import Box, Cloud, Field, inverse_order
 from .exact import NO_WEIGHTS
-from .simd import REGISTER_BYTES, ROWS, element, load_block, load_eight, store, total, zeros_like
+from .simd import REGISTER_BYTES, ROWS, add_to_lines, element, load_block, load_eight, mix_lines, store, total, zeros_like
 
 TAPS = 8
 _LINE = ROWS * REGISTER_BYTES // 8  # the last axis is a multiple of one block
@@ -97,36 +97,31 @@ def _locate(points: np.ndarray, row: int, origin: Any, per_unit: float, shape: A
 
 @compiled(allocates=False)
 def _spread_part(
-    index: int,
-    parts: int,
-    points: np.ndarray,
-    weights: np.ndarray,
-    origin: Any,
-    per_unit: float,
-    shape: Any,
-    grids: np.ndarray,
+    index: int, _: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
 ) -> None:
-    dimension, grid, equal = len(shape), grids[index], 1.0 / len(points)
-    for row in range(len(points) * index // parts, len(points) * (index + 1) // parts):
+    grid, equal, width = grids[index % len(grids)], 1.0 / len(points), shape[-1]
+    for row in range(runs[index, 0], runs[index, 1]):
         corner, slab, line, node = _locate(points, row, origin, per_unit, shape)
         if corner < 0:
             continue
-        slabs, lines = _weights(_SPLINE, slab), _weights(_SPLINE, line)
         nodes = _weights(_SPLINE, node) * (weights[row] if len(weights) else equal)
-        for a in range(TAPS if dimension == 3 else 1):
-            in_slab = nodes * element(slabs, a) if dimension == 3 else nodes
-            for b in range(TAPS if dimension >= 2 else 1):
-                offset = corner + (a * shape[dimension // 2] + b) * shape[-1]
-                share = element(lines, b) if dimension >= 2 else 1.0
-                store(grid, offset, load_eight(grid, offset) + in_slab * share)
+        if len(shape) == 1:
+            store(grid, corner, load_eight(grid, corner) + nodes)
+        elif len(shape) == 2:
+            add_to_lines(grid, corner, width, _weights(_SPLINE, line), nodes)
+        else:
+            slabs, lines = _weights(_SPLINE, slab), _weights(_SPLINE, line)
+            for tap in range(TAPS):
+                offset = corner + tap * shape[len(shape) // 2] * width
+                add_to_lines(grid, offset, width, lines, nodes * element(slabs, tap))
 
 
 @compiled(parallel=True)
 def _spread_parts(
-    parts: int, points: np.ndarray, weights: np.ndarray, origin: Any, per_unit: float, shape: Any, grids: Any
+    parts: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
 ) -> None:
     for index in prange(parts):
-        _spread_part(np.intp(index), parts, points, weights, origin, per_unit, shape, grids)
+        _spread_part(np.intp(index), parts, points, weights, runs, origin, per_unit, shape, grids)
 
 
 @compiled(allocates=False)
@@ -141,23 +136,24 @@ def _read_part(
     value: np.ndarray,
     gradient: np.ndarray,
 ) -> None:
-    dimension = len(shape)
+    dimension, width = len(shape), shape[-1]
     for row in range(len(points) * index // parts, len(points) * (index + 1) // parts):
         corner, slab, line, node = _locate(points, row, origin, per_unit, shape)
         corner = max(corner, 0)
-        slabs, lines, nodes = _weights(_SPLINE, slab), _weights(_SPLINE, line), _weights(_SPLINE, node)
-        slab_slopes, line_slopes = _weights(_SLOPE, slab), _weights(_SLOPE, line)
+        nodes, lines, line_slopes = _weights(_SPLINE, node), _weights(_SPLINE, line), _weights(_SLOPE, line)
         plain = across_lines = across_slabs = zeros_like(nodes)
-        for a in range(TAPS if dimension == 3 else 1):
-            in_slab = sloped = zeros_like(nodes)
-            for b in range(TAPS if dimension >= 2 else 1):
-                values = load_eight(grid, corner + (a * shape[dimension // 2] + b) * shape[-1])
-                in_slab += values * (element(lines, b) if dimension >= 2 else 1.0)
-                sloped += values * element(line_slopes, b)
-            share = element(slabs, a) if dimension == 3 else 1.0
-            plain += in_slab * share
-            across_lines += sloped * share
-            across_slabs += in_slab * element(slab_slopes, a)
+        if dimension == 1:
+            plain = load_eight(grid, corner)
+        elif dimension == 2:
+            plain, across_lines = mix_lines(grid, corner, width, lines), mix_lines(grid, corner, width, line_slopes)
+        else:
+            slabs, slab_slopes = _weights(_SPLINE, slab), _weights(_SLOPE, slab)
+            for tap in range(TAPS):
+                offset = corner + tap * shape[dimension // 2] * width
+                in_slab = mix_lines(grid, offset, width, lines)
+                across_lines += mix_lines(grid, offset, width, line_slopes) * element(slabs, tap)
+                across_slabs += in_slab * element(slab_slopes, tap)
+                plain += in_slab * element(slabs, tap)
         if len(value):
             value[row] = total(plain * nodes)
         if len(gradient):
@@ -204,14 +200,34 @@ def _blur_parts(parts: int, grid: Any, taps: Any, width: int, step: int, size: i
         _blur_part(np.intp(index), parts, grid, taps, width, step, size, out)
 
 
+def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray] | None:
+    """For a grid too large for the cache: an order that visits it slab by slab, and the slabs' ends."""
+    dimension = len(lattice.shape)
+    if dimension == 1 or lattice.nodes < (2**20 if dimension == 2 else 2**17) or len(points) < 4 * _PARALLEL_POINTS:
+        return None
+    key = np.zeros(len(points), np.uint16)
+    for axis in (0, 1):
+        thickness = max(TAPS + 1, lattice.shape[axis] // 255 + 1)
+        position = (points[:, axis] / lattice.spacing - lattice.first[axis]) / thickness
+        key = key << 8 | np.clip(position, 0, 255).astype(np.uint16)
+    return np.argsort(key, kind="stable"), np.r_[0, np.cumsum(np.bincount(key >> 8))]
+
+
 def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
-    # Each part spreads on a grid of its own, which pays only while points outnumber nodes.
-    most = min(len(cloud) // _PARALLEL_POINTS, len(cloud) * TAPS ** (len(lattice.shape) - 1) // (16 * lattice.nodes))
-    parts = 1 << min(max(most, 1), 16).bit_length() - 1
-    grids = np.zeros((parts, lattice.nodes))
+    if (slabs := _slab_order(cloud.points, lattice)) is not None:
+        # Every other slab can be spread at once on one grid: they share no node.
+        cloud, runs = cloud.subset(slabs[0]), np.column_stack([slabs[1][:-1], slabs[1][1:]])
+        rounds, grids = [runs[::2].copy(), runs[1::2].copy()], np.zeros((1, lattice.nodes))
+    else:
+        # Each part spreads on a grid of its own, which pays only while points outnumber nodes.
+        most = min(len(cloud) // _PARALLEL_POINTS, len(cloud) * len(lattice.shape) ** 2 // (4 * lattice.nodes))
+        parts = 1 << min(max(most, 1), 8).bit_length() - 1
+        ends = np.arange(parts + 1) * len(cloud) // parts
+        rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))
     weights = NO_WEIGHTS if cloud.weights is None else cloud.weights
-    run_tasks(_spread_part, _spread_parts, parts, cloud.points, weights, *lattice.arguments(), grids)
-    return (grids.sum(axis=0) if parts > 1 else grids).reshape(lattice.shape)
+    for runs in rounds:
+        run_tasks(_spread_part, _spread_parts, len(runs), cloud.points, weights, runs, *lattice.arguments(), grids)
+    return (grids.sum(axis=0) if len(grids) > 1 else grids).reshape(lattice.shape)
 
 
 def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
@@ -283,10 +299,15 @@ class Blurred:
         return math.sqrt(np.square(sum(values)).mean()), math.sqrt(force / len(at))
 
     def field(self, at: np.ndarray, densities: bool, force: float) -> Field:
+        slabs = _slab_order(at, self.lattice)
+        ordered = at if slabs is None else at.take(slabs[0], axis=0)
         signed = self.grids[0] - self.grids[1] if len(self.grids) == 2 else self.grids[0]
-        value, gradient = self._read(signed, at, densities, True)
+        value, gradient = self._read(signed, ordered, densities, True)
         values = [value] * len(self.grids)
         if densities and len(self.grids) == 2:
-            values[1] = self._read(self.grids[1], at, True, False)[0]
+            values[1] = self._read(self.grids[1], ordered, True, False)[0]
             values[0] += values[1]
+        if slabs is not None:
+            restore = inverse_order(slabs[0])
+            gradient, values = gradient.take(restore, axis=0), [v[restore] if densities else v for v in values]
         return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))

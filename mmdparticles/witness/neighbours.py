@@ -11,7 +11,7 @@ import numpy as np
 from numba import prange
 
 from .._compile import compiled, run_tasks
-from .cloud import Cloud, Field, combine
+from .cloud import Cloud, Field, combine, inverse_order
 from .exact import NO_WEIGHTS, TILE, add_band, new_sums, pack, unpack
 from .simd import ROWS
 
@@ -99,8 +99,7 @@ def _tree(packed: np.ndarray) -> np.ndarray:
 def near_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], reach: float) -> Field:
     """The sums at `at` over at least every pair closer than `reach`."""
     order = _cell_order(at, reach / 2)
-    restore = np.empty_like(order)
-    restore[order] = np.arange(len(order))
+    restore = inverse_order(order)
     rows = pack(at.take(order, axis=0), NO_WEIGHTS)
     row_boxes = _tree(rows)
     row_boxes = row_boxes[len(row_boxes) // 2 :]

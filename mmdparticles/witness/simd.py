@@ -230,6 +230,40 @@ def element(_: Any, block: Any, index: Any) -> Any:
     return block.dtype(block, types.intp), generate
 
 
+def _lines(context: Any, builder: Any, array: Any, block: Block, values: Any) -> Any:
+    """For (array, offset, step, shares): each line's address, and its share in every lane."""
+    shares = builder.extract_value(values[3], 0)
+    for line in range(block.width):
+        offset = builder.add(values[1], builder.mul(values[2], values[2].type(line)))
+        address = _address(context, builder, array, values[0], offset, block.vector)
+        yield address, _shuffle(builder, shares, shares, [line] * block.width)
+
+
+@intrinsic
+def mix_lines(_: Any, array: Any, offset: Any, step: Any, shares: Any) -> Any:
+    """Σ shares[j] · (the row at offset + j·step), unrolled."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        lines = _lines(context, builder, array, shares, values)
+        terms = [builder.fmul(builder.load(at, align=8), share, flags=["contract"]) for at, share in lines]
+        add = functools.partial(builder.fadd, flags=["contract"])
+        return cgutils.pack_array(builder, [add(*(functools.reduce(add, terms[half::2]) for half in (0, 1)))])
+
+    return shares(array, types.intp, types.intp, shares), generate
+
+
+@intrinsic
+def add_to_lines(_: Any, array: Any, offset: Any, step: Any, shares: Any, row: Any) -> Any:
+    """Add shares[j] · row to the row at offset + j·step, unrolled."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        added = builder.extract_value(values[4], 0)
+        for at, share in _lines(context, builder, array, shares, values):
+            builder.store(_call(builder, "fmuladd", row, added, share, builder.load(at, align=8)), at, align=8)
+
+    return types.none(array, types.intp, types.intp, shares, row), generate
+
+
 @intrinsic
 def zeros_like(_: Any, block: Any) -> Any:
     return block(block), _rowwise(lambda builder, like, _: _constant(like.vector, 0.0))
