@@ -1,0 +1,135 @@
+"""From a column of cells to numbers, however a country or a spreadsheet writes them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "missing"}
+_MISSING |= {"-", "--", ".", "..", "?", "—"}
+_INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
+_SIGNS = str.maketrans("−–‐‑‒’", "-----'")
+_CURRENCY = "[$€£¥₹]"
+_PARTS = re.compile(
+    rf"([+-]?)({_CURRENCY}?) ?([+-]?)([.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)([eE][+-]?[0-9]+)?"
+    rf" ?((?:[^\W\d_]|[%°]|{_CURRENCY})(?:[^\W\d_]|[/°]){{0,9}}[23]?)?"
+)
+
+
+def _written_with(point: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{other}' ][0-9]{{3}})+|[1-9][0-9]?(?:{other}[0-9]{{2}})+{other}[0-9]{{3}}"
+    return re.compile(rf"(?:{grouped}|[0-9]*)(?:{point}[0-9]*)?")
+
+
+_FORMS = {".": _written_with(r"\.", ","), ",": _written_with(",", r"\.")}
+_TO_PLAIN = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+def tidy(cell: str) -> str:
+    """A cell without padding, and with look-alike digits, spaces and minus signs made plain."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_SIGNS)).strip()
+
+
+def is_missing(cell: str) -> bool:
+    return tidy(cell).lower() in _MISSING
+
+
+def readings(cell: str) -> tuple[dict[str, float], str]:
+    """The cell's value under each decimal mark that makes sense of it, and its unit if it has one."""
+    text = tidy(cell)
+    if _INFINITE.fullmatch(text):
+        return {".": math.inf, ",": math.inf}, ""
+    if text.endswith((")", "-")):  # as accountants write a negative number
+        text = re.sub(r"^\((.+)\)$|^(.+)-$", lambda m: "-" + (m[1] or m[2]), text)
+    match = _PARTS.fullmatch(text) if len(text) < 400 else None
+    if match is None or (match[1] and match[3]):
+        return {}, ""
+    sign, digits, exponent = match[1] + match[3], match[4], match[5] or ""
+    marks = [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]
+    if exponent:  # nobody groups thousands before an exponent
+        marks = [mark for mark in marks if mark in digits] or marks
+    values = {mark: float(sign + digits.translate(_TO_PLAIN[mark]) + exponent) for mark in marks}
+    return values, match[2] + (match[6] or "")
+
+
+def is_number(cell: str) -> bool:
+    return bool(readings(cell)[0])
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and not is_number(cell)
+
+
+@dataclass
+class Column:
+    """A table's column. `values` is None for text, and NaN where a cell is missing or at fault."""
+
+    name: str
+    cells: Sequence[str] = ()  # may be only the first rows, where `values` has them all
+    values: np.ndarray | None = None
+    faults: dict[int, str] = field(default_factory=dict)  # by row: what is wrong with the cell
+    aliases: tuple[str, ...] = ()
+
+
+def _shown_marks(cells: Sequence[str]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    found = [readings(cell)[0] for cell in set(cells[:2000])]
+    numbers = [values for values in found if values]
+    return {next(iter(v)) for v in numbers if len(v) == 1} if 2 * len(numbers) >= len(found) else set()
+
+
+def decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str | None:
+    """The decimal mark that the table's cells point to, or "?" + the likelier one if none does."""
+    shown = set().union(*map(_shown_marks, columns))
+    if len(shown) == 1:
+        return shown.pop()
+    return None if separator == ";" else "?."
+
+
+def parse(name: str, cells: Sequence[str], mark: str | None, forced: bool = False) -> Column:
+    """Read a column. `mark` is the table's decimal mark; unless `forced`, the column's own cells overrule it."""
+    head = [cell for cell in cells[:2000] if not is_missing(cell)]
+    if len(cells) > 2000 and sum(map(is_number, head)) * 10 < len(head):
+        spaced = [cell for cell in cells[:: len(cells) // 500] if not is_missing(cell)]
+        if sum(map(is_number, spaced)) * 4 < len(spaced):
+            return Column(name, cells)
+
+    values, unsure = np.full(len(cells), np.nan), {}
+    plain = mark in (".", "?.") and (forced or "," not in _shown_marks(head))
+    for row, cell in enumerate(cells):
+        try:
+            if plain and "_" not in cell and math.isfinite(value := float(cell)):
+                values[row] = value
+                continue
+        except ValueError:
+            pass
+        if not is_missing(cell):
+            unsure[row] = readings(cell)
+
+    read = int(np.isfinite(values).sum())
+    units = [unit for found, unit in unsure.values() if found]
+    unit = units[0] if units and units.count(units[0]) * 2 > read + len(units) else ""
+    numbers = {row: found for row, (found, its_unit) in unsure.items() if found and its_unit in ("", unit)}
+    if not read + len(numbers) or 2 * (read + len(numbers)) < read + len(unsure):
+        return Column(name, cells)
+
+    votes = [next(iter(found)) for found in numbers.values() if len(found) == 1]
+    if plain and read and not forced:
+        votes += [*(_shown_marks(head) & {"."})] * read
+    if votes and not forced:
+        mark = max(".,", key=votes.count)
+    faults = {}
+    for row in unsure:
+        found = numbers.get(row, {})
+        if not found or (len(found) == 1 and mark not in found):
+            faults[row] = "is not a number" if not found else "has another decimal mark than its neighbours"
+        elif mark not in (".", ",") and found["."] != found[","] and (mark is None or "," in cells[row]):
+            faults[row] = "could have a decimal or a thousands mark"
+        elif math.isinf(value := found["," if mark == "," else "."]):
+            faults[row] = "is infinite"
+        else:
+            values[row] = value
+    return Column(name, cells, values, faults)

@@ -1,0 +1,137 @@
+"""Pictures and words as weighted points: a point per pixel, as heavy as it is dark."""
+
+import importlib.util
+import io
+import math
+import textwrap
+import threading
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont, ImageOps
+
+from .._limits import limits
+from .points import Points
+
+_LONGEST_SIDE = 720  # pixels that are kept; more detail than a few hundred thousand particles can show
+_FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
+_LONGEST_TEXT = 500
+_opening = threading.Lock()
+
+
+def is_picture(content: bytes) -> bool:
+    marks = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*")
+    bitmap = content.startswith(b"BM") and content[6:10] == bytes(4)
+    return content.startswith(marks) or bitmap or content[8:12] == b"WEBP"
+
+
+def _shrunk(image: Image.Image) -> np.ndarray:
+    factor = math.ceil(max(image.size) / _LONGEST_SIDE)
+    return np.asarray(image.reduce(factor) if factor > 1 else image, dtype=float)
+
+
+def _lightness_and_opacity(image: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
+    if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255
+        grey = np.nan_to_num(_shrunk(image.convert("F")))
+        return (grey - grey.min()) / (np.ptp(grey) or 1.0), None
+    if not image.has_transparency_data:
+        return _shrunk(image.convert("L")) / 255, None
+    both = _shrunk(image.convert("RGBA").convert("LA")) / 255
+    return both[..., 0], both[..., 1] if both[..., 1].min() < 0.5 else None
+
+
+def _ink(grey: np.ndarray, opacity: np.ndarray | None, invert: bool | None, notes: list[str]) -> np.ndarray:
+    if opacity is not None:
+        seen = grey[opacity > 0.5]
+        if invert is None and (not seen.size or np.ptp(np.quantile(seen, [0.002, 0.998])) < 0.1):
+            return opacity  # one colour on nothing: the outline is the picture, even if it is white
+        return opacity * (grey if invert else 1 - grey)
+    border = np.concatenate([grey[0], grey[-1], grey[:, 0], grey[:, -1]])
+    paper = float(np.median(border))
+    plain = np.mean(np.abs(border - paper) < 0.08) > 0.85
+    if invert is None:
+        framed = paper < 0.5 < np.median(grey) and np.mean(grey > 0.5) > 0.6  # a dark frame around a light page
+        invert = bool(plain and not framed and paper < 0.6 and grey.max() - paper > paper - grey.min())
+        if invert:
+            notes.append("The picture is light on dark, so lightness is the weight; --no-invert turns that off.")
+    ink, paper = (grey, paper) if invert else (1 - grey, 1 - paper)
+    # Tinted paper and its JPEG ripples would otherwise hold most of the particles.
+    is_paper = plain and paper - ink.min() < ink.max() - paper
+    return np.maximum(ink - (paper + 0.08 * (ink.max() - paper) if is_paper else ink.min()), 0)
+
+
+def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str]) -> Points:
+    rows, columns = np.nonzero(ink > 0)
+    values = np.column_stack([columns + 0.5, len(ink) - rows - 0.5]) * pixel  # rows count down, y counts up
+    return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), _kind="picture")
+
+
+def from_picture(content: bytes, title: str, invert: bool | None = None) -> Points:
+    """Coordinates are the picture's pixels, from its lower left corner."""
+    unreadable = f"{title} is not a readable picture ({{}}). Save it again as PNG or JPEG."
+    with _opening:  # our own limit stands in for Pillow's, which is a global setting
+        theirs, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            image: Image.Image = Image.open(io.BytesIO(content), formats=_FORMATS)
+        except Exception as error:  # Pillow's decoders raise many kinds
+            raise ValueError(unreadable.format(type(error).__name__)) from None
+        finally:
+            Image.MAX_IMAGE_PIXELS = theirs
+    limits._require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")
+    longest = max(image.size)
+    try:
+        image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))
+        ImageOps.exif_transpose(image, in_place=True)
+        grey, opacity = _lightness_and_opacity(image)
+    except Exception as error:
+        raise ValueError(unreadable.format(error)) from None
+    notes: list[str] = []
+    ink = _ink(grey, opacity, invert, notes)
+    if ink.max() < 0.02:
+        raise ValueError(f"{title} is blank: a picture needs some contrast, such as a dark drawing on white.")
+    return _from_ink(ink, longest / max(ink.shape), title, notes)
+
+
+def _default_font() -> Path:
+    # The font that ships with matplotlib, found without the cost of importing it.
+    spec: Any = importlib.util.find_spec("matplotlib")
+    return Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans-Bold.ttf"
+
+
+def text_points(words: str, font: Any = None) -> Points:
+    """Words as a target, in units of the font's size.
+
+    Parameters
+    ----------
+    words : str
+        Long lines are wrapped.
+    font : path of a TrueType or OpenType file, optional
+        DejaVu Sans Bold by default.
+    """
+    from fontTools.ttLib import TTFont
+
+    words = unicodedata.normalize("NFC", str(words)).strip()
+    if len(words) > _LONGEST_TEXT:
+        raise ValueError(f"The text may have at most {_LONGEST_TEXT} characters, not {len(words):,}.")
+    path = str(font or _default_font())
+    try:
+        face = ImageFont.truetype(path, 96)
+        with TTFont(path, fontNumber=0, lazy=True) as file:
+            known = file.getBestCmap() or {}
+    except Exception as error:
+        raise ValueError(f"Cannot read the font {path} ({error}): give a .ttf or .otf file.") from None
+    for letter in words:
+        if ord(letter) not in known and not letter.isspace():
+            described = f"U+{ord(letter):04X} {unicodedata.name(letter, '')}".strip()
+            raise ValueError(f"The font has no {letter!r} ({described}): leave it out, or give a --font that has it.")
+    width = max(12, math.ceil(2 * math.sqrt(len(words))))
+    lines = "\n".join(textwrap.fill(" ".join(line.split()), width) for line in words.splitlines() if line.strip())
+    left, top, right, bottom = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), lines, face, align="center")
+    image = Image.new("L", (math.ceil(right - left) + 2, math.ceil(bottom - top) + 2))
+    ImageDraw.Draw(image).text((1 - left, 1 - top), lines, 255, face, align="center")
+    ink = _shrunk(image)
+    if not ink.any():
+        raise ValueError(f"The text {words!r} shows nothing: give at least one visible character.")
+    return _from_ink(ink, image.width / ink.shape[1] / 96, " ".join(words.split()), [])

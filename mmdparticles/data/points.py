@@ -1,0 +1,64 @@
+"""Points with their weights, their column names and the story of how they were read."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._checks import as_points, as_weights
+from ..witness.cloud import Cloud
+from ..witness.mixture import GaussianMixture
+from ..witness.target import weighted_cloud
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """A target. ``np.asarray(points)`` is its (m, d) values.
+
+    Attributes
+    ----------
+    values : array, shape (m, d)
+    weights : array of shape (m,), or None for equal weights
+    names : the columns' names
+    title : what figures call it
+    notes : the choices that the reader made, as sentences
+    """
+
+    values: np.ndarray
+    weights: np.ndarray | None = None
+    names: tuple[str, ...] = ()
+    title: str = "the target"
+    notes: tuple[str, ...] = ()
+    _kind: str = "table"  # or "shape" or "picture", whose axes share one unit
+    _path: str | None = None  # the file that no output may overwrite
+    _mixture: GaussianMixture | None = None  # the closed form that `values` were drawn from
+
+    _carries_weights: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        values = as_points(self.values, self.title)
+        count, dimension = values.shape
+        usual = "xyz"[:dimension] if dimension <= 3 else [f"x{axis + 1}" for axis in range(dimension)]
+        names = tuple(map(str, self.names)) or tuple(usual)
+        if len(names) != dimension:
+            raise ValueError(f"names must hold one name for each of the {dimension} columns, not {len(names)}.")
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "names", names)
+        if self.weights is not None:
+            object.__setattr__(self, "weights", as_weights(self.weights, count))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __repr__(self) -> str:
+        return f"Points({self.title!r}: {len(self):,} × {', '.join(self.names)})"
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.values.shape
+
+    def _cloud(self) -> Cloud:
+        return weighted_cloud(self.values, self.weights)
