@@ -1,6 +1,5 @@
 """A target as descent sees it: something that has a witness."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ class Target:
                 "pass mixture.sample(n) as the target."
             )
         self.source, self.summation = source, summation
-        self.self_similarity = functools.lru_cache(maxsize=16)(self._self_similarity)
+        self._constants: dict[float, float] = {}
 
     def witness_at(
         self, particles: Cloud, lengthscale: float, at: Cloud | None = None, gradient: bool = True
@@ -50,12 +49,16 @@ class Target:
             slope, (own, target), _ = self.summation.field(at, clouds, lengthscale, gradient=gradient, keep=True)
         return Witness(slope, own, target, at.mean_of(own - 2 * target))
 
-    def _self_similarity(self, lengthscale: float) -> float:
+    def self_similarity(self, lengthscale: float) -> float:
         """The target's constant term, E k(Y, Y′)."""
         if isinstance(self.source, GaussianMixture):
             return self.source._self_similarity(lengthscale)
-        field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
-        return self.source.mean_of(field.densities[0])
+        value = self._constants.pop(lengthscale, None)
+        if value is None:
+            field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
+            value = self.source.mean_of(field.densities[0])
+        self._constants = dict([*self._constants.items(), (lengthscale, value)][-4:])  # the latest few
+        return value
 
     def mmd2(self, witness: Witness, lengthscale: float) -> float:
         """The V-statistic. It is a squared norm, so whatever falls below zero is rounding."""

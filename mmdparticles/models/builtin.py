@@ -1,0 +1,103 @@
+"""What the built-in models share: exact Jacobians, even latents and a domain."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_points
+from .model import Draw, Jacobian, Model
+
+REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+
+
+def even_uniforms(rng: np.random.Generator, count: int, width: int) -> np.ndarray:
+    """Points that fill the unit cube evenly: midpoints in one dimension, scrambled Sobol points in more."""
+    if width == 1:
+        return ((np.arange(count) + 0.5) / count)[:, None]
+    from scipy.stats import qmc
+
+    return qmc.Sobol(width, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
+
+
+def normal_quantile(uniforms: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri
+
+    return ndtri(uniforms)
+
+
+class BuiltIn(Model):
+    """A subclass gives its `names`, `_domain`, `_evaluate`, `_box` and `_start`."""
+
+    _domain: tuple[tuple[float, float], ...]
+    _dimension: int = 1
+    _width = 1  # numbers in one latent
+    _showcase: tuple[float, ...] | None = None  # a start that makes an instructive comparison
+
+    def __init__(self) -> None:
+        self._options = {}
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> tuple[np.ndarray, Jacobian]:
+        raise NotImplementedError
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return normal_quantile(uniforms)
+
+    def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return self._from_uniform(np.maximum(rng.random((count, self._width)), 2.0**-54))
+
+    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+        # The error of even latents falls about as 1/n while they are short, and as 1/√n once they are long.
+        short = self._width <= 3
+        wanted = max(8 * self._width**2 * math.sqrt(size), 256) if short else max(2 * size, 512)
+        count = count or min(1 << math.ceil(math.log2(wanted)), 8192)
+        return self._from_uniform(even_uniforms(rng, count, self._width)), short
+
+    def _draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
+        points, jacobian = self._evaluate(theta, latents)
+        self._require_finite(points, "generator", theta)
+
+        def checked() -> Jacobian:
+            if isinstance(jacobian, np.ndarray):
+                self._require_finite(jacobian, "Jacobian", theta)
+            return jacobian
+
+        return Draw(points, checked)
+
+    def _checked(self, theta: Any, role: str = "theta") -> np.ndarray:
+        values = super()._checked(theta, role)
+        self._check_box(np.column_stack([values, values]), role)
+        return values
+
+    def _checked_latents(self, latents: Any) -> np.ndarray:
+        values = as_points(latents, "latents")
+        if values.shape[1] != self._width:
+            raise ValueError(f"The latents of {self.name} must have shape (n, {self._width}), not {values.shape}.")
+        return values
+
+    def _check_box(self, box: np.ndarray, role: str) -> None:
+        for name, (low, high), (least, most) in zip(self.names, box, self._domain, strict=True):
+            if low < least or high > most:
+                raise ValueError(
+                    f"In {self.name}, {name} lies between {least:g} and {most:g}, but {role} has "
+                    f"{low if low < least else high:g}."
+                )
+
+    def _for_dimension(self, dimension: int) -> Model:
+        if dimension != self._dimension:
+            instead = ", or use multivariate-normal" * (self.name == "normal")
+            raise ValueError(
+                f"{self.name} is a model for {self._dimension} column{'s' * (self._dimension > 1)}, but the data "
+                f"have {dimension}: choose with --columns{instead}."
+            )
+        return self
+
+
+class AnyDimension(BuiltIn):
+    """A model that takes its dimension from the data, unless the `dimension` option fixes it."""
+
+    def _for_dimension(self, dimension: int) -> Model:
+        options = self._options or {}
+        if options.get("dimension") is not None:
+            return super()._for_dimension(dimension)
+        return type(self)(**options | {"dimension": dimension})

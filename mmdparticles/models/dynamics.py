@@ -1,0 +1,170 @@
+"""The paper's two simulators, with Jacobians by forward sensitivities."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numba import prange
+
+from .._checks import whole
+from .._compile import compiled, run_tasks
+from ..witness.profiles import LOG2_E
+from ..witness.simd import REGISTER_BYTES, ROWS, exp2, load_block, store, where_above, zeros_like
+from ..witness.tables import Table, look_up, tabulate
+from .builtin import POSITIVE, BuiltIn
+from .summary import Summary
+
+_FLOOR = 1e-9  # of a population
+_BLOCK = ROWS * REGISTER_BYTES // 8
+
+
+@compiled
+def _lotka_volterra(theta: np.ndarray, noise: np.ndarray) -> Any:
+    """Euler–Maruyama over [0, 1]. `by` holds each population's derivative in the two starting values."""
+    count, steps = len(noise), noise.shape[1] // 3
+    points, by = np.empty((count, 2)), np.zeros((count, 2, 2))
+    for row in range(count):
+        points[row, 0], points[row, 1] = max(theta[0], _FLOOR), max(theta[1], _FLOOR)
+        by[row, 0, 0] = by[row, 1, 1] = 1.0
+    for step in range(steps):
+        for row in range(count):  # innermost, so that independent paths overlap in the processor
+            prey, predators = points[row, 0], points[row, 1]
+            births, meals, deaths = 5 * prey / steps, 0.025 * prey * predators / steps, 6 * predators / steps
+            birth_noise = math.sqrt(births) * noise[row, 3 * step]
+            meal_noise = math.sqrt(meals) * noise[row, 3 * step + 1]
+            death_noise = math.sqrt(deaths) * noise[row, 3 * step + 2]
+            new_prey = prey + (births + birth_noise) - (meals + meal_noise)
+            new_predators = predators + (meals + meal_noise) - (deaths + death_noise)
+            for p in range(2):
+                prey_rate, predator_rate = by[row, 0, p] / prey, by[row, 1, p] / predators
+                eaten = (meals + meal_noise / 2) * (prey_rate + predator_rate)
+                by[row, 0, p] += (births + birth_noise / 2) * prey_rate - eaten
+                by[row, 1, p] += eaten - (deaths + death_noise / 2) * predator_rate
+                by[row, 0, p] *= new_prey > _FLOOR
+                by[row, 1, p] *= new_predators > _FLOOR
+            points[row, 0], points[row, 1] = max(new_prey, _FLOOR), max(new_predators, _FLOOR)
+    return points, by
+
+
+class LotkaVolterra(BuiltIn):
+    """The populations at time 1, from their unknown starting values; the rates are (5, 0.025, 6)."""
+
+    name, names, _domain = "lotka-volterra", ("prey0", "predators0"), (POSITIVE, POSITIVE)
+    _dimension, _showcase = 2, (50.0, 60.0)
+
+    def __init__(self, steps: int = 50) -> None:
+        self._options = {"steps": steps}
+        self._width = 3 * whole(steps, "steps")
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        return _lotka_volterra(theta, latents)
+
+    def _box(self, data: Summary) -> np.ndarray:
+        # Time 1 is most of one cycle, so the populations start on about the orbit where they end.
+        return np.array([(min(20.0, max(data.centre.min() / 2, 1.0)), max(200.0, 1.25 * data.centre.max()))] * 2)
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return np.maximum(data.centre, 1.0)
+
+
+@functools.cache
+def _toggle_tables() -> tuple[Table, Table, Table]:
+    """log x; −log Φ(x − 3); and the normal quantile whose upper tail holds exp(−x)."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    def hazard(z: np.ndarray, log_tail: np.ndarray) -> np.ndarray:
+        return np.exp(-z * z / 2 - log_tail) / math.sqrt(2 * math.pi)
+
+    return (
+        tabulate(np.log, np.reciprocal, (-40, 40), bits=4),
+        tabulate(lambda x: -log_ndtr(x - 3), lambda x: -hazard(x - 3, log_ndtr(x - 3)), (0, 4), bits=6),
+        tabulate(lambda x: -ndtri_exp(-x), lambda x: 1 / hazard(ndtri_exp(-x), -x), (-56, 7), bits=4),
+    )
+
+
+@compiled(allocates=False)
+def _positive_normal(ratio: Any, exponential: Any, cut: Table, quantile: Table) -> Any:
+    """A draw of N(ratio, 1) above zero by its inverse CDF, and the draw's derivative in `ratio`."""
+    lost, lost_slope = look_up(cut, ratio + 3.0)
+    deviation, slope = look_up(quantile, exponential + lost)
+    draw = ratio + deviation
+    return where_above(draw, 1e-11, draw, 1e-11), slope * lost_slope + 1.0
+
+
+@compiled(allocates=False)
+def _gene(own: Any, other: Any, alpha: float, beta: float, noise: Any, log: Any, cut: Any, quantile: Any) -> Any:
+    """One gene's next level, and its derivatives in its own level, the other's, α and β."""
+    log_other, inverse = look_up(log, other)
+    exponent = log_other * beta
+    free = 1.0 / (exp2(where_above(exponent, 600.0, 600.0, exponent), LOG2_E) + 1.0)
+    doubled, slope = _positive_normal((own * 0.97 + free * alpha - 1.0) * 2.0, noise, cut, quantile)
+    repression = slope * free * (free - 1.0) * alpha
+    return doubled * 0.5, slope * 0.97, repression * inverse * beta, slope * free, repression * log_other
+
+
+@compiled
+def _toggle_part(index: int, parts: int, theta: Any, latents: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
+    """Simulate a block of cells at a time. `out` is (8, cells): the observation, then its derivatives."""
+    alpha1, alpha2, beta1, beta2, mu, sigma, gamma = theta
+    noise, by = np.empty((latents.shape[1], _BLOCK)), np.empty((4, 2, _BLOCK))
+    for start in range(index * _BLOCK, len(latents), parts * _BLOCK):
+        for cell in range(_BLOCK):
+            for column in range(len(noise)):
+                noise[column, cell] = latents[min(start + cell, len(latents) - 1), column]
+        by.fill(0.0)
+        u = v = zeros_like(load_block(noise, 0)) + 10.0
+        for column in range(1, len(noise), 2):
+            noise_u, noise_v = load_block(noise, column * _BLOCK), load_block(noise, (column + 1) * _BLOCK)
+            new_u, u_u, u_v, u_alpha, u_beta = _gene(u, v, alpha1, beta1, noise_u, log, cut, quantile)
+            v, v_v, v_u, v_alpha, v_beta = _gene(v, u, alpha2, beta2, noise_v, log, cut, quantile)
+            u = new_u
+            for p in range(4):
+                du, dv = load_block(by, 2 * p * _BLOCK), load_block(by, (2 * p + 1) * _BLOCK)
+                direct_u = (u_alpha if p == 0 else u_beta) * (1.0 - p % 2)
+                direct_v = (v_alpha if p == 1 else v_beta) * (p % 2)
+                store(by, 2 * p * _BLOCK, u_u * du + u_v * dv + direct_u)
+                store(by, (2 * p + 1) * _BLOCK, v_v * dv + v_u * du + direct_v)
+        log_u, inverse = look_up(log, u)
+        sd = exp2(log_u, -gamma * LOG2_E) * (mu * sigma)
+        ratio = (u + mu) / sd
+        draw, by_mean = _positive_normal(ratio, load_block(noise, 0), cut, quantile)
+        by_log_sd, width = (draw - ratio * by_mean) * sd, out.shape[1]
+        store(out, start, draw * sd)
+        for p in range(4):
+            store(out, start + (1 + p) * width, (by_mean - by_log_sd * inverse * gamma) * load_block(by, 2 * p * _BLOCK))
+        store(out, start + 5 * width, by_mean + by_log_sd / mu)
+        store(out, start + 6 * width, by_log_sd / sigma)
+        store(out, start + 7 * width, by_log_sd * log_u * -1.0)
+
+
+@compiled(parallel=True)
+def _toggle_parts(parts: int, theta: Any, latents: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
+    for index in prange(parts):
+        _toggle_part(np.intp(index), parts, theta, latents, log, cut, quantile, out)
+
+
+class ToggleSwitch(BuiltIn):
+    """Two genes that repress each other for `horizon` steps, and a noisy reading of the first.
+
+    A latent is the paper's uniform ξ as −log(1 − ξ), with the reading's own noise first.
+    """
+
+    name, names = "toggle-switch", ("alpha1", "alpha2", "beta1", "beta2", "mu", "sigma", "gamma")
+    _domain = (POSITIVE,) * 6 + ((0.0, 10.0),)
+
+    def __init__(self, horizon: int = 50) -> None:
+        self._options = {"horizon": horizon}
+        self._width = 2 * whole(horizon, "horizon") + 1
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return -np.log1p(-uniforms)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        count, blocks = len(latents), -(-len(latents) // _BLOCK)
+        out = np.empty((8, blocks * _BLOCK))
+        run_tasks(_toggle_part, _toggle_parts, min(blocks, 16), theta, latents, *_toggle_tables(), out)
+        return out[0, :count, None].copy(), out[1:, :count].T[:, None].copy()
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.array([(0.01, 50), (0.01, 50), (0.01, 5), (0.01, 5), (250, 450), (0.01, 0.5), (0.01, 0.4)])

@@ -1,0 +1,209 @@
+"""Everyday families in one dimension, each as its quantile function."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._compile import compiled
+from .builtin import POSITIVE, REAL, BuiltIn
+from .incomplete import beta_quantile, gamma_quantile
+from .summary import Summary
+
+
+@compiled
+def _shift_and_scale(location: float, scale: float, standard: np.ndarray) -> Any:
+    points, jacobian = np.empty((len(standard), 1)), np.empty((len(standard), 1, 2))
+    for row in range(len(standard)):
+        points[row, 0] = location + scale * standard[row, 0]
+        jacobian[row, 0, 0], jacobian[row, 0, 1] = 1.0, standard[row, 0]
+    return points, jacobian
+
+
+def _positive_part(name: str, data: Summary) -> np.ndarray:
+    if data.centre[0] <= 0:
+        raise ValueError(
+            f"{name} is a model for positive data, but the median is {data.centre[0]:g}: shift the data or "
+            "choose another model."
+        )
+    return data.points[data.points > 0]
+
+
+class Normal(BuiltIn):
+    name = "normal"
+    names: tuple[str, ...] = ("mean", "sd")
+    _domain: tuple[tuple[float, float], ...] = (REAL, POSITIVE)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        return _shift_and_scale(theta[0], theta[1], latents)
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.array(data.locations() + data.scales())
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return np.array([data.centre[0], data.scale[0]])
+
+
+class Laplace(Normal):
+    name, names = "laplace", ("location", "scale")
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return np.where(uniforms < 0.5, np.log(2 * uniforms), -np.log(2 - 2 * uniforms))
+
+
+class Cauchy(Normal):
+    name, names = "cauchy", ("location", "scale")
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return np.tan(np.pi * (uniforms - 0.5))
+
+
+class _OnUniforms(BuiltIn):
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return uniforms
+
+
+class Uniform(_OnUniforms):
+    name, names, _domain = "uniform", ("low", "high"), (REAL, REAL)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        points, jacobian = _shift_and_scale(theta[0], theta[1] - theta[0], latents)
+        jacobian[..., 0] -= latents
+        return points, jacobian
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.array(data.locations() * 2)
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return data.centre[0] + 1.349 * data.scale[0] * np.array([-1, 1])
+
+    def _canonical(self, theta: np.ndarray) -> np.ndarray:
+        return np.sort(theta)
+
+
+class Exponential(BuiltIn):
+    name, names, _domain = "exponential", ("scale",), (POSITIVE,)
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return -np.log1p(-uniforms)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        points, jacobian = _shift_and_scale(0.0, theta[0], latents)
+        return points, jacobian[..., 1:].copy()
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.median(_positive_part(self.name, data)) * np.array([[1e-3, 30.0]])
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return data.centre / math.log(2)
+
+
+class LogNormal(BuiltIn):
+    name, names, _domain = "log-normal", ("mean_log", "sd_log"), (REAL, POSITIVE)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        logs, jacobian = _shift_and_scale(theta[0], theta[1], latents)
+        points = np.exp(np.minimum(logs, 600.0))
+        return points, jacobian * points[..., None]
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return Normal()._box(data.of(np.log(_positive_part(self.name, data))))
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return Normal()._start(data.of(np.log(_positive_part(self.name, data))), rng)
+
+
+class Gamma(_OnUniforms):
+    name, names, _domain = "gamma", ("shape", "scale"), (POSITIVE, POSITIVE)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        standard, by_shape = gamma_quantile(theta[0], latents[:, 0])
+        points, jacobian = _shift_and_scale(0.0, theta[1], standard[:, None])
+        jacobian[:, 0, 0] = theta[1] * by_shape
+        return points, jacobian
+
+    def _guess(self, data: Summary) -> np.ndarray:
+        _positive_part(self.name, data)
+        shape = min((data.centre[0] / data.scale[0]) ** 2 + 1 / 3, 1e6)
+        return np.array([shape, data.scale[0] / math.sqrt(shape)])
+
+    def _box(self, data: Summary) -> np.ndarray:
+        shape, scale = self._guess(data)
+        return np.array([(shape / 30, shape * 30), (scale / 50, max(scale * 50, 10 * data.extent[0] / shape))])
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return self._guess(data)
+
+
+class Beta(_OnUniforms):
+    name, names, _domain = "beta", ("a", "b"), (POSITIVE, POSITIVE)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        points, by_shapes = beta_quantile(theta[0], theta[1], latents[:, 0])
+        return points[:, None], by_shapes[:, None]
+
+    def _guess(self, data: Summary) -> np.ndarray:
+        if not 0 < data.centre[0] < 1:
+            raise ValueError(
+                f"beta is a model for data between 0 and 1, but the median is {data.centre[0]:g}: rescale the data."
+            )
+        centre = data.centre[0]
+        total = np.clip(centre * (1 - centre) / data.scale[0] ** 2 - 1, 0.2, 1e6)
+        return np.array([centre, 1 - centre]) * total + 1 / 3
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return self._guess(data)[:, None] * [1 / 30, 30]
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return self._guess(data)
+
+
+class StudentT(_OnUniforms):
+    name, names, _domain = "student-t", ("location", "scale", "df"), (REAL, POSITIVE, POSITIVE)
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        # df / (df + t²) follows Beta(df/2, 1/2).
+        location, scale, df = theta
+        share, by_shapes = beta_quantile(df / 2, 0.5, 1 - np.abs(2 * latents[:, 0] - 1))
+        with np.errstate(all="ignore"):
+            standard = np.sign(latents[:, 0] - 0.5) * np.sqrt(df * (1 - share) / share)
+            by_df = standard * (0.5 / df - 0.25 * by_shapes[:, 0] / np.maximum(share * (1 - share), 1e-300))
+        points, jacobian = _shift_and_scale(location, scale, standard[:, None])
+        return points, np.concatenate([jacobian, scale * by_df[:, None, None]], axis=2)
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.array([*data.locations(), *data.scales(), (0.5, 60.0)])
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return np.array([data.centre[0], 0.9 * data.scale[0], 4.0])
+
+
+@compiled
+def _g_and_k(theta: np.ndarray, normal: np.ndarray, skew: np.ndarray, logs: np.ndarray, tail: np.ndarray) -> Any:
+    points, jacobian = np.empty((len(normal), 1)), np.empty((len(normal), 1, 4))
+    for row in range(len(normal)):
+        stretched = tail[row] * normal[row]
+        standard = (1 + 0.8 * skew[row]) * stretched
+        points[row, 0] = theta[0] + theta[1] * standard
+        jacobian[row, 0, 0], jacobian[row, 0, 1] = 1.0, standard
+        jacobian[row, 0, 2] = theta[1] * 0.4 * normal[row] * (1 - skew[row] ** 2) * stretched
+        jacobian[row, 0, 3] = theta[1] * standard * logs[row]
+    return points, jacobian
+
+
+class GAndK(BuiltIn):
+    """a + b·(1 + 0.8·tanh(g·z/2))·(1 + z²)^k·z for a standard normal z."""
+
+    name, names, _domain = "g-and-k", ("a", "b", "g", "k"), (REAL, POSITIVE, REAL, (-1.0, 20.0))
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        normal = latents[:, 0].copy()
+        logs = np.log1p(normal * normal)  # NumPy's own functions are vectorised, and Numba's are not
+        return _g_and_k(theta, normal, np.tanh(0.5 * theta[2] * normal), logs, np.exp(theta[3] * logs))
+
+    def _box(self, data: Summary) -> np.ndarray:
+        size, centre = data.scale[0], data.centre[0]
+        return np.array([(centre - 10 * size, centre + 10 * size), (size / 100, 10 * size), (-10, 10), (0, 2)])
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return np.array([data.centre[0], 0.9 * data.scale[0], 0.0, 0.25])

@@ -1,0 +1,181 @@
+"""Mixtures of normals."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import whole
+from .._compile import compiled
+from .builtin import POSITIVE, REAL, AnyDimension, BuiltIn, even_uniforms, normal_quantile
+from .model import Draw
+from .summary import Summary
+
+
+@compiled
+def _mixture_quantile(level: float, weights: np.ndarray, means: np.ndarray, sds: np.ndarray) -> float:
+    """Newton's method inside a bracket that always holds the root."""
+    low, high = np.inf, -np.inf
+    for part in range(len(weights)):
+        low, high = min(low, means[part] - 9 * sds[part]), max(high, means[part] + 9 * sds[part])
+    x, side = (low + high) / 2, 1.0 if level < 0.5 else -1.0  # work in the nearer tail
+    for _ in range(200):
+        tail, density = 0.0, 0.0
+        for part in range(len(weights)):
+            z = (x - means[part]) / sds[part]
+            tail += weights[part] * 0.5 * math.erfc(-side * z / math.sqrt(2))
+            density += weights[part] * math.exp(-0.5 * z * z) / (sds[part] * math.sqrt(2 * math.pi))
+        excess = side * (tail - min(level, 1 - level))
+        low, high = (low, x) if excess > 0 else (x, high)
+        following = x - excess / density
+        if abs(excess) < 1e-9 * tail and low <= following <= high:
+            return following
+        x = following if low < following < high else (low + high) / 2
+    return x
+
+
+@compiled
+def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels: np.ndarray) -> Any:
+    """Each coordinate from its conditional CDF, differentiated implicitly.
+
+    `means` and `sds` are (d, k). The Jacobian's columns are log weights, means and sds, by component.
+    """
+    dimension, parts = means.shape
+    size = parts * (1 + 2 * dimension)
+    points, jacobian = np.empty(levels.shape), np.zeros((len(levels), dimension, size))
+    shares, log_slopes, z = np.empty(parts), np.empty((parts, size)), np.empty(parts)
+    for row in range(len(levels)):
+        for part in range(parts):
+            shares[part] = weights[part]
+            for column in range(size):
+                log_slopes[part, column] = column == part
+        for axis in range(dimension):
+            level, slopes = levels[row, axis], jacobian[row, axis]
+            x = points[row, axis] = _mixture_quantile(level, shares, means[axis], sds[axis])
+            density = 1e-300
+            for part in range(parts):
+                z[part] = (x - means[axis, part]) / sds[axis, part]
+                surplus = shares[part] * (0.5 * math.erfc(-z[part] / math.sqrt(2)) - level)
+                for column in range(size):
+                    slopes[column] -= surplus * log_slopes[part, column]
+                shares[part] *= math.exp(-0.5 * z[part] ** 2) / (sds[axis, part] * math.sqrt(2 * math.pi))
+                shares[part] += 1e-300
+                density += shares[part]
+                slopes[parts + part * dimension + axis] += shares[part]
+                slopes[parts + (parts + part) * dimension + axis] += shares[part] * z[part]
+            for column in range(size):
+                slopes[column] /= density
+            for part in range(parts):  # Bayes' rule gives the weights for the next coordinate
+                shares[part] /= density
+                steep = z[part] / sds[axis, part]
+                for column in range(size):
+                    log_slopes[part, column] -= steep * slopes[column]
+                log_slopes[part, parts + part * dimension + axis] += steep
+                log_slopes[part, parts + (parts + part) * dimension + axis] += steep * z[part] - 1 / sds[axis, part]
+    return points, jacobian
+
+
+class NormalMixture(AnyDimension):
+    """All weights but the last, then each component's means, then its sds. Components are axis-aligned."""
+
+    name = "normal-mixture"
+
+    def __init__(self, components: int = 2, dimension: int | None = None) -> None:
+        self._options = {"components": components, "dimension": dimension}
+        parts = self._parts = whole(components, "components")
+        d = self._dimension = self._width = whole(dimension or 1, "dimension")
+        labels = [f"{part + 1}" + f"_{axis + 1}" * (d > 1) for part in range(parts) for axis in range(d)]
+        weights = [f"weight{part + 1}" for part in range(parts - 1)]
+        self.names = (*weights, *(f"{kind}{label}" for kind in ("mean", "sd") for label in labels))
+        self._domain = ((0.0, 1.0),) * (parts - 1) + (REAL,) * (parts * d) + (POSITIVE,) * (parts * d)
+
+    def _unpack(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Weights (k,), the slopes of their logarithms (k, k − 1), means and sds (k, d).
+
+        A box cannot keep the weights' sum below 1, so a larger sum is scaled back.
+        """
+        free = self._parts - 1
+        rest = 1 - theta[:free].sum()
+        weights = np.maximum(np.append(theta[:free], rest), 1e-9)
+        slopes = np.vstack([np.eye(free), np.full(free, -1.0 * (rest > 1e-9))])
+        means, sds = theta[free:].reshape(2, self._parts, -1)
+        return weights / weights.sum(), slopes / weights[:, None] - slopes.sum(axis=0) / weights.sum(), means, sds
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return uniforms
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        weights, log_slopes, means, sds = self._unpack(theta)
+        points, jacobian = _inverse_cdf(weights, means.T.copy(), sds.T.copy(), latents)
+        return points, np.concatenate([jacobian[..., : self._parts] @ log_slopes, jacobian[..., self._parts :]], 2)
+
+    def _smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
+        """Every component on all the latents, with its weight.
+
+        Through the inverse CDF, a weight changes the objective only when a point hops across the gap
+        between two components, and once they are well apart its gradient says nothing.
+        """
+        weights, log_slopes, means, sds = self._unpack(theta)
+        normal, (parts, d), count = normal_quantile(latents), means.shape, len(latents)
+        jacobian = np.zeros((parts, count, d, len(theta)))
+        for part, axis in np.ndindex(parts, d):
+            jacobian[part, :, axis, parts - 1 + part * d + axis] = 1
+            jacobian[part, :, axis, parts - 1 + (parts + part) * d + axis] = normal[:, axis]
+        by_weight = np.zeros((parts, len(theta)))
+        by_weight[:, : parts - 1] = log_slopes
+        return Draw(
+            (means[:, None] + sds[:, None] * normal).reshape(-1, d),
+            lambda: jacobian.reshape(-1, d, len(theta)),
+            np.repeat(weights / count, count),
+            np.repeat(by_weight, count, axis=0),
+        )
+
+    def _box(self, data: Summary) -> np.ndarray:
+        means = list(zip(data.low - data.extent / 8, data.high + data.extent / 8, strict=True))
+        sds = list(zip(data.scale * 1e-3, data.extent, strict=True))
+        return np.array([(1e-3, 1 - 1e-3)] * (self._parts - 1) + means * self._parts + sds * self._parts)
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        """Clusters from k-means, begun as slices along the data's longest direction."""
+        points = np.clip(data.points[:: 1 + len(data.points) // 2000], data.low, data.high)
+        scaled = (points - data.centre) / data.scale
+        along = scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
+        labels = np.argsort(np.argsort(along)) * self._parts // len(points)
+        for _ in range(20):
+            groups = [labels == part if (labels == part).any() else labels >= 0 for part in range(self._parts)]
+            centres = np.array([scaled[group].mean(axis=0) for group in groups])
+            labels = np.square(scaled[:, None] - centres).sum(axis=2).argmin(axis=1)
+        sizes = np.array([group.sum() for group in groups])
+        sds = [np.maximum(points[group].std(axis=0), data.scale / 50) for group in groups]
+        return self._canonical(np.r_[sizes[:-1] / sizes.sum(), (centres * data.scale + data.centre).ravel(), *sds])
+
+    def _canonical(self, theta: np.ndarray) -> np.ndarray:
+        weights, _, means, sds = self._unpack(theta)
+        order = np.argsort(means[:, 0], kind="stable")
+        return np.concatenate([weights[order][:-1], means[order].ravel(), sds[order].ravel()])
+
+
+class TwoScaleMixture(BuiltIn):
+    """The paper's ½N(−0.25, σ₁²) + ½N(0.25, σ₂²). A latent is (second component?, standard normal)."""
+
+    name, names, _domain = "two-scale-mixture", ("sigma1", "sigma2"), (POSITIVE, POSITIVE)
+    _width, _showcase = 2, (4.0, 3.5)
+
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return np.column_stack([uniforms[:, 0] > 0.5, normal_quantile(uniforms[:, 1])])
+
+    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+        count = count or int(np.clip(16 * math.sqrt(size), 512, 8192))
+        halves = [even_uniforms(rng, half, 1)[:, 0] for half in (count // 2, count - count // 2)]
+        return self._from_uniform(np.column_stack([np.arange(count) >= count // 2, np.concatenate(halves)])), True
+
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
+        second, normal = latents.T
+        jacobian = np.column_stack([(1 - second) * normal, second * normal])[:, None]
+        return jacobian @ theta + (0.5 * second - 0.25)[:, None], jacobian
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return np.array([(min(0.05, data.scale[0] / 20), max(6.0, data.extent[0]))] * 2)
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return np.repeat(data.scale, 2)

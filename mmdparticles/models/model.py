@@ -1,0 +1,241 @@
+"""A generative model: a generator, its latents and its Jacobian."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import LARGEST, as_numbers, as_seed, listed, whole
+from .._limits import limits
+from .summary import Summary
+
+
+class Products(NamedTuple):
+    """A Jacobian that is known only by what it does."""
+
+    push: Callable[[np.ndarray], np.ndarray]  # (p,) → (n, d): how the points move
+    pull: Callable[[np.ndarray], np.ndarray]  # (n, d) → (p,): the transpose
+
+
+Jacobian = np.ndarray | Products  # as an array, (n, d, p)
+
+
+class Draw(NamedTuple):
+    """What a generator makes of its latents. The Jacobian waits until it is needed."""
+
+    points: np.ndarray  # (n, d)
+    jacobian: Callable[[], Jacobian]
+    weights: np.ndarray | None = None  # (n,), where parameters move weight between the points
+    log_weight_jacobian: np.ndarray | None = None  # (n, p)
+
+
+class NotFinite(ValueError):
+    """The generator gave NaN or infinity, which a line search takes as a step too far."""
+
+
+def as_bounds(bounds: Any, names: Sequence[str] | None) -> np.ndarray:
+    """A (p, 2) box; None stands for no bound."""
+    try:
+        pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be a (low, high) pair for each parameter, not {bounds!r}.") from None
+    box = as_numbers(pairs, "bounds").reshape(-1, 2)
+    if not len(box) or (names is not None and len(box) != len(names)):
+        wanted = "each parameter" if names is None else f"each of {listed(names)}"
+        raise ValueError(f"bounds must hold a (low, high) pair for {wanted}, not {len(box)} pairs.")
+    for place, (low, high) in enumerate(box):
+        if not low <= high or low == np.inf or high == -np.inf:
+            name = f"parameter {place + 1}" if names is None else names[place]
+            raise ValueError(f"The bounds of {name} must have low ≤ high, not ({low:g}, {high:g}).")
+    return box
+
+
+class Model:
+    """Your own simulator, as something to fit.
+
+    Parameters
+    ----------
+    generator : callable
+        ``generator(theta, z)`` gives points of shape (n, d) or (n,): the paper's G_θ(z), in plain NumPy.
+        All its randomness must come from `z`.
+    latent : callable
+        ``latent(rng, n)`` draws n latents with a ``numpy.random.Generator``.
+    bounds : a (low, high) pair for each parameter
+        None or infinity leaves a side open; such a model needs a `start`, and gets no restarts.
+    jacobian : callable, optional
+        ``jacobian(theta, z)`` of shape (n, d, p), or (n, p) in one dimension. By default, finite differences.
+    names : the parameters' names, optional
+    products : callable, optional
+        For many parameters, in place of `jacobian`: ``products(theta, z)`` returns two functions, which
+        multiply the Jacobian by a (p,) vector and its transpose by an (n, d) array.
+    """
+
+    name = "your model"
+    names: tuple[str, ...]
+    _dimension: int | None = None
+    _options: dict[str, Any] | None = None  # what `models.get` needs to rebuild a built-in model
+
+    def __init__(
+        self,
+        generator: Callable[..., Any],
+        latent: Callable[[np.random.Generator, int], Any],
+        bounds: Any,
+        jacobian: Callable[..., Any] | None = None,
+        names: Sequence[str] | None = None,
+        *,
+        products: Callable[..., Any] | None = None,
+    ) -> None:
+        given = {"generator": generator, "latent": latent, "jacobian": jacobian, "products": products}
+        for role, function in given.items():
+            if not callable(function) and (function is not None or role in ("generator", "latent")):
+                raise ValueError(f"{role} must be a function, not {function!r}.")
+        self._bounds = as_bounds(bounds, names)
+        self.names = tuple(map(str, names or (f"theta{place + 1}" for place in range(len(self._bounds)))))
+        self._generator, self._latent, self._jacobian, self._products = generator, latent, jacobian, products
+
+    def __repr__(self) -> str:
+        return f"Model({self.name}: {listed(self.names, most=8)})"
+
+    def sample(self, theta: Any, count: int, seed: int | None = 0) -> np.ndarray:
+        """Independent draws from the model at `theta`, of shape (count, d)."""
+        limits._require("particles", whole(count, "The number of draws"), f"{count:,} draws")
+        return self.generate(theta, self.latent(np.random.default_rng(as_seed(seed)), count))
+
+    def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Independent latents, one for each row."""
+        try:
+            latents = np.asarray(self._latent(rng, count))
+        except Exception as error:
+            raise ValueError(f"latent(rng, {count}) raised {type(error).__name__}: {error}") from error
+        if latents.shape[:1] != (count,):
+            raise ValueError(f"latent(rng, {count}) must give {count} rows, not shape {latents.shape}.")
+        return latents
+
+    def generate(self, theta: Any, latents: Any) -> np.ndarray:
+        """The points G_θ(z), of shape (n, d)."""
+        return self._draw(self._checked(theta), self._checked_latents(latents)).points
+
+    def jacobian(self, theta: Any, latents: Any) -> np.ndarray:
+        """The derivative of `generate` in θ, of shape (n, d, p)."""
+        jacobian = self._draw(self._checked(theta), self._checked_latents(latents)).jacobian()
+        if isinstance(jacobian, Products):
+            return np.stack([jacobian.push(np.eye(1, len(self.names), p)[0]) for p in range(len(self.names))], -1)
+        return jacobian
+
+    def _checked(self, theta: Any, role: str = "theta") -> np.ndarray:
+        values = as_numbers(theta, role)
+        if values.shape != (len(self.names),) or not np.isfinite(values).all():
+            raise ValueError(f"{role} must hold a finite number for each of {listed(self.names)}, not {theta!r}.")
+        return values
+
+    def _checked_latents(self, latents: Any) -> np.ndarray:
+        return np.asarray(latents)
+
+    def _describe(self, theta: np.ndarray) -> str:
+        return listed((f"{name} = {value:.6g}" for name, value in zip(self.names, theta, strict=True)), most=12)
+
+    def _require_finite(self, values: np.ndarray, role: str, theta: np.ndarray) -> None:
+        if not np.abs(values).max() < LARGEST:
+            found = "NaN" if np.isnan(values).any() else "infinite or huge values"
+            raise NotFinite(
+                f"The {role} of {self.name} returned {found} at {self._describe(theta)}. "
+                "Narrow the bounds to where it is defined, or give another start."
+            )
+
+    def _call(self, role: str, theta: np.ndarray, latents: np.ndarray) -> Any:
+        try:
+            with np.errstate(all="ignore"):  # copies, in case the function writes to its arguments
+                return getattr(self, f"_{role}")(theta.copy(), latents.copy())
+        except Exception as error:
+            raise ValueError(
+                f"The {role} raised {type(error).__name__} at {self._describe(theta)}: {error}"
+            ) from error
+
+    def _points(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
+        result = self._call("generator", theta, latents)
+        points = as_numbers(result, f"The generator's result at {self._describe(theta)}")
+        if np.ndim(result) not in (1, 2) or len(points) != len(latents) or not points.size:
+            raise ValueError(
+                f"The generator must return shape (n, d) or (n,) for n = {len(latents)} latents, but returned "
+                f"{np.shape(result)} at {self._describe(theta)}."
+            )
+        self._require_finite(points, "generator", theta)
+        return points.reshape(len(latents), -1).copy()
+
+    def _draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
+        points = self._points(theta, latents)
+
+        def jacobian() -> Jacobian:
+            if self._products is not None:
+                push, pull = self._call("products", theta, latents)
+                return Products(lambda v: np.reshape(push(v), points.shape), lambda u: np.ravel(pull(u)))
+            if self._jacobian is None:
+                return self._differences(theta, latents, points, self._bounds if box is None else box)
+            found = as_numbers(self._call("jacobian", theta, latents), "The Jacobian")
+            wanted = (*points.shape, len(theta))
+            if found.shape != wanted and (points.shape[1], found.shape) != (1, wanted[::2]):
+                raise ValueError(
+                    f"The jacobian must return shape {wanted}, but returned {found.shape} at {self._describe(theta)}."
+                )
+            self._require_finite(found, "jacobian", theta)
+            return found.reshape(wanted)
+
+        return Draw(points, jacobian)
+
+    def _differences(self, theta: np.ndarray, latents: np.ndarray, points: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """Central differences; one-sided at a bound, or beside a place where the generator is undefined."""
+        jacobian = np.zeros((*points.shape, len(theta)))
+        for place, (low, high) in enumerate(box):
+            room = high - low if np.isfinite(high - low) else 1e3
+            step = max(6e-6 * min(max(abs(theta[place]), 1e-3 * room), room), 1e-13 * abs(theta[place]))
+            ends, failure = [], None
+            for value in (max(theta[place] - step, low), min(theta[place] + step, high)):
+                moved = theta.copy()
+                moved[place] = value
+                try:
+                    ends.append((value, self._points(moved, latents)))
+                except NotFinite as error:
+                    ends.append((theta[place], points))
+                    failure = error
+            if ends[1][0] > ends[0][0]:
+                jacobian[..., place] = (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
+            elif failure:
+                raise failure
+        return jacobian
+
+    # What a fit asks of a model. The built-in ones answer from the data.
+
+    def _for_dimension(self, dimension: int) -> "Model":
+        return self
+
+    def _box(self, data: Summary) -> np.ndarray:
+        return self._bounds
+
+    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray | None:
+        return None
+
+    def _units(self, data: Summary) -> np.ndarray:
+        """The natural size of each parameter that the box leaves open."""
+        return np.ones(len(self.names))
+
+    def _check_box(self, box: np.ndarray, role: str) -> None:
+        return None
+
+    def _canonical(self, theta: np.ndarray) -> np.ndarray:
+        """The preferred one of the parameters that give the same distribution."""
+        return theta
+
+    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+        """Latents for a fit to `size` points, and whether they are so even that they add no noise."""
+        if count is not None:
+            return self.latent(rng, count), False
+        count = int(np.clip(8 * size, 2048, 8192))
+        latents = self.latent(rng, count)
+        if latents.size > count or latents.dtype.kind != "f" or len(np.unique(latents)) < count:
+            return latents, False
+        # A single continuous latent has quantiles, even if only draws can tell us them.
+        return np.sort(self.latent(rng, 128 * 2048), axis=0)[64::128].copy(), size < 2e4
+
+    def _smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
+        """The draw from fixed latents that gives a line search the smoothest objective."""
+        return self._draw(theta, latents, box)

@@ -1,0 +1,30 @@
+"""What the built-in models read off the data for their boxes and starts."""
+
+import numpy as np
+
+from ..witness.cloud import Cloud
+from ..witness.scales import representatives, size_of_a_point
+
+
+class Summary:
+    """Sizes of each column, of shape (d,), that a few outliers do not move."""
+
+    def __init__(self, cloud: Cloud) -> None:
+        self.points = representatives(cloud, 20_000)
+        ordered = np.sort(self.points, axis=0)
+        ranks = np.rint(np.array([0.02, 0.25, 0.5, 0.75, 0.98]) * (len(ordered) - 1)).astype(int)
+        self.low, lower, self.centre, upper, self.high = ordered[ranks]
+        self.scale = (upper - lower) / 1.349  # a normal's sd
+        for fallback in (ordered[-1] - ordered[0]) / 4, 1e-3 * size_of_a_point(ordered):
+            self.scale = np.where(self.scale > 0, self.scale, fallback)
+        self.extent = np.maximum(self.high - self.low, 4 * self.scale)
+
+    def locations(self) -> list[tuple[float, float]]:
+        return list(zip(self.low - self.extent / 2, self.high + self.extent / 2, strict=True))
+
+    def scales(self) -> list[tuple[float, float]]:
+        return list(zip(self.scale * 1e-3, self.extent * 2, strict=True))
+
+    @staticmethod
+    def of(values: np.ndarray) -> "Summary":
+        return Summary(Cloud(values.reshape(len(values), -1)))
