@@ -1,5 +1,6 @@
 """Points with their weights, their column names and the story of how they were read."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -59,6 +60,9 @@ class Points:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
+
+    def _weighted(self, weights: Any) -> "Points":
+        return self if weights is None else dataclasses.replace(self, weights=weights, _mixture=None)
 
     def _cloud(self) -> Cloud:
         return weighted_cloud(self.values, self.weights)

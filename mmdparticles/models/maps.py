@@ -73,6 +73,9 @@ class Affine(AnyDimension):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _linear_map(theta, self._rows, self._columns, latents)
 
+    def _redundant(self) -> np.ndarray:
+        return (self._columns >= 0) & (self._columns > self._rows).any()  # a full matrix can rotate the latents
+
     def _box(self, data: Summary) -> np.ndarray:
         entries = data.extent[self._rows, None] * [-1, 1]
         return np.where(self._columns[:, None] < 0, np.array(data.locations())[self._rows], entries)

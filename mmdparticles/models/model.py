@@ -221,6 +221,10 @@ class Model:
     def _check_box(self, box: np.ndarray, role: str) -> None:
         return None
 
+    def _redundant(self) -> np.ndarray:
+        """Parameters that can change, and move the points, without changing the distribution."""
+        return np.zeros(len(self.names), bool)
+
     def _canonical(self, theta: np.ndarray) -> np.ndarray:
         """The preferred one of the parameters that give the same distribution."""
         return theta

@@ -1,0 +1,212 @@
+"""The search for the minimum: annealed descent, and what to try when one descent is not enough."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import listed
+from .._results import progress_bar
+from ..data.points import Points
+from ..descent import schedules
+from ..descent.parametric import OUT_OF_STEPS, SETTLED, FitState, GivenSteps, SearchedSteps, Stage, descend
+from ..descent.problem import Position, Problem
+from ..descent.quadratic import proposal
+from ..models.builtin import even_uniforms
+from ..models.model import Model, NotFinite
+from ..witness.scales import median_distance, representatives
+from .recipe import Recipe
+
+_STAGES, _STAGE_STEPS, _FINAL_STEPS = 8, 10, 500
+_GIVEN_STEPS = 1000
+_SCREENED, _DESCENTS = 64, 8
+_NOISE_MARGIN = 1.5
+_MOST_WAYPOINTS = 1024
+
+
+class Waypoint(NamedTuple):
+    iteration: int
+    theta: np.ndarray
+    lengthscale: float
+    step_size: float
+    descent: int  # 0 for the first, then one more with each restart
+
+
+def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Which parameters, of those that are free to move, sit on a bound."""
+    width = box[:, 1] - box[:, 0]
+    slack = 1e-9 * np.where(np.isfinite(width), width, 0)
+    return (width > 0) & ((theta <= box[:, 0] + slack) | (theta >= box[:, 1] - slack))
+
+
+class Search:
+    """`run` leaves the answer in `best`, and the way there in `path`."""
+
+    def __init__(self, recipe: Recipe, problem: Problem, start: np.ndarray, rng: np.random.Generator) -> None:
+        self.recipe, self.problem, self.start, self.rng = recipe, problem, start, rng
+        self.path: list[Waypoint] = []
+        self.restarts = self.iterations = 0
+        usual = _FINAL_STEPS if recipe.step_size is None else _GIVEN_STEPS
+        self.steps = schedules.steps_for(recipe.lengthscale, usual) if recipe.steps is None else recipe.steps
+        self.schedule, self.lengthscale = schedules.lengthscales(
+            recipe.lengthscale, recipe.anneal, self.steps, lambda: self._widest(start), lambda: median_distance(problem.setting.cloud)
+        )
+        self.best: FitState
+
+    def run(self, progress: bool = False) -> None:
+        recipe = self.recipe
+        self.progress = progress
+        self.best = self._descend(self.start, self._stages(self.schedule(0)), self.path)
+        if recipe.step_size is not None or callable(recipe.lengthscale) or not recipe.restarts:
+            return
+        if np.isfinite(self.problem.box).all():
+            self._leave_bounds()
+            if not self.within_noise():
+                self._restart()
+
+    def _widest(self, theta: np.ndarray) -> float:
+        """Twice the spread of model and data together, leaving out the furthest tenth of each."""
+        clouds = self.problem.at(theta, 1.0).particles, self.problem.setting.cloud
+        both = [representatives(cloud, 256) for cloud in clouds]
+        centre = (np.median(both[0], axis=0) + np.median(both[1], axis=0)) / 2
+        return 1.5 * max(np.sort(np.linalg.norm(p - centre, axis=1))[int(0.9 * (len(p) - 1))] for p in both)
+
+    def _stages(self, widest: float) -> Iterable[Stage]:
+        # Noisy latents make the last digits meaningless.
+        last = Stage(self.lengthscale, self.steps, 1e-6 if self.problem.even else 3e-4)
+        if self.recipe.step_size is not None or callable(self.recipe.lengthscale):
+            return self._scheduled(last)
+        ratio = max(widest / self.lengthscale, 1.0)
+        count = min(round(math.log(ratio) / math.log(1.5)), _STAGES - 1) if ratio < 1e3 else round(math.log(ratio, 2.7))
+        early = [self.lengthscale * ratio ** (1 - stage / count) for stage in range(count)]
+        return [*(Stage(lengthscale, min(_STAGE_STEPS, self.steps), 0.03) for lengthscale in early), last]
+
+    def _scheduled(self, last: Stage) -> Iterator[Stage]:
+        """A given schedule, step by step."""
+        for lengthscale, same in itertools.groupby(map(self.schedule, range(self.steps))):
+            count = sum(1 for _ in same)
+            yield Stage(lengthscale, count, last.tolerance)
+        if self.steps == 0 or lengthscale != last.lengthscale:
+            yield last._replace(steps=0)
+
+    def _descend(self, theta: np.ndarray, stages: Iterable[Stage], path: list[Waypoint]) -> FitState:
+        recipe, given = self.recipe, schedules.step_sizes(self.recipe.step_size)
+        stepper = (
+            SearchedSteps(recipe.method)
+            if given is None
+            else GivenSteps(recipe.method, given, recipe.ridge, self.rng, recipe.fresh, recipe.batch)
+        )
+        before, every = self.iterations, 1
+        states = descend(self.problem, theta, stages, stepper)
+        for state in progress_bar(states, self.progress, "fitting", self.steps + 1 if given else None):
+            self.iterations, position = before + state.iteration, state.position
+            waypoint = Waypoint(self.iterations, position.theta, position.lengthscale, state.step_size, self.restarts)
+            if state.iteration % every == 0:
+                path.append(waypoint)
+            if len(path) > _MOST_WAYPOINTS:
+                path[:], every = path[::2], 2 * every
+        path += [waypoint] * (path[-1] is not waypoint)
+        if recipe.fresh or recipe.batch:  # judge the end on all the data
+            state = state._replace(position=self.problem.at(state.position.theta, self.lengthscale))
+        return state
+
+    def _try(self, theta: np.ndarray, anneal: bool) -> bool:
+        """Descend from `theta` too, and keep the better end."""
+        path: list[Waypoint] = []
+        self.restarts += 1
+        with contextlib.suppress(NotFinite):
+            widest = self._widest(theta) if anneal and self.recipe.anneal else self.lengthscale
+            end = self._descend(theta, self._stages(widest), path)
+            if end.position.witness.energy < self.best.position.witness.energy - 1e-4 * self._noise():
+                self.best = end
+                self.path += path
+                return True
+        return False
+
+    def _leave_bounds(self) -> None:
+        """A parameter on a bound has often lost its derivative there: put it back in the middle."""
+        theta, box = self.best.position.theta, self.problem.box
+        if (stuck := on_bounds(theta, box)).any():
+            self._try(np.where(stuck, box.mean(axis=1), theta), anneal=False)
+
+    def _restart(self) -> None:
+        if self.recipe.anneal:  # annealing can lead away from a good start
+            self._try(self.start, anneal=False)
+        if self.within_noise():
+            return
+        low, high = self.problem.box.T
+        candidates = []
+        for theta in low + (high - low) * even_uniforms(self.rng, _SCREENED, len(low)):
+            with contextlib.suppress(NotFinite):
+                candidates.append((self.problem.at(theta, self.lengthscale).witness.energy, theta))
+        candidates.sort(key=lambda candidate: candidate[0])
+        for rank, (_, theta) in enumerate(candidates[:_DESCENTS]):
+            if self._try(theta, anneal=rank % 2 == 1):
+                self._leave_bounds()
+            if self.within_noise():
+                return
+
+    def estimate(self) -> np.ndarray:
+        """The best parameters in the model's usual labelling, unless the user's box prefers another."""
+        found = self.best.position.theta
+        usual = self.problem.model._canonical(found)
+        inside = usual.clip(*self.problem.box.T)
+        return inside if np.allclose(usual, inside, rtol=1e-12, atol=0) else found
+
+    def _noise(self) -> float:
+        return self.problem.noise(self.problem.setting.target.self_similarity(self.lengthscale))
+
+    def within_noise(self) -> bool:
+        return self.best.position.mmd2 <= _NOISE_MARGIN * self._noise()
+
+    def verdict(self) -> tuple[bool, str]:
+        """Whether the search converged, and why it stopped."""
+        position, names, outcome = self.best.position, np.array(self.problem.model.names), self.best.outcome
+        if _is_adrift(position):
+            return False, "the model lies too far from the data to feel them: anneal, or start nearer"
+        inert = _inert(position)
+        if inert.all():
+            return False, "the generator has no derivative in any parameter here: it must be smooth in theta"
+        if outcome == OUT_OF_STEPS:
+            left = -2 * position.gradient @ proposal(position, "pgd")
+            settled = left < (0.5 if self.recipe.fresh or self.recipe.batch else 1e-3) * self._noise()
+            converged, reason = bool(settled), f"took all {self.steps:,} steps, and " + (
+                "had settled" if settled else "had not settled: raise steps, or change step_size if you gave one"
+            )
+        elif outcome == SETTLED:
+            converged, reason = True, "no step lowers the MMD any further"
+        else:
+            converged = self.within_noise()
+            reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
+        if (stuck := on_bounds(position.theta, self.problem.box)).any():
+            reason += f"; on a bound: {listed(names[stuck], most=6)}"
+        if inert.any():
+            reason += f"; no effect on the model: {listed(names[inert], most=6)}"
+        if not self.within_noise():
+            reason += "; the MMD is above sampling noise, so the model may not suit the data"
+            reason += "" if self.restarts else " or this is a local minimum"
+        return converged, reason
+
+
+def _is_adrift(position: Position) -> bool:
+    witness = position.witness
+    return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
+
+
+def _inert(position: Position) -> np.ndarray:
+    jacobian = position.jacobian
+    if not isinstance(jacobian, np.ndarray):
+        return np.zeros(len(position.theta), bool)
+    moves = jacobian.any(axis=(0, 1))
+    if position.draw.log_weight_jacobian is not None:
+        moves |= position.draw.log_weight_jacobian.any(axis=0)
+    return ~moves & (position.problem.box[:, 1] > position.problem.box[:, 0])
+
+
+def begin(recipe: Recipe, model: Model, points: Points, seed: int) -> Search:
+    # A stream of its own, so that data made with the same seed do not share the fit's latents.
+    rng = np.random.default_rng([seed, 3])
+    return Search(recipe, *recipe.pose(model, points, rng), rng)
