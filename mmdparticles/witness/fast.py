@@ -17,7 +17,7 @@ from .kernels import GAUSSIAN
 from .neighbours import near_field
 
 # Costs in nanoseconds on two cores; only their ratios matter. Tuples are indexed by dimension − 1.
-_GRID_SETUP = 2.0e5
+_GRID_SETUP = 5e5
 _GRID_POINT = (6.0, 14.0, 150.0)  # spreading or reading one point
 _GRID_NODE = (14.0, 14.0, 22.0)  # clearing and blurring one node
 _NEAR_SETUP = 4e5

@@ -19,7 +19,7 @@ from .exact import NO_WEIGHTS
 from .simd import REGISTER_BYTES, ROWS, add_to_lines, element, load_block, load_eight, mix_lines, store, total, zeros_like
 
 TAPS = 8
-_LINE = ROWS * REGISTER_BYTES // 8  # the last axis is a multiple of one block
+LINE = ROWS * REGISTER_BYTES // 8  # the last axis is a multiple of one block
 _PARALLEL_POINTS = 4096
 _KEPT_SPREADS = 4
 
@@ -59,7 +59,7 @@ class Lattice(NamedTuple):
     def over(cls, box: Box, spacing: float) -> "Lattice":
         first = np.floor(box[0] / spacing) - TAPS // 2
         shape = [int(size) + TAPS + 2 for size in (box[1] - box[0]) / spacing]
-        shape[-1] += -shape[-1] % _LINE
+        shape[-1] += -shape[-1] % LINE
         return cls(spacing, first, tuple(shape))
 
     @property
@@ -96,7 +96,7 @@ def _locate(points: np.ndarray, row: int, origin: Any, per_unit: float, shape: A
 
 
 @compiled(allocates=False)
-def _spread_part(
+def spread_part(
     index: int, _: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
 ) -> None:
     grid, equal, width = grids[index % len(grids)], 1.0 / len(points), shape[-1]
@@ -121,11 +121,11 @@ def _spread_parts(
     parts: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
 ) -> None:
     for index in prange(parts):
-        _spread_part(np.intp(index), parts, points, weights, runs, origin, per_unit, shape, grids)
+        spread_part(np.intp(index), parts, points, weights, runs, origin, per_unit, shape, grids)
 
 
 @compiled(allocates=False)
-def _read_part(
+def read_part(
     index: int,
     parts: int,
     points: np.ndarray,
@@ -169,25 +169,25 @@ def _read_parts(
     parts: int, points: Any, grid: Any, origin: Any, per_unit: float, shape: Any, value: Any, gradient: Any
 ) -> None:
     for index in prange(parts):
-        _read_part(np.intp(index), parts, points, grid, origin, per_unit, shape, value, gradient)
+        read_part(np.intp(index), parts, points, grid, origin, per_unit, shape, value, gradient)
 
 
 @compiled
-def _blur_part(index: int, parts: int, grid: Any, taps: Any, width: int, step: int, size: int, out: Any) -> None:
+def blur_part(index: int, parts: int, grid: Any, taps: Any, width: int, step: int, size: int, out: Any) -> None:
     """Blur lines of `width` along the axis of `size` nodes that lie `step` apart."""
     radius, lines = len(taps) // 2, len(grid) // width
     padded = np.zeros(width + 2 * radius)
     for line in range(lines * index // parts, lines * (index + 1) // parts):
         start = line * width
         if step == 1:
-            for node in range(0, width, _LINE):
+            for node in range(0, width, LINE):
                 store(padded, radius + node, load_block(grid, start + node))
             source, base, low, high = padded, 0, 0, len(taps)
         else:
             position = start // step % size
             source, base = grid, start - radius * step
             low, high = max(0, radius - position), min(len(taps), radius + size - position)
-        for node in range(0, width, _LINE):
+        for node in range(0, width, LINE):
             blurred = zeros_like(load_block(grid, 0))
             for tap in range(low, high):
                 blurred += load_block(source, base + node + tap * step) * taps[tap]
@@ -197,7 +197,7 @@ def _blur_part(index: int, parts: int, grid: Any, taps: Any, width: int, step: i
 @compiled(parallel=True)
 def _blur_parts(parts: int, grid: Any, taps: Any, width: int, step: int, size: int, out: Any) -> None:
     for index in prange(parts):
-        _blur_part(np.intp(index), parts, grid, taps, width, step, size, out)
+        blur_part(np.intp(index), parts, grid, taps, width, step, size, out)
 
 
 def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray] | None:
@@ -226,7 +226,7 @@ def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
         rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))
     weights = NO_WEIGHTS if cloud.weights is None else cloud.weights
     for runs in rounds:
-        run_tasks(_spread_part, _spread_parts, len(runs), cloud.points, weights, runs, *lattice.arguments(), grids)
+        run_tasks(spread_part, _spread_parts, len(runs), cloud.points, weights, runs, *lattice.arguments(), grids)
     return (grids.sum(axis=0) if len(grids) > 1 else grids).reshape(lattice.shape)
 
 
@@ -258,7 +258,7 @@ def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=8)
-def _taps(width: float, radius: int) -> np.ndarray:
+def gaussian_taps(width: float, radius: int) -> np.ndarray:
     """A Gaussian `width` nodes wide, divided in frequency by the blur of spreading and of reading."""
     size = 4 * radius + 64
     frequency = np.fft.rfftfreq(size)
@@ -271,7 +271,7 @@ def _blur(mass: np.ndarray, taps: np.ndarray) -> np.ndarray:
     parts = max(1, min(mass.size // 16384, mass.size // width, 32))
     for axis, size in enumerate(mass.shape):
         step = math.prod(mass.shape[axis + 1 :])
-        run_tasks(_blur_part, _blur_parts, parts, grid, taps, width, step, size, spare)
+        run_tasks(blur_part, _blur_parts, parts, grid, taps, width, step, size, spare)
         grid, spare = spare, grid
     return grid
 
@@ -282,14 +282,14 @@ class Blurred:
     def __init__(
         self, clouds: Sequence[Cloud], box: Box, lattice: Lattice, lengthscale: float, reach: float, keep: bool
     ) -> None:
-        taps = _taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
+        taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
         self.lattice = lattice
         self.grids = [_blur(_mass(c, lattice, box, keep and c is clouds[-1]), taps) for c in clouds]
 
     def _read(self, grid: np.ndarray, at: np.ndarray, values: bool, gradients: bool) -> Any:
         value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
         parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
-        run_tasks(_read_part, _read_parts, parts, at, grid, *self.lattice.arguments(), value, gradient)
+        run_tasks(read_part, _read_parts, parts, at, grid, *self.lattice.arguments(), value, gradient)
         return value, gradient
 
     def sizes(self, at: np.ndarray) -> tuple[float, float]:

@@ -47,8 +47,11 @@ def median_distance(cloud: Cloud) -> float:
     points = cloud.points
     if len(points) > 1000 or cloud.weights is not None:
         # Sorted first, so that the order of the rows does not matter.
-        order = np.argsort(points[:, 0])
-        points = representatives(cloud.subset(order) if cloud.weights is not None else Cloud(points[order]), 1000)
+        if cloud.weights is None and points.shape[1] == 1:
+            ordered = Cloud(np.sort(points, axis=0))
+        else:
+            ordered = cloud.subset(np.lexsort(points.T[::-1]) if len(points) < 10**5 else np.argsort(points[:, 0]))
+        points = representatives(ordered, 1000)
     distances = pdist(points)
     ties = len(distances) - np.count_nonzero(distances)
     if ties < len(distances):

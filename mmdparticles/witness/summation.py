@@ -12,6 +12,7 @@ from .blend import TYPICAL_TERMS, blended_field
 from .cloud import Cloud, Field, exact_field
 from .fast import exact_cost, gaussian_field, least_cost
 from .kernels import GAUSSIAN, Kernel, get_kernel
+from .line import MOST_POINTS, line_field
 from .profiles import TabulatedProfile
 
 METHODS = ("exact", "grid", "auto")
@@ -60,6 +61,12 @@ class Summation:
         passes = 1.3 if self.kernel == GAUSSIAN else TYPICAL_TERMS * 3.0**dimension
         return exact_cost(at, clouds) < passes * least_cost(at, clouds)
 
+    def _suits_line(self, at: Cloud, clouds: Sequence[Cloud]) -> bool:
+        if at.points.shape[1] > 1 or self.method == "exact" or self.kernel.name != "gaussian":
+            return False
+        count, sources = len(at), len(clouds[-1])
+        return count + sources < MOST_POINTS and count * (count / 2 + sources) > 100 * (count + sources) + 3e4
+
     def field(
         self,
         at: Cloud,
@@ -71,6 +78,8 @@ class Summation:
         keep: bool = False,
     ) -> Field:
         """The sums of one or two clouds at `at`. A part that is not asked for may be left out."""
+        if self._suits_line(at, clouds) and (field := line_field(at, clouds, lengthscale, self.tolerance)):
+            return field
         if not self._is_exact(at, clouds):
             if self.kernel.name == "gaussian":
                 return gaussian_field(
