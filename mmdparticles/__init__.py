@@ -13,6 +13,7 @@ from .descent import schedules
 from .descent.free import Flow
 from .descent.projection import project
 from .descent.run import flow
+from .inference.comparison import compare
 from .inference.fitting import fit
 from .inference.testing import gof_test
 from .models.model import Model

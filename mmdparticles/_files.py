@@ -11,8 +11,8 @@ from typing import Any
 from ._checks import listed
 
 
-def _temporary_beside(path: Path) -> Path:
-    return path.with_name(f".mmdparticles-{secrets.token_hex(6)}{path.suffix.lower()}")
+def _temporary_beside(path: Path, suffix: str = "") -> Path:
+    return path.with_name(f".mmdparticles-{secrets.token_hex(6)}{suffix}")
 
 
 def check_output(path: Any, formats: Iterable[str] | None = None, inputs: Iterable[Any] = ()) -> Path:
@@ -24,7 +24,7 @@ def check_output(path: Any, formats: Iterable[str] | None = None, inputs: Iterab
         if path.exists():
             if not path.is_file():
                 raise ValueError(f"Cannot write {path}: it is a folder or a device. Name a file.")
-            if any(source and os.path.exists(source) and path.samefile(source) for source in inputs):
+            if any(s is not None and os.path.exists(s) and os.path.samefile(path, s) for s in inputs):
                 raise ValueError(f"Cannot write {path}: it is the input. Choose another name.")
             if not os.access(path, os.W_OK):
                 raise ValueError(f"Cannot write {path}: the file is read-only. Choose another name.")
@@ -39,10 +39,10 @@ def check_output(path: Any, formats: Iterable[str] | None = None, inputs: Iterab
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, suffix: str | None = None) -> Iterator[Path]:
     """Give a temporary file, which takes the place of `path` only once it is whole."""
     final = path.resolve()
-    temporary = _temporary_beside(final)
+    temporary = _temporary_beside(final, suffix or path.suffix.lower())
     try:
         yield temporary
         with open(temporary, "rb+") as file:
@@ -51,6 +51,8 @@ def replacing(path: Path) -> Iterator[Path]:
             temporary.chmod(stat.S_IMODE(final.stat().st_mode))
         os.replace(temporary, final)
     except OSError as error:
+        if error.errno is None:  # already explained, for another file of the same run
+            raise
         raise OSError(f"Could not write {path}: {error.strerror or error}. Any earlier file is intact.") from error
     finally:
         temporary.unlink(missing_ok=True)

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 class Result:
     _summary_fields: ClassVar[tuple[str, ...]]  # the attributes that `--json` prints
+    _moves: ClassVar[bool] = True  # whether it can be an animation
 
     def save(self, path: Any, *, frames: int | None = None, progress: bool = False) -> Path:
         """Write an animation (.gif, .mp4, .html), a figure (.png, .svg, .pdf), a .csv or the whole run (.npz).

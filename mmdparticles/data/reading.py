@@ -116,6 +116,11 @@ def read_points(
             found = from_picture(content, title, invert)
         elif content.startswith(b"\x93NUMPY"):
             found = _array_from(content, title)
+        elif path is not None and path.suffix.lower() == ".npz":
+            raise ValueError(
+                f"{title} is an .npz archive, and a target is a single array: save that as .npy. "
+                "A saved run opens with mmdparticles draw, or mp.load."
+            )
         elif content.startswith(b"PK\x03\x04"):
             found = tables.from_workbook(content, title, sheet, decimal, header, notes)
         else:

@@ -137,14 +137,10 @@ class SearchedSteps:
         return None
 
 
-def descend(
-    problem: Problem, theta: np.ndarray, stages: Iterable[Stage], stepper: GivenSteps | SearchedSteps
-) -> Iterator[FitState]:
+def descend(start: Position, stages: Iterable[Stage], stepper: GivenSteps | SearchedSteps) -> Iterator[FitState]:
     """The states of one descent: its start, one after each step, and its end with the `outcome`."""
-    state = None
+    state = FitState(0, start, 0.0)
     for stage in stages:
-        if state is None:
-            state = FitState(0, stepper.at(problem, theta, stage.lengthscale), 0.0)
         state = FitState(state.iteration, state.position.with_lengthscale(stage.lengthscale), state.step_size)
         for _ in range(stage.steps):
             taken = stepper.step(state.position, state.iteration, stage.tolerance)
@@ -153,5 +149,4 @@ def descend(
                 break
             yield state
             state = FitState(state.iteration + 1, *taken)
-    if state is not None:
-        yield state
+    yield state

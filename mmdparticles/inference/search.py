@@ -100,7 +100,7 @@ class Search:
             else GivenSteps(recipe.method, given, recipe.ridge, self.rng, recipe.fresh, recipe.batch)
         )
         before, every = self.iterations, 1
-        states = descend(self.problem, theta, stages, stepper)
+        states = descend(stepper.at(self.problem, theta, self.lengthscale), stages, stepper)
         for state in progress_bar(states, self.progress, "fitting", self.steps + 1 if given else None):
             self.iterations, position = before + state.iteration, state.position
             waypoint = Waypoint(self.iterations, position.theta, position.lengthscale, state.step_size, self.restarts)

@@ -45,6 +45,7 @@ class GofResult(Result):
     fit: FitResult
 
     _summary_fields = ("pvalue", "statistic", "replicates", "failed", "fit")
+    _moves = False
 
     @property
     def target(self) -> Points:

@@ -32,7 +32,7 @@ class BuiltIn(Model):
     _domain: tuple[tuple[float, float], ...]
     _dimension: int = 1
     _width = 1  # numbers in one latent
-    _showcase: tuple[float, ...] | None = None  # a start that makes an instructive comparison
+    _showcase: tuple[float, ...] | None = None  # the paper's unfavourable start
 
     def __init__(self) -> None:
         self._options = {}
@@ -63,6 +63,9 @@ class BuiltIn(Model):
             return jacobian
 
         return Draw(points, checked)
+
+    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        return super()._showcase_start(start, box) if self._showcase is None else np.array(self._showcase)
 
     def _checked(self, theta: Any, role: str = "theta") -> np.ndarray:
         values = super()._checked(theta, role)

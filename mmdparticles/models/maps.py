@@ -73,6 +73,11 @@ class Affine(AnyDimension):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _linear_map(theta, self._rows, self._columns, latents)
 
+    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """A small, sheared cloud to one side."""
+        aside = 0.17 * (box[:, 1] - box[:, 0]) * np.where(self._rows % 2, 1, -1)
+        return np.where(self._columns < 0, start + aside, 0.25 * start + 0.15 * aside * (self._rows > self._columns))
+
     def _redundant(self) -> np.ndarray:
         return (self._columns >= 0) & (self._columns > self._rows).any()  # a full matrix can rotate the latents
 

@@ -214,6 +214,13 @@ class Model:
     def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray | None:
         return None
 
+    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """A start with some way to go, for comparisons."""
+        if not np.isfinite(box).all():
+            return start
+        corner = np.where(np.arange(len(box)) % 2, box[:, 0], box[:, 1])
+        return start + 0.45 * (corner - start)
+
     def _units(self, data: Summary) -> np.ndarray:
         """The natural size of each parameter that the box leaves open."""
         return np.ones(len(self.names))

@@ -1,0 +1,109 @@
+"""MMD gradient flows and minimum-MMD fits on an ordinary CPU."""
+
+import argparse
+import contextlib
+import dataclasses
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._checks import one_of, whole
+from .._limits import limits
+from .._results import is_interrupt
+from . import compare, draw, explore, fit, flow, options, reproduce, test
+
+_COMMANDS: list[Any] = [flow, fit, compare, test, draw, reproduce, explore]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See {self.prog} --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser("mmdparticles", description=__doc__, epilog="Start with: mmdparticles flow ring -o ring.gif")
+    parser.add_argument("--version", action="version", version=f"mmdparticles {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in _COMMANDS:
+        own = commands.add_parser(
+            command.__name__.rpartition(".")[2],
+            help=command.__doc__,
+            description=command.__doc__,
+            epilog=f"examples:\n{command.EXAMPLES}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # or a later option could break a script that relied on one
+        )
+        command.add_arguments(own)
+        own.set_defaults(command=command)
+    return parser
+
+
+def _joined(words: Sequence[str]) -> list[str]:
+    """argparse would take a value such as -5:5 or -1,2 for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[a-z-]+", joined[-1]) and re.match(r"-(\d|\.\d|inf)", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+@contextlib.contextmanager
+def _limits_raised(settings: Sequence[str]) -> Iterator[None]:
+    before = dataclasses.asdict(limits)
+    try:
+        for setting in settings:
+            name, _, value = setting.partition("=")
+            setattr(limits, one_of(name, "limit", before), whole(options.count(value), f"--limit {name}"))
+        yield
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"--limit {error}.") from None
+    finally:
+        for name, size in before.items():
+            setattr(limits, name, size)
+
+
+def _say(message: Any) -> None:
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr)
+
+
+def _run(words: Sequence[str]) -> None:
+    parser = _parser()
+    arguments = parser.parse_args(_joined(words))
+    if not hasattr(arguments, "command"):
+        parser.print_help()
+        return
+    with warnings.catch_warnings(), _limits_raised(getattr(arguments, "limit", ())):
+        warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+        arguments.command.run(arguments)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 2 for bad input, 1 for a failing machine and 130 after Ctrl-C."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console that lacks a symbol is no reason to fail
+    try:
+        try:
+            _run(sys.argv[1:] if argv is None else argv)
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
+        return 141
+    except (KeyboardInterrupt, Exception) as error:
+        if is_interrupt(error):
+            _say("Interrupted.")
+            return 130
+        if not isinstance(error, ValueError | OSError | MemoryError):
+            raise
+        _say(f"mmdparticles: {'Out of memory: use fewer particles or points.' if isinstance(error, MemoryError) else error}")
+        return 2 if isinstance(error, ValueError) else 1
+    return 0

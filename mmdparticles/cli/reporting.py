@@ -1,0 +1,86 @@
+"""What every command does around its computing: check the outputs first, then save and print."""
+
+import itertools
+import json
+import math
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files import check_output
+from .._results import Interrupted, Result, keeping
+from ..data.points import Points
+from ..render.saving import DATA, FORMATS, frame_count, save
+from .options import Arguments
+
+
+def note(arguments: Arguments, *lines: str) -> None:
+    for line in () if arguments.quiet else lines:
+        print(line, file=sys.stderr)
+
+
+def plain_data(value: Any) -> Any:
+    """`value` as JSON can hold it; a result becomes its attributes."""
+    if isinstance(value, Result):
+        value = {name: getattr(value, name) for name in value._summary_fields}
+    if isinstance(value, dict):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(map(plain_data, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _unused(folder: Path, stem: str, suffix: str) -> Path:
+    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def check_outputs(arguments: Arguments, inputs: Sequence[Any], formats: Sequence[str] = FORMATS, default: str = "") -> None:
+    """With no output and no --json, a command with a `default` name writes a GIF under it."""
+    frame_count(arguments.frames)
+    if default and not arguments.output and not arguments.json:
+        arguments.output = [_unused(Path(), default, ".gif")]
+    inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
+    arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
+    checkpoint = getattr(arguments, "checkpoint", None)
+    if checkpoint and check_output(checkpoint, None, inputs).resolve() in map(Path.resolve, arguments.output):
+        raise ValueError(f"{checkpoint} is both the checkpoint and an output: give them different names.")
+
+
+def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None:
+    """Save an interrupted run quickly, and never over an earlier file."""
+    paths = [path for path, old in zip(outputs, existed, strict=True) if path.suffix.lower() in DATA and not old]
+    if not (archives := [path for path in paths if path.suffix.lower() == ".npz"]):
+        archives = [_unused(outputs[0].parent, f"{outputs[0].stem}.interrupted", ".npz")]
+    save(result, list(dict.fromkeys(paths + archives)))
+    print(f"The run so far is in {archives[0]}; mmdparticles draw turns it into any output.", file=sys.stderr)
+
+
+def conclude(arguments: Arguments, target: Points, compute: Callable[[], Any]) -> None:
+    """Say how the target was read, then compute, save and print."""
+    note(arguments, *target.notes)
+    outputs, existed = arguments.output, [path.exists() for path in arguments.output]
+    try:
+        result = compute()
+        note(arguments, *(line for line in getattr(result, "fit", result).notes if line not in target.notes))
+        with keeping(lambda: result):
+            save(result, outputs, arguments.frames, not arguments.quiet)
+    except Interrupted as interruption:
+        print(f"\nSo far: {interruption.result}", file=sys.stderr)
+        if outputs:
+            _keep(interruption.result, outputs, existed)
+        raise
+    if outputs:
+        note(arguments, f"Wrote {', '.join(map(str, outputs))}")
+    if arguments.json:
+        summary = plain_data(result)
+        if intervals := getattr(result, "_intervals", None):
+            summary |= {"intervals": plain_data(intervals.limits), "level": intervals.level, "replicates": intervals.replicates, "failed": intervals.failed}
+        print(json.dumps(summary))
+    else:
+        print(result)

@@ -1,0 +1,3 @@
+"""x"""
+EXAMPLES=""
+def add_arguments(p): pass

@@ -1,0 +1,70 @@
+"""GIF and MP4, streamed to ffmpeg a frame at a time."""
+
+import contextlib
+import errno
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import imageio.v2 as imageio
+import numpy as np
+
+from .._results import progress_bar
+from .figure import camera
+from .scene import FRAMES_PER_SECOND, Scene
+
+_HELD_FRAMES = 2 * FRAMES_PER_SECOND
+# A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
+_PALETTE_FROM_SWATCH = (
+    "split[a][b];[a]trim=end_frame=1,palettegen=max_colors=128[palette];"
+    "[b]trim=start_frame=1,setpts=PTS-STARTPTS[frames];[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
+)
+_SETTINGS: dict[str, dict[str, Any]] = {
+    ".gif": {"codec": "gif", "pixelformat": "pal8", "output_params": ["-vf", _PALETTE_FROM_SWATCH, "-loop", "0", "-f", "gif"]},
+    ".mp4": {
+        "codec": "libx264",
+        "pixelformat": "yuv420p",
+        "output_params": ["-crf", "18", "-preset", "veryfast", "-movflags", "+faststart", "-f", "mp4"],
+    },
+}
+
+
+def _is_whole(path: Path, kind: str) -> bool:
+    """imageio does not pass on ffmpeg's exit status, so a full disk shows only in the file."""
+    size = path.stat().st_size if path.exists() else 0
+    if size < 16:
+        return False
+    with open(path, "rb") as file:
+        if kind == ".gif":
+            file.seek(-2, 2)
+            return file.read() == b"\0;"
+        end, boxes = 0, set()
+        while len(head := file.read(8)) == 8 and (length := int.from_bytes(head[:4])) >= 8:
+            boxes.add(head[4:])
+            end = file.seek(end + length)
+        return end == size and b"moov" in boxes
+
+
+def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool = False) -> None:
+    """Draw each frame once, for all the (path, kind) pairs."""
+    failure = OSError(errno.EIO, "ffmpeg stopped before the end; the disk may be full")
+    with camera(scene) as shoot, contextlib.ExitStack() as stack:
+        writers = []
+        for path, kind in files:
+            options: Any = {"format": "FFMPEG", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "quiet"}
+            writers.append(stack.enter_context(imageio.get_writer(path, fps=FRAMES_PER_SECOND, **options, **_SETTINGS[kind])))
+            if kind == ".gif":
+                swatch = shoot(scene.frames - 1)
+                for row in range(3):
+                    swatch[row::4] = shoot(row * scene.frames // 3)[row::4]
+                writers[-1].append_data(swatch)
+        for frame in progress_bar(range(scene.frames + _HELD_FRAMES), progress, "drawing"):
+            if frame < scene.frames:
+                pixels: np.ndarray = shoot(frame)
+            for writer in writers:
+                try:
+                    writer.append_data(pixels)
+                except OSError:
+                    raise failure from None
+    if not all(_is_whole(path, kind) for path, kind in files):
+        raise failure

@@ -1,0 +1,151 @@
+"""A picture as data: panels of layers, which `figure` draws with matplotlib and `page` in a browser.
+
+Every view builds a scene, so an animation, a still and a page of one run always agree.
+"""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+INK, GREY, FAINT = "#1C2633", "#667080", "#D5D9DF"
+SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
+METHOD_COLOURS = {"free": BLUE, "gd": PURPLE, "ngd": GREEN, "pgd": VERMILION}
+METHOD_NAMES = {"free": "free flow", "gd": "GD", "ngd": "NGD", "pgd": "PGD"}
+
+FRAMES_PER_SECOND = 20
+TRAIL_FRAMES = 4
+Limits = tuple[float, float]
+
+
+@dataclass
+class Layer:
+    """Something drawn, from an array or from a function of the frame's number.
+
+    "dots", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen. "image"
+    takes values (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
+    """
+
+    kind: str
+    data: np.ndarray | Callable[[int], np.ndarray]
+    colour: str = INK
+    label: str = ""
+    size: float = 2.0  # a dot's radius or a line's width, in pixels
+    alpha: float = 1.0
+    trails: bool = False
+    extent: tuple[float, float, float, float] | None = None  # of an image; the whole panel by default
+    negative: str = ""
+
+    @property
+    def moves(self) -> bool:
+        return callable(self.data)
+
+    def at(self, frame: int) -> np.ndarray:
+        return self.data(frame) if callable(self.data) else self.data
+
+
+class Axis(NamedTuple):
+    limits: Limits
+    label: str = ""
+    log: bool = False
+    ticked: bool = True
+    whole: bool = False
+
+    def share(self, values: np.ndarray) -> np.ndarray:
+        """Where values lie along the axis, from 0 to 1."""
+        low, high = self.limits
+        if self.log:
+            return np.log(np.maximum(values, 1e-300) / low) / math.log(high / low)
+        return (values - low) / (high - low)
+
+    def ticks(self, length: float) -> list[tuple[float, str]]:
+        """Round values, as (share, text), for an axis of `length` pixels."""
+        from matplotlib.ticker import MaxNLocator
+
+        (low, high), most = self.limits, int(np.clip(length / 60, 2, 6))
+        if not self.ticked:
+            return []
+        if self.log:
+            decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+            sparse = [(1,), (1, 3), (1, 2, 5)][int(high / low < 100) + int(high / low < 12)]
+            values = np.outer(10.0 ** decades[:: 1 + len(decades) // (most + 4)], sparse).ravel()
+        if not self.log or high / low < 4:
+            values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
+        values = values[(values >= low) & (values <= high)]
+        digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
+        return [(float(self.share(v)), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
+
+
+@dataclass
+class Panel:
+    box: tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
+    x: Axis
+    y: Axis
+    layers: list[Layer] = field(default_factory=list)
+    title: str = ""
+
+    def shares(self, points: np.ndarray) -> np.ndarray:
+        """Points as shares of the panel's width and height, kept within sight of it."""
+        return np.column_stack([self.x.share(points[:, 0]), self.y.share(points[:, 1])]).clip(-50, 50)
+
+    def legend_columns(self) -> int:
+        """How many of the legend's entries fit side by side above the panel."""
+        widths = [28 + 6.4 * len(layer.label) for layer in self.layers if layer.label]
+        fitting = (n for n in range(len(widths), 0, -1) if sum(max(widths[c::n]) for c in range(n)) <= self.box[2] + 20)
+        return next(fitting, 1)
+
+    def title_rise(self) -> float:
+        """The title's height above the panel, clear of the legend."""
+        return 8 + 17 * math.ceil(sum(bool(layer.label) for layer in self.layers) / self.legend_columns())
+
+    def corners(self, layer: Layer) -> list[float]:
+        """An image's left, right, bottom and top, as shares."""
+        if layer.extent is None:
+            return [0.0, 1.0, 0.0, 1.0]
+        return self.shares(np.reshape(layer.extent, (2, 2)).T).T.ravel().tolist()
+
+
+@dataclass
+class Scene:
+    size: tuple[int, int]
+    title: str
+    panels: list[Panel]
+    frames: int = 1
+    caption: Callable[[int], str] | None = None
+
+
+def number(value: float, digits: int = 3) -> str:
+    text = f"{value:,.0f}" if 10 ** (min(digits, 4)) <= abs(value) < 1e7 and (digits < 6 or value == round(value)) else f"{value:.{digits}g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
+
+
+def plain(text: str, most: int = 70) -> str:
+    """A user's text on one line of bounded length, without the characters that XML forbids."""
+    text = re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", text)
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def span(values: Sequence[np.ndarray], log: bool = False, margin: float = 0.06) -> Limits:
+    """Limits that hold all the finite values."""
+    joined = np.concatenate([np.ravel(part) for part in values]).astype(float)
+    joined = joined[np.isfinite(joined) & ((joined > 0) | (not log))]
+    if not len(joined):
+        return (0.1, 1.0)
+    low, high = np.log([max(joined.min(), joined.max() * 1e-14), joined.max()]) if log else (joined.min(), joined.max())
+    size = max(abs(low), abs(high))
+    room = margin * (high - low) if high - low > 1e-12 * size else 0.5 if log else 0.1 * size or 1.0
+    return (math.exp(low - room), math.exp(high + room)) if log else (float(low - room), float(high + room))
+
+
+def grid_of(box: tuple[float, float, float, float], rows: int, columns: int, gaps: Limits) -> list[tuple[float, float, float, float]]:
+    """Equal boxes inside `box`, row by row, with `gaps` across and down."""
+    width, height = (box[2] - gaps[0] * (columns - 1)) / columns, (box[3] - gaps[1] * (rows - 1)) / rows
+    return [
+        (box[0] + column * (width + gaps[0]), box[1] + row * (height + gaps[1]), width, height)
+        for row, column in np.ndindex(rows, columns)
+    ]

@@ -1,0 +1,158 @@
+"use strict";
+// Draws the scenes that render/page.py writes. All positions arrive ready-made, as shares of a panel:
+// there is no mathematics here. Words are elements, and only marks go on the canvases.
+
+class SceneView {
+  constructor(root) {
+    this.root = root;
+    this.canvases = [];
+    this.words = document.createElement("div");
+    this.frame = 0;
+    root.classList.add("scene");
+    root.append(this.words);
+    new ResizeObserver(() => this.scene && this.draw(this.frame)).observe(root);
+  }
+
+  // Decode a scene, then show it. A live scene has one frame, and its trails come from the scenes before.
+  async load(scene, live = false) {
+    await Promise.all(scene.panels.flatMap((panel) => panel.layers).map(async (layer) => {
+      layer.pieces = await Promise.all(layer.pieces.map(layer.kind === "image" ? decodeImage : decodePoints));
+    }));
+    scene.panels.forEach((panel, p) => panel.layers.forEach((layer, l) => {
+      const before = live && layer.trail && this.scene?.panels[p]?.layers[l];
+      if (before && before.trail && before.pieces[0].length === layer.pieces[0].length) {
+        layer.past = [before.pieces[0], ...(before.past ?? [])].slice(0, layer.trail);
+      }
+    }));
+    this.scene = scene;
+    this.layOut();
+    this.draw(0);
+  }
+
+  place(element, left, top, width, height) {
+    const [across, down] = this.scene.size;
+    element.style.left = `${100 * left / across}%`;
+    element.style.top = `${100 * top / down}%`;
+    if (width) element.style.width = `${100 * width / across}%`;
+    if (height) element.style.height = `${100 * height / down}%`;
+    return element;
+  }
+
+  write(text, kind, left, top, transform = "translateY(-80%)") {
+    const element = document.createElement(kind === "heading" ? "h2" : "div");
+    element.className = `text ${kind}`;
+    element.textContent = text;
+    element.style.transform = transform;
+    if (text || kind === "caption") this.words.append(this.place(element, left, top));
+    return element;
+  }
+
+  layOut() {
+    const { size, title, panels } = this.scene;
+    const legends = panels.map((panel) => panel.layers.filter((layer) => layer.label));
+    const look = JSON.stringify([size, title, panels.map((p) => [p.box, p.title, p.x, p.y]),
+      legends.flat().map((layer) => [layer.label, layer.colour])]);
+    if (look === this.look) return;
+    this.look = look;
+    this.root.style.setProperty("--width", size[0]);
+    this.root.style.aspectRatio = `${size[0]} / ${size[1]}`;
+    this.words.replaceChildren();
+    this.write(title, "heading", 24, 30);
+    this.caption = this.write("", "caption", 24, 52);
+    while (this.canvases.length > panels.length) this.canvases.pop().remove();
+    panels.forEach((panel, p) => {
+      const [left, top, width, height] = panel.box;
+      this.canvases[p] ??= this.root.appendChild(document.createElement("canvas"));
+      const canvas = this.place(this.canvases[p], ...panel.box);
+      canvas.className = "panel";
+      canvas.setAttribute("role", "img");
+      canvas.setAttribute("aria-label", panel.title || title);
+      this.write(panel.title, "title", left, top - panel.titleRise);
+      for (const [share, text] of panel.x.ticks) this.write(text, "tick", left + share * width, top + height + 5, "translateX(-50%)");
+      for (const [share, text] of panel.y.ticks) this.write(text, "tick", left - 6, top + (1 - share) * height, "translate(-100%, -50%)");
+      const widest = Math.max(0, ...panel.y.ticks.map(([, text]) => text.length));
+      this.write(panel.x.label, "label", left + width / 2, top + height + (panel.x.ticks.length ? 23 : 5), "translateX(-50%)");
+      this.write(panel.y.label, "label", left - 17 - 7 * widest, top + height / 2, "translate(-50%, -50%) rotate(-90deg)");
+      const legend = this.words.appendChild(this.place(document.createElement("div"), left, top - 4, width));
+      legend.className = "legend";
+      for (const layer of legends[p]) {
+        const entry = legend.appendChild(document.createElement("span"));
+        const mark = entry.appendChild(document.createElement("i"));
+        mark.className = layer.symbol;
+        mark.style.background = layer.colour;
+        entry.append(layer.label);
+      }
+    });
+  }
+
+  draw(frame) {
+    this.frame = frame;
+    this.caption.textContent = this.scene.captions[frame];
+    const zoom = this.root.clientWidth / this.scene.size[0] * devicePixelRatio;
+    this.scene.panels.forEach((panel, p) => {
+      const canvas = this.canvases[p];
+      const [width, height] = panel.box.slice(2).map((side) => Math.max(1, Math.round(side * zoom)));
+      if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
+      const pen = canvas.getContext("2d");
+      pen.clearRect(0, 0, width, height);
+      pen.lineCap = pen.lineJoin = "round";
+      for (const layer of panel.layers) paint(pen, layer, frame, zoom);
+    });
+  }
+}
+
+function bytesOf(text) {
+  const binary = atob(text), bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
+}
+
+function decodePoints(text) {
+  return Float32Array.from(new Uint16Array(bytesOf(text).buffer), (code) => code === 65535 ? NaN : code / 8192 - 3.5);
+}
+
+function decodeImage(text) {
+  return createImageBitmap(new Blob([bytesOf(text)], { type: "image/png" }));
+}
+
+function paint(pen, layer, frame, zoom) {
+  const { width, height } = pen.canvas;
+  const pieceAt = (index) => layer.pieces[layer.order[Math.max(0, Math.min(index, layer.order.length - 1))]];
+  const piece = pieceAt(frame), size = layer.size * zoom;
+  pen.fillStyle = pen.strokeStyle = layer.colour;
+  if (layer.kind === "image") {
+    const [left, right, bottom, top] = layer.corners;
+    pen.globalAlpha = 1;
+    pen.drawImage(piece, left * width, (1 - top) * height, (right - left) * width, (top - bottom) * height);
+    return;
+  }
+  if (layer.trail) {
+    const earlier = layer.past?.at(-1) ?? pieceAt(frame - layer.trail);
+    pen.globalAlpha = 0.25;
+    pen.lineWidth = Math.min(0.7 * size, 1); // hairlines are many times quicker to draw
+    pen.beginPath();
+    for (let i = 0; i < Math.min(piece.length, 2400); i += 2) {
+      pen.moveTo(piece[i] * width, (1 - piece[i + 1]) * height);
+      pen.lineTo(earlier[i] * width, (1 - earlier[i + 1]) * height);
+    }
+    pen.stroke();
+  }
+  pen.globalAlpha = layer.alpha;
+  if (layer.kind === "dots" || layer.kind === "star") {
+    for (let i = 0; i < piece.length; i += 2) {
+      pen.beginPath();
+      pen.arc(piece[i] * width, (1 - piece[i + 1]) * height, size, 0, 2 * Math.PI);
+      pen.fill();
+    }
+    return;
+  }
+  pen.beginPath();
+  for (let i = 0, lifted = true; i < piece.length; i += 2) {
+    if (!Number.isNaN(piece[i])) pen[lifted ? "moveTo" : "lineTo"](piece[i] * width, (1 - piece[i + 1]) * height);
+    lifted = Number.isNaN(piece[i]);
+  }
+  pen.lineWidth = size;
+  pen.setLineDash(layer.kind === "dashes" ? [4 * size, 3 * size] : []);
+  if (layer.kind === "area") pen.fill(); else pen.stroke();
+  pen.setLineDash([]);
+}
