@@ -1,9 +1,13 @@
 """What every result can do. This is the one way up from the numerical code to `render`."""
 
 import contextlib
+import math
+import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ClassVar
+
+import numpy as np
 
 
 class Result:
@@ -23,6 +27,19 @@ class Result:
         from .render.saving import notebook_html
 
         return notebook_html(self)
+
+
+def plain_data(value: Any) -> Any:
+    """`value` as JSON can hold it; a result becomes its attributes."""
+    if isinstance(value, Result):
+        value = {name: getattr(value, name) for name in value._summary_fields}
+    if isinstance(value, dict):
+        return {key: plain_data(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic) and np.isfinite(value).all():
+        return value.tolist()
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(map(plain_data, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def load(path: Any, model: Any = None) -> Any:
@@ -63,8 +80,6 @@ def progress_bar(items: Any, shown: bool, label: str, total: int | None = None) 
     """A bar on standard error; off a terminal, only for what takes a while."""
     if not shown:
         return items
-    import sys
-
     from tqdm import tqdm
 
     live = sys.stderr.isatty()

@@ -2,16 +2,13 @@
 
 import itertools
 import json
-import math
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .._files import check_output
-from .._results import Interrupted, Result, keeping
+from .._results import Interrupted, keeping, plain_data
 from ..data.points import Points
 from ..render.saving import DATA, FORMATS, frame_count, save
 from .options import Arguments
@@ -20,19 +17,6 @@ from .options import Arguments
 def note(arguments: Arguments, *lines: str) -> None:
     for line in () if arguments.quiet else lines:
         print(line, file=sys.stderr)
-
-
-def plain_data(value: Any) -> Any:
-    """`value` as JSON can hold it; a result becomes its attributes."""
-    if isinstance(value, Result):
-        value = {name: getattr(value, name) for name in value._summary_fields}
-    if isinstance(value, dict):
-        return {key: plain_data(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic) and np.isfinite(value).all():
-        return value.tolist()
-    if isinstance(value, list | tuple | np.ndarray):
-        return list(map(plain_data, value))
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _unused(folder: Path, stem: str, suffix: str) -> Path:

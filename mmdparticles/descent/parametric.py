@@ -125,11 +125,12 @@ class SearchedSteps:
             try:
                 trial = problem.at((position.theta + share * move).clip(*problem.box.T), position.lengthscale)
                 gain = position.witness.energy - trial.witness.energy
+                # Where the parabola through what was promised and what was gained has its lowest point.
+                better = 0.5 / max(1 - gain / (share * promise), 0.25)
                 if gain > 1e-4 * share * promise and np.isfinite(trial.gradient).all():
-                    # A step that gave nearly all it promised was too timid.
-                    self._boldness = min(max(share * (2 if gain > 0.6 * share * promise else 1), 0.25), 1e3)
+                    self._boldness = min(max(share * better, 0.25), 1e3)
                     return trial, share
-                share *= min(max(0.5 * share * promise / (share * promise - gain), 0.1), 0.5)
+                share *= min(max(better, 0.1), 0.5)
             except NotFinite:
                 share *= 0.25
             if attempt >= 2 and share * promise < negligible:

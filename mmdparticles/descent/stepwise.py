@@ -12,9 +12,9 @@ from .quadratic import proposal
 
 
 class Glance(NamedTuple):
-    """What the particles want and what they get, in working units."""
+    """What the particles want and what they get, as the share of a lengthscale that a free step would go."""
 
-    wanted: np.ndarray  # (n, d): −∇f
+    wanted: np.ndarray  # (n, d): along −∇f
     made: np.ndarray  # (n, d): the method's motion, at the length that best matches `wanted`
     residual: float
 
@@ -33,7 +33,8 @@ class Stepwise:
         if self._stepper.method != "pgd":
             made = as_products(position.jacobian).push(proposal(position, self._stepper.method))
             made = made * (np.sum(made * wanted) / (np.sum(made * made) or 1.0))
-        return Glance(wanted, made, residual(possible, wanted))
+        pace = lengthscale / abs(position.witness.density.mean())
+        return Glance(pace * wanted, pace * made, residual(possible, wanted))
 
     def step(self) -> None:
         position, stage = self.position, Stage(self.position.lengthscale, 1, 1e-6)

@@ -120,15 +120,15 @@ def compare(
     scene = setting.joint_spread(first.particles.points)
     schedule, final = schedules.lengthscales(lengthscale, anneal, steps, lambda: 2 * scene, lambda: telling_lengthscale(problem))
     free = Flow(points, first.draw.points, steps, lengthscale=schedule, kernel=kernel, standardise=setting.standardised)
-    reach = 0.06 * max(scene, spread(first.particles.points)) * max(1.0, 120 / steps)
+    reach = 0.12 * max(scene, spread(first.particles.points)) * max(1.0, 120 / steps)
     methods = ("gd", "ngd", "pgd") if setting.target.summation.kernel.curvature else ("gd", "pgd")
     walkers = {method: Stepwise(problem, theta, schedule(0), method, reach) for method in methods}
     kept = set(np.linspace(0, steps, _MOST_FRAMES + 1).round().astype(int).tolist())
     marked, shown = first.particles.probes(_ARROWS), first.particles.probes(_SHOWN)
     moments: list[dict[str, tuple[dict, np.ndarray, np.ndarray]]] = []
 
-    def moment(cloud: Any, witness: Any, at: float, made: np.ndarray, extra: dict) -> tuple[dict, np.ndarray, np.ndarray]:
-        arrows = np.array([cloud.points[marked], -witness.gradient[marked], made[marked]]) * setting.scales
+    def moment(cloud: Any, witness: Any, at: float, extra: dict, *vectors: np.ndarray) -> tuple[dict, np.ndarray, np.ndarray]:
+        arrows = np.array([part[marked] for part in (cloud.points, *vectors)]) * setting.scales
         return extra | report(setting.target, cloud, witness, at, final), cloud.points[shown] * setting.scales, arrows
 
     def so_far(landscape: bool = False) -> Comparison | None:
@@ -151,18 +151,18 @@ def compare(
             standardised=setting.standardised,
             seed=seed,
             notes=tuple(setting.notes),
-            _arrows=arrows,
+            _arrows={method: arrows[method] for method in methods},
             _landscape=_landscape(problem, thetas, history["free"]["lengthscale"]) if mapped else {},
         )
 
     with keeping(so_far):
         for state, cloud, witness in progress_bar(free._walk(), progress, "comparing", steps + 1):
             at, step = state.lengthscale, {"iteration": state.iteration}
-            now = {"free": moment(cloud, witness, at, -witness.gradient, step)}
+            now = {"free": moment(cloud, witness, at, step)}
             for method, walker in walkers.items():
                 glance, position = walker.glance(at), walker.position
                 extra = step | {"theta": position.theta, "residual": glance.residual}
-                now[method] = moment(position.particles, position.witness, at, glance.made, extra)
+                now[method] = moment(position.particles, position.witness, at, extra, glance.wanted, glance.made)
                 walker.step()
             if state.iteration in kept:
                 moments.append(now)

@@ -72,7 +72,7 @@ class Recipe:
         if np.ndim(self.latents) > 0:
             latents, even = model._checked_latents(self.latents), False
         else:
-            count = None if self.latents is None else whole(self.latents, "latents", 2)
+            count = None if self.latents is None else whole(self.latents, "latents")
             limits._require("particles", count or 0, f"A fit with {count} latents")
             latents, even = model._fixed_latents(rng, count, setting.size)
         return Problem(model, setting, box, units, latents, even, smooth=self.step_size is None), start

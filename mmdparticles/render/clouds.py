@@ -150,7 +150,8 @@ class Stage:
             if self.dimension == 1:
                 starts = np.column_stack([starts[:, 0], self.y.limits[1] * (0.05 + 0.85 * (np.arange(len(starts)) * 0.618034 % 1))])
             flat = [np.column_stack([v, 0 * v]) if self.dimension == 1 else v @ self._basis for v in vectors]
-            typical = np.quantile(np.linalg.norm(flat[0] / self.pixel, axis=1), 0.85) or 1.0
+            faint = 0.05 * self._unit[0] / self.pixel[0]  # a wish smaller than this is drawn small, not magnified
+            typical = max(np.quantile(np.linalg.norm(flat[0] / self.pixel, axis=1), 0.85), faint)
             scaled = flat[which] * (0.11 * max(self.shape) / typical)
             return arrow_lines(starts if self.dimension == 1 else self.flat(starts), scaled, self.pixel)
 

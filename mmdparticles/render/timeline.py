@@ -10,7 +10,7 @@ import numpy as np
 from ..descent.recording import motion
 from .scene import FAINT, Axis, Layer, Panel, span
 
-_TIME_SHARE = 0.3  # of the frames go by steps, so that quiet stretches are not skipped outright
+_TIME_SHARE = 0.15  # of the frames go by steps, so that quiet stretches are not skipped outright
 
 
 class Series(NamedTuple):
@@ -27,7 +27,8 @@ class Timeline:
         self.count, self._steps = count, steps
         thinned = [frames[:, :: 1 + frames.shape[1] // 2000] / scales for frames in clouds]
         moved = np.sum([[0.0, *itertools.starmap(motion, itertools.pairwise(frames))] for frames in thinned], axis=0)
-        moved = np.cumsum(np.minimum(moved, 20 * np.median(moved) or np.inf))  # one leap must not take every frame
+        # The root of the speed, so that the first few leaps do not take most of the frames.
+        moved = np.cumsum(np.sqrt(moved * np.diff(steps, prepend=steps[0])))
         progress = (1 - _TIME_SHARE) * moved / (moved[-1] or 1) + _TIME_SHARE * (steps - steps[0]) / (np.ptp(steps) or 1)
         self._rows = np.interp(np.linspace(1, 0, count)[::-1] * progress[-1], progress, np.arange(len(steps)))
         self._rows[-1] = len(steps) - 1

@@ -1,0 +1,52 @@
+"""The few kinds of panel that the paper's figures are made of."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..render.clouds import Box
+from ..render.scene import BLUE, GREEN, ORANGE, PURPLE, VERMILION, Axis, Layer, Panel, Scene, grid_of, span
+
+COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "default": BLUE}
+_CELL = (380, 330)
+
+
+class Runs(NamedTuple):
+    x: np.ndarray
+    values: np.ndarray  # (repetitions, len(x))
+    colour: str
+    label: str = ""
+    kind: str = "line"
+
+
+def boxes(rows: int, columns: int) -> list[Box]:
+    return grid_of((84, 124, _CELL[0] * columns - 104, _CELL[1] * rows - 118), rows, columns, (84, 118))
+
+
+def figure(title: str, caption: str, panels: list[Panel]) -> Scene:
+    right, bottom = (max(p.box[k] + p.box[k + 2] for p in panels) for k in (0, 1))
+    return Scene((round(right) + 28, round(bottom) + 56), title, panels, 1, lambda _: caption)
+
+
+def bands(
+    box: Box, title: str, x_label: str, runs: Sequence[Runs], log_x: bool = False, log_y: bool = True, marked: bool = False
+) -> Panel:
+    """Medians over the repetitions, in bands between the quartiles."""
+    layers, shown = [], []
+    for x, values, colour, label, kind in runs:
+        low, median, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+        shown += [low, high]
+        layers.append(Layer("area", np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]]), colour, alpha=0.2))
+        layers.append(Layer(kind, np.column_stack([x, median]), colour, label))
+        layers += [Layer("dots", np.column_stack([x, median]), colour, size=3.5)] * marked
+    return Panel(box, Axis(span([run.x for run in runs], log_x), x_label, log_x), Axis(span(shown, log_y), log=log_y), layers, title)
+
+
+def paths(box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.ndarray, str, str]], truth: Sequence[float]) -> Panel:
+    """Paths through a plane of two parameters, each with a dot at its end."""
+    layers = [Layer("star", np.array([truth]), ORANGE, "truth", 10)]
+    for points, colour, label in lines:
+        layers += [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
+    every = np.vstack([truth, *(points for points, _, _ in lines)])
+    return Panel(box, *(Axis(span([every[:, k]]), names[k]) for k in (0, 1)), layers, title)

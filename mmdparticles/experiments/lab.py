@@ -1,0 +1,76 @@
+"""What the experiments share: how they repeat, and what they hand back."""
+
+import functools
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import __version__
+from ..inference.replicates import fingerprint, replicate
+from ..render.scene import Scene, number
+
+HOLDS, WITH_CHANGES, FAILS = "holds", "holds with these changes", "does not hold"
+
+
+class Claim(NamedTuple):
+    claim: str
+    paper: str
+    ours: str
+    verdict: str
+
+
+class Report(NamedTuple):
+    settings: dict[str, Any]
+    numbers: dict[str, Any]
+    claims: list[Claim]
+    figure: Scene
+    method: str  # how it was run, for the claims page
+
+
+@dataclass
+class Lab:
+    """Every setting meets the same seeds, and so the same data."""
+
+    folder: Path
+    quick: bool = False
+    seed: int = 0
+    executor: Executor | None = None
+    progress: bool = False
+    checkpoints: list[Path] = field(default_factory=list)
+    failed: int = 0
+
+    def size(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+    def repeat(self, label: str, count: int, task: Callable[..., Any], *arguments: Any) -> dict[str, np.ndarray]:
+        """``task(*arguments, seed)`` for `count` seeds; each key of its result, stacked."""
+        identity = fingerprint(__version__, task.__name__, label, arguments, self.seed)
+        checkpoint = self.folder / f".unfinished-{identity[:16]}.jsonl"
+        self.checkpoints.append(checkpoint)
+        job = functools.partial(_as_lists, task, arguments)
+        found = replicate(job, count, self.seed, self.executor, checkpoint, identity, self.progress, label)
+        self.failed += len(found.failures)
+        return {key: np.array([value[key] for value in found.values]) for key in found.values[0]}
+
+
+def _as_lists(task: Callable[..., Any], arguments: tuple, seed: int) -> dict[str, Any]:
+    return {key: np.asarray(value).tolist() for key, value in task(*arguments, seed).items()}
+
+
+def quartiles(values: Sequence[float] | np.ndarray) -> dict[str, float]:
+    low, median, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
+    return {"median": median, "lower_quartile": low, "upper_quartile": high, "repetitions": len(values)}
+
+
+def typical(values: Sequence[float] | np.ndarray, digits: int = 3) -> str:
+    """The median, with the quartiles in brackets."""
+    low, median, high = (number(value, digits) for value in np.quantile(values, [0.25, 0.5, 0.75]))
+    return f"{median} [{low}, {high}]"
+
+
+def verdict(as_written: Any, with_changes: Any = False, changes: str = "") -> str:
+    return HOLDS if as_written else f"{WITH_CHANGES}: {changes}" if with_changes else FAILS

@@ -1,0 +1,79 @@
+"""The paper's opening example: a local minimum that a wide lengthscale removes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..descent.schedules import exponential
+from ..inference.fitting import fit
+from ..render.scene import INK, SKY, Axis, Layer, Panel, number
+from ..render.views import terraces
+from . import charts
+from .cases import TWO_SCALE
+from .lab import Claim, Lab, Report, verdict
+
+_START, _STEPS = (4.0, 3.5), 650
+_FIXED: dict[str, Any] = {"lengthscale": 1.0, "anneal": False, "steps": _STEPS, "latents": 512}
+_SHRINKING: dict[str, Any] = {"lengthscale": exponential(5, 0.99, 1.0), "steps": _STEPS, "latents": 512, "ridge": 1e-3}
+RUNS: dict[str, dict[str, Any]] = {
+    "GD, step 1e-4": _FIXED | {"method": "gd", "step_size": 1e-4},
+    "PGD, step 100": _SHRINKING | {"step_size": 100},
+    "GD, step 5": _FIXED | {"method": "gd", "step_size": 5},
+    "PGD, step 10": _SHRINKING | {"step_size": 10},
+    "annealed GD, step 10": _SHRINKING | {"method": "gd", "step_size": 10},
+    "default": {"lengthscale": 1.0},
+}
+
+
+def exact_mmd2(first: Any, second: Any, lengthscale: float) -> Any:
+    """MMD² between the model at (σ₁, σ₂) and the truth, in closed form."""
+    parts = [(0.5, -0.25, first), (0.5, 0.25, second), (-0.5, -0.25, 0.5), (-0.5, 0.25, 3.0)]
+    terms = ((v * w, a - b, lengthscale**2 + s**2 + t**2) for v, a, s in parts for w, b, t in parts)
+    return sum(weight * lengthscale / np.sqrt(total) * np.exp(-(gap**2) / (2 * total)) for weight, gap, total in terms)
+
+
+def _minima(lengthscale: float) -> int:
+    from scipy.optimize import minimize
+
+    starts = [(a, b) for a in (0.3, 1, 2.5, 5) for b in (0.3, 1, 2.5, 5)]
+    ends = [minimize(lambda t: exact_mmd2(*t, lengthscale), s, method="Nelder-Mead", tol=1e-9).x for s in starts]
+    return len({tuple(np.abs(end).round(1)) for end in ends})
+
+
+def run(lab: Lab) -> Report:
+    paths = {
+        name: fit(TWO_SCALE.model, "two-scales", start=_START, bounds=TWO_SCALE.bounds, **options).history["theta"]
+        for name, options in RUNS.items()
+    }
+    losses = {name: np.maximum(exact_mmd2(*path.T, 1.0), 1e-12) for name, path in paths.items()}
+    ends = {name: {"theta": paths[name][-1], "mmd2": loss[-1]} for name, loss in losses.items()}
+    minima = {lengthscale: _minima(lengthscale) for lengthscale in (0.2, 1.0, 5.0, 10.0)}
+    reached = {name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()}
+
+    def told(*names: str) -> str:
+        return "; ".join(f"{n}: ({paths[n][-1, 0]:.2f}, {paths[n][-1, 1]:.2f}), MMD² {number(losses[n][-1], 2)}" for n in names)
+
+    stuck = {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS}
+    claims = [
+        Claim("GD sticks at a local minimum", "MMD² about 0.01", told("GD, step 1e-4", "GD, step 5"), verdict(stuck["GD, step 1e-4"], stuck["GD, step 5"], "step 5")),
+        Claim("PGD reaches the global minimum", "(0.5, 3), MMD² → 0", told("PGD, step 100", "PGD, step 10", "annealed GD, step 10", "default"), verdict(reached["PGD, step 100"], reached["PGD, step 10"], "step 10")),
+        Claim("A wide lengthscale leaves one basin", "two at ℓ = 0.2 and 1, one at 5 and 10", "; ".join(f"{count} at ℓ = {at:g}" for at, count in minima.items()), verdict(list(minima.values()) == [2, 2, 1, 1])),
+    ]  # fmt: skip
+
+    side, boxes = np.linspace(0.05, 6, 80), charts.boxes(2, 4)
+
+    def landscape(box: Any, lengthscale: float, title: str, names: list[str]) -> Panel:
+        panel = charts.paths(box, title, ("σ₁", "σ₂"), [(paths[n], colours[n], n) for n in names], TWO_SCALE.truth)
+        panel.x, panel.y = Axis((0.05, 6), "σ₁"), Axis((0.05, 6), "σ₂")
+        panel.layers.insert(0, Layer("image", terraces(exact_mmd2(side, side[:, None], lengthscale)), SKY, alpha=0.7))
+        return panel
+
+    colours = {name: charts.COLOURS.get(name.split(",")[0], INK) for name in RUNS}
+    panels = []
+    for place, (title, names) in enumerate({"The text's steps": list(RUNS)[:2], "Steps that work": list(RUNS)[2:]}.items()):
+        curves = [charts.Runs(np.arange(len(losses[n])), losses[n][None], colours[n]) for n in names]
+        panels += [landscape(boxes[2 * place], 1.0, title, names), charts.bands(boxes[2 * place + 1], "MMD² at ℓ = 1", "step", curves)]
+    panels += [landscape(box, at, f"The loss at ℓ = {at:g}", []) for box, at in zip(boxes[4:], minima, strict=True)]
+    figure = charts.figure("The two-scale mixture", "All runs start at (4, 3.5). Darker blue is lower loss.", panels)
+    method = "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once."
+    return Report({"start": _START, "runs": RUNS}, {"ends": ends, "local_minima": minima}, claims, figure, method)
