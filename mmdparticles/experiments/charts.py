@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..render.clouds import Box
-from ..render.scene import BLUE, GREEN, ORANGE, PURPLE, VERMILION, Axis, Layer, Panel, Scene, grid_of, span
+from ..render.scene import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Axis, Layer, Panel, Scene, grid_of, span
 
-COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "default": BLUE}
+COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "code's NGD": INK, "default": BLUE}
 _CELL = (380, 330)
 
 
@@ -48,5 +48,6 @@ def paths(box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.n
     layers = [Layer("star", np.array([truth]), ORANGE, "truth", 10)]
     for points, colour, label in lines:
         layers += [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
+    layers = [*layers[1:], layers[0]]  # the star on top
     every = np.vstack([truth, *(points for points, _, _ in lines)])
     return Panel(box, *(Axis(span([every[:, k]]), names[k]) for k in (0, 1)), layers, title)

@@ -19,7 +19,8 @@ _NEAR = 10  # per cent of the truth
 
 def run(lab: Lab) -> Report:
     steps, seeds, case = lab.size(12_000, 600), lab.size(10, 2), LOTKA_VOLTERRA
-    settings = {name: paper_settings(case, name.lower(), steps) for name in ("GD", "NGD", "PGD")} | {"default": {}}
+    settings = {name: paper_settings(case, name.lower(), steps) for name in ("GD", "NGD", "PGD")}
+    settings |= {"code's NGD": settings["NGD"] | {"method": "pgd"}, "default": {}}
     runs = {
         scenario: {
             name: lab.repeat(f"Lotka–Volterra, {name}, {scenario}", seeds, trial, case, options | {"start": start}, share, steps)
@@ -30,14 +31,14 @@ def run(lab: Lab) -> Report:
     errors = {s: {n: 100 * np.abs(r["theta"] / case.truth - 1).max(axis=1) for n, r in runs[s].items()} for s in runs}
     near = {s: {name: np.median(error) < _NEAR for name, error in errors[s].items()} for s in runs}
 
-    def claim(text: str, paper: str, scenario: str, holds: bool) -> Claim:
+    def claim(text: str, paper: str, scenario: str, holds: bool, as_coded: bool = False) -> Claim:
         found = "; ".join(f"{name} {typical(error, 2)}" for name, error in errors[scenario].items())
         mean = "({:.1f}, {:.1f})".format(*runs[scenario]["PGD"]["theta"].mean(axis=0))
-        return Claim(text, paper, f"error in %: {found}. PGD's mean is {mean}", verdict(holds))
+        return Claim(text, paper, f"error in %: {found}. PGD's mean is {mean}", verdict(holds, as_coded, "the code's NGD"))
 
     good, poor, mild, heavy = (near[scenario] for scenario in _SCENARIOS)
     claims = [
-        claim("From (90, 90), all three methods converge", "to (100, 120)", "from (90, 90)", good["GD"] and good["NGD"] and good["PGD"]),
+        claim("From (90, 90), all three methods converge", "to (100, 120)", "from (90, 90)", good["GD"] and good["NGD"] and good["PGD"], good["GD"] and good["code's NGD"] and good["PGD"]),
         claim("From (50, 60), only PGD does", "PGD (101.1, 121.9) in the authors' code", "from (50, 60)", poor["PGD"] and not (poor["GD"] or poor["NGD"])),
         claim("With 15% corrupted, PGD recovers the truth", "(99.6, 120.6) in the authors' code", "15% corrupted", mild["PGD"]),
         claim("With 35% corrupted, PGD does and GD does not", "(96.7, 124.3) in the authors' code", "35% corrupted", heavy["PGD"] and not heavy["GD"]),
@@ -57,7 +58,7 @@ def run(lab: Lab) -> Report:
     }
     method = (
         f"{seeds} data sets, {steps:,} steps, 50 Euler steps and the box [20, 200]². Corrupted runs start at (60, 60). The "
-        f"error is the larger of the two relative errors, and a median under {_NEAR}% counts as converged."
+        f"error is the larger of the two relative errors, and a median under {_NEAR}% counts as converged. NGD is the true double expectation, whose natural step is 1 and not the text's 100; what the authors' code calls NGD is PGD's matrix at a fixed ℓ."
     )
     figure = charts.figure("The Lotka–Volterra model", f"Medians and quartiles of {seeds} data sets.", panels)
     return Report({"seeds": seeds, "scenarios": _SCENARIOS, "runs": settings}, numbers, claims, figure, method)

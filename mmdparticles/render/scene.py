@@ -95,8 +95,8 @@ class Panel:
 
     def legend_columns(self) -> int:
         """How many of the legend's entries fit side by side above the panel."""
-        widths = [28 + 6.4 * len(layer.label) for layer in self.layers if layer.label]
-        fitting = (n for n in range(len(widths), 0, -1) if sum(max(widths[c::n]) for c in range(n)) <= self.box[2] + 20)
+        widths = [32 + 6.6 * len(layer.label) for layer in self.layers if layer.label]
+        fitting = (n for n in range(len(widths), 0, -1) if sum(max(widths[c::n]) for c in range(n)) <= self.box[2] + 12)
         return next(fitting, 1)
 
     def title_rise(self) -> float:
