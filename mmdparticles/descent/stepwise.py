@@ -1,6 +1,5 @@
 """A parametric flow taken one visible step at a time, for comparisons and the live page."""
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,6 @@ class Stepwise:
         pace = lengthscale / abs(position.witness.density.mean())
         return Glance(pace * wanted, pace * made, residual(possible, wanted))
 
-    def step(self) -> None:
-        position, stage = self.position, Stage(self.position.lengthscale, 1, 1e-6)
-        self.position = deque(descend(position, [stage], self._stepper), maxlen=1)[0].position
+    def step(self, lengthscale: float) -> None:
+        *_, end = descend(self.position, [Stage(lengthscale, 1, 1e-6)], self._stepper)
+        self.position = end.position

@@ -14,13 +14,13 @@ from ..data.reading import read_points
 from ..descent import schedules
 from ..descent.diagnostics import as_columns, report
 from ..descent.free import Flow
-from ..descent.problem import Problem
+from ..descent.problem import Position, Problem
 from ..descent.stepwise import Stepwise
 from ..models.model import Model, NotFinite
-from ..witness.scales import median_distance, reference_lengthscale, spread
+from ..witness.scales import median_distance, reference_lengthscale
 from .recipe import Recipe, as_model
 
-_ARROWS, _SHOWN, _MOST_FRAMES = 40, 2000, 200
+ARROWS, _SHOWN, _MOST_FRAMES = 40, 2000, 200
 _LANDSCAPE_SIDE, _LANDSCAPE_LEVELS = 25, 8
 
 
@@ -68,6 +68,11 @@ def staged(recipe: Recipe, model: Model, points: Points, seed: int) -> tuple[Pro
     if recipe.start is None:
         start = problem.model._showcase_start(start, problem.box).clip(*problem.box.T)
     return dataclasses.replace(problem, smooth=False), start
+
+
+def reach_for(start: Position) -> float:
+    """How far particles may move in a step, so that the eye can follow them."""
+    return 0.12 * start.problem.setting.joint_spread(start.particles.points)
 
 
 def telling_lengthscale(problem: Problem) -> float:
@@ -120,11 +125,10 @@ def compare(
     scene = setting.joint_spread(first.particles.points)
     schedule, final = schedules.lengthscales(lengthscale, anneal, steps, lambda: 2 * scene, lambda: telling_lengthscale(problem))
     free = Flow(points, first.draw.points, steps, lengthscale=schedule, kernel=kernel, standardise=setting.standardised)
-    reach = 0.12 * max(scene, spread(first.particles.points)) * max(1.0, 120 / steps)
     methods = ("gd", "ngd", "pgd") if setting.target.summation.kernel.curvature else ("gd", "pgd")
-    walkers = {method: Stepwise(problem, theta, schedule(0), method, reach) for method in methods}
+    walkers = {method: Stepwise(problem, theta, schedule(0), method, reach_for(first)) for method in methods}
     kept = set(np.linspace(0, steps, _MOST_FRAMES + 1).round().astype(int).tolist())
-    marked, shown = first.particles.probes(_ARROWS), first.particles.probes(_SHOWN)
+    marked, shown = first.particles.probes(ARROWS), first.particles.probes(_SHOWN)
     moments: list[dict[str, tuple[dict, np.ndarray, np.ndarray]]] = []
 
     def moment(cloud: Any, witness: Any, at: float, extra: dict, *vectors: np.ndarray) -> tuple[dict, np.ndarray, np.ndarray]:
@@ -163,7 +167,7 @@ def compare(
                 glance, position = walker.glance(at), walker.position
                 extra = step | {"theta": position.theta, "residual": glance.residual}
                 now[method] = moment(position.particles, position.witness, at, extra, glance.wanted, glance.made)
-                walker.step()
+                walker.step(at)
             if state.iteration in kept:
                 moments.append(now)
         result = so_far(landscape=True)

@@ -187,7 +187,7 @@ class Search:
             reason += f"; no effect on the model: {listed(names[inert], most=6)}"
         if not self.within_noise():
             reason += "; the MMD is above sampling noise, so the model may not suit the data"
-            reason += "" if self.restarts else " or this is a local minimum"
+            reason += " (a smaller lengthscale resists outliers better)" if self.restarts else " or this is a local minimum"
         return converged, reason
 
 

@@ -75,7 +75,7 @@ class Affine(AnyDimension):
 
     def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A small, sheared cloud to one side."""
-        aside = 0.17 * (box[:, 1] - box[:, 0]) * np.where(self._rows % 2, 1, -1)
+        aside = 0.13 * (box[:, 1] - box[:, 0]) * np.where(self._rows % 2, 1, -1)
         return np.where(self._columns < 0, start + aside, 0.25 * start + 0.15 * aside * (self._rows > self._columns))
 
     def _redundant(self) -> np.ndarray:

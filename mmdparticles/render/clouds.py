@@ -34,9 +34,12 @@ def arrow_lines(starts: np.ndarray, vectors: np.ndarray, pixel: np.ndarray) -> n
 
 
 class Stage:
-    """A steady view of a target, with room for the `others` clouds unless they would dwarf it."""
+    """A steady view of a target, with room for the `others` clouds unless they would dwarf it.
 
-    def __init__(self, target: Points, scales: np.ndarray, others: Sequence[np.ndarray], shape: tuple[float, float]) -> None:
+    `view` gives its lowest and highest corner outright.
+    """
+
+    def __init__(self, target: Points, scales: np.ndarray, others: Sequence[np.ndarray], shape: tuple[float, float], view: np.ndarray | None = None) -> None:
         self.target, self.scales, self.shape = target, scales, shape
         self.dimension = target.shape[1]
         typical = representatives(target._cloud(), 20_000)
@@ -66,6 +69,8 @@ class Stage:
             # One scale for both axes, so that a lengthscale is a circle.
             per_pixel = np.max(np.ptp(corners, axis=0) / self._unit / shape) * (1.04 if target._kind == "picture" else 1.14)
             per_pixel = max(per_pixel, 1e-13 * np.abs(corners / self._unit).max()) or 0.01
+            if view is not None:
+                corners, per_pixel = view, np.max(np.ptp(view, axis=0) / self._unit / shape)
             middle, half = corners.mean(axis=0), per_pixel * self._unit * shape / 2
             named = target._kind == "table" or self.dimension > 2
             ticked = target._kind != "picture"

@@ -1,0 +1,145 @@
+"""One live run: the free flow beside a parametric one, with a lengthscale that can be steered."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import models
+from ..data.points import Points
+from ..descent.free import natural_step
+from ..descent.schedules import Decay, annealing
+from ..descent.stepwise import Stepwise
+from ..inference.comparison import ARROWS, reach_for, staged, telling_lengthscale
+from ..inference.recipe import Recipe
+from ..render.clouds import Stage
+from ..witness.cloud import Cloud
+from ..witness.scales import reference_lengthscale, representatives, spread
+from .settings import DRAWING_VIEW, Settings
+
+PANEL = 440  # pixels on a side
+_STEPS = 300  # over which the lengthscale anneals, and the steps of a kernel with a kink fade
+_HEAT_SIDE, _MOST_MOMENTS = 56, 120
+
+
+class Moment(NamedTuple):
+    """All that one frame shows, in the user's units."""
+
+    step: int
+    lengthscale: float
+    clouds: tuple[np.ndarray, np.ndarray]  # free, then parametric
+    heats: tuple[np.ndarray, ...]
+    arrows: np.ndarray
+    mmds: tuple[float, ...]
+    residual: float
+
+
+class LiveRun:
+    def __init__(self, settings: Settings, points: Points) -> None:
+        self.settings = settings
+        recipe = Recipe(latents=settings.particles, kernel=settings.kernel, method=settings.method)
+        problem, theta = staged(recipe, models.get(settings.model), points, settings.seed)
+        self.setting, first = problem.setting, problem.at(theta, 1.0)
+        self.particles, self.step, self.dragged = first.particles, 0, False
+        self.widest = 2 * self.setting.joint_spread(self.particles.points)
+        # On a line, the particles could show far finer detail than the density curves do.
+        finest = telling_lengthscale(problem) if points.shape[1] == 1 else reference_lengthscale(self.setting.cloud, settings.particles)
+        self.final = min(finest, self.widest / 4)
+        self._size = spread(representatives(self.setting.cloud, 20_000))
+        self.model = Stepwise(problem, theta, self.widest, settings.method, reach_for(first))
+        view = DRAWING_VIEW if settings.target == "drawing" else None
+        self.stage = Stage(points, self.setting.scales, [first.draw.points], (PANEL, PANEL), view)
+        shares = (np.arange(_HEAT_SIDE) + 0.5) / _HEAT_SIDE
+        sides = [np.interp(shares, [0, 1], axis.limits) for axis in (self.stage.x, self.stage.y)][: points.shape[1]]
+        self._pixels = Cloud(np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, len(sides)) / self.setting.scales)
+        self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
+        self.moments: list[Moment] = []
+        self._every, self._held = 1, np.zeros(len(self.particles), bool)
+        self.steer(settings)
+
+    @property
+    def lengthscale(self) -> float:
+        first = max(self.pieces)
+        return self.pieces[first](self.step - first)
+
+    @property
+    def lengthscale_range(self) -> tuple[float, float]:
+        return self.final / 2, self.widest * 2
+
+    def _anneal_from(self, start: float) -> None:
+        self.pieces[self.step] = dataclasses.replace(annealing(self.widest, self.final, _STEPS), start=start)
+
+    def steer(self, settings: Settings) -> None:
+        """Follow a change of `mode` or of the held lengthscale."""
+        self.settings = settings
+        if settings.mode == "anneal":
+            self._anneal_from(self.widest)
+        else:
+            held = float(np.clip(settings.lengthscale or (self.lengthscale if self.pieces else self.final), *self.lengthscale_range))
+            self.pieces[self.step] = Decay(held, final=held)
+
+    def drag(self, start: np.ndarray, end: np.ndarray, grab: bool, release: bool) -> None:
+        """Move the free particles under the pointer, which goes from `start` to `end` in shares of the panel."""
+        stage, scales = self.stage, self.setting.scales
+        if grab:
+            placed = stage.placed(self.particles.points * scales)
+            apart = np.column_stack([stage.x.share(placed[:, 0]), stage.y.share(placed[:, 1])]) - start
+            self._held = np.linalg.norm(apart[:, : len(scales)], axis=1) < 0.09
+        shift = ((end - start) * stage.pixel * PANEL)[: len(scales)] / scales
+        self.particles = Cloud(self.particles.points + self._held[:, None] * shift)
+        self.dragged |= bool(self._held.any())
+        if release:
+            if self._held.any() and self.settings.mode == "anneal":  # or they could not feel the way back
+                self._anneal_from(max(self.lengthscale, self.widest / 2))
+            self._held[:] = False
+
+    def advance(self) -> None:
+        lengthscale, target = self.lengthscale, self.setting.target
+        witness = target.witness_at(self.particles, lengthscale)
+        remaining = max(1 - (self.step - max(self.pieces)) / _STEPS, 0.0)
+        step_size = natural_step(target.summation.kernel, witness, lengthscale, self._size, remaining)
+        self.particles = Cloud(self.particles.points - step_size * witness.gradient * ~self._held[:, None])
+        self.model.step(lengthscale)
+        self.step += 1
+
+    def _heat(self, cloud: Cloud) -> np.ndarray:
+        witness = self.setting.target.witness_at(cloud, self.lengthscale, self._pixels, gradient=False)
+        values = witness.particle_density - witness.target_density
+        # Scaled by the target's own density too, so that the map fades as the match improves.
+        return (values / (max(np.abs(values).max(), 0.3 * witness.target_density.max()) or 1.0)).reshape(-1, _HEAT_SIDE)
+
+    def moment(self) -> Moment:
+        glance, target, scales = self.model.glance(self.lengthscale), self.setting.target, self.setting.scales
+        clouds = self.particles, self.model.position.particles
+        marked = clouds[1].probes(ARROWS)
+        moment = Moment(
+            self.step,
+            self.lengthscale,
+            (clouds[0].points * scales, clouds[1].points * scales),
+            tuple(map(self._heat, clouds)),
+            np.array([clouds[1].points[marked], glance.wanted[marked], glance.made[marked]]) * scales,
+            tuple(target.mmd2(target.witness_at(c, self.final, gradient=False), self.final) ** 0.5 for c in clouds),
+            glance.residual,
+        )
+        # The latest moment, after an evenly thinned past.
+        self.moments = [m for m in self.moments if m.step % self._every == 0 and m.step < self.step] + [moment]
+        self._every *= 1 + (len(self.moments) > _MOST_MOMENTS)
+        return moment
+
+    def python(self, target: str) -> str:
+        """Lines that repeat the run so far."""
+        settings = self.settings
+        pieces = "".join(f"    ({first}, {d.start!r}, {d.rate!r}, {d.final!r}),\n" for first, d in self.pieces.items())
+        caveats = "# Particles were dragged on the page; that is not repeated here.\n" * self.dragged
+        if not self.setting.target.summation.kernel.curvature:
+            caveats += "# Under this kernel the free steps fade over the whole run, so they differ a little from the page's.\n"
+        return (
+            f"import mmdparticles as mp\n\n{caveats}target = {target}\n"
+            f"pieces = [  # from this step on: start, rate, final\n{pieces}]\n\n\n"
+            "def lengthscale(step):\n"
+            "    first, start, rate, final = max(piece for piece in pieces if piece[0] <= step)\n"
+            "    return max(final, start * rate ** (step - first))\n\n\n"
+            f"run = mp.compare(\n    {settings.model!r}, target, particles={settings.particles}, steps={max(self.step, 1)}, lengthscale=lengthscale,\n"
+            f"    kernel={settings.kernel!r}, standardise={self.setting.standardised}, seed={settings.seed},\n)\n"
+            'run.save("run.gif")\n'
+        )
