@@ -5,6 +5,7 @@ import functools
 import hashlib
 import os
 import threading
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
 # fork (GNU OpenMP). Whoever holds this lock may enter; everyone else does the same tasks serially.
 _cores = threading.Lock()
 _thread = threading.local()
+_busy_until = 0.0
 
 
 def _stay_serial() -> None:
@@ -63,15 +65,24 @@ def one_core() -> Iterator[None]:
         _thread.serial = before
 
 
-def run_tasks(task: Any, in_parallel: Any, count: int, *arguments: Any) -> None:
+def run_tasks(task: Any, in_parallel: Any, count: int, nanoseconds: float, *arguments: Any) -> None:
     """Run ``task(index, count, *arguments)`` for each index, on all cores when that is safe.
 
     `in_parallel` is the same loop under ``prange``. Each task owns its output and `count` never
     depends on the machine, so the result is the same to the last bit either way.
+
+    `nanoseconds` is roughly what one core would need. On a busy machine, threads wait a whole time
+    slice for each other; a call that takes far too long shows that, and the next few stay serial.
     """
-    if count > 1 and not getattr(_thread, "serial", False) and _cores.acquire(blocking=False):
+    global _busy_until
+    began = time.perf_counter()
+    if count > 1 and began > _busy_until and not getattr(_thread, "serial", False) and _cores.acquire(blocking=False):
         try:
+            versions = len(in_parallel.overloads)
             in_parallel(count, *arguments)
+            took = time.perf_counter() - began
+            if took > 3e-9 * nanoseconds + 1e-3 and versions == len(in_parallel.overloads):
+                _busy_until = began + min(10 * took, 0.5)
         finally:
             _cores.release()
     else:

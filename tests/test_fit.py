@@ -150,6 +150,7 @@ def test_a_fit_that_did_not_converge_says_so(rng):
     results = {
         "had not settled": mp.fit("normal", data, start=[1, 3], steps=1, **once),
         "too far from the data": mp.fit("normal", data, start=[500, 1], **once),
+        "step_size": mp.fit("normal", data, step_size=1e9, steps=5),
         "no derivative": mp.fit(normal_model(lambda t, z: np.round(t[0] + 0.1) + z), data, **once),
         "Jacobian is wrong": mp.fit(wrong, data, **once),
     }
@@ -161,7 +162,7 @@ def test_a_fit_that_did_not_converge_says_so(rng):
 @pytest.mark.parametrize("name", ["normal", "g-and-k", "normal-mixture"])
 def test_awkward_data(name, data):
     result = mp.fit(name, data)
-    assert np.median(result.sample(500)) == pytest.approx(np.median(data), abs=0.1)
+    assert np.median(result.sample(500)) == pytest.approx(np.median(data), abs=0.15 * result.lengthscale)
 
 
 def test_weights_act_as_repeats_and_results_pickle():
@@ -179,7 +180,7 @@ def test_weights_act_as_repeats_and_results_pickle():
         ("normal", {"bounds": [(None, None), (-1, 2)]}, "sd lies between 0"),
         ("normal", {"fresh": True}, "give a step_size"),
         ("normal", {"method": "ngd", "kernel": "laplace"}, "two derivatives"),
-        ("normal", {"step_size": 1e9, "steps": 5}, "diverged.*step_size"),
+        ("log-normal", {"step_size": 1e9, "start": [-1, 1], "bounds": [(None, None), (0, None)]}, "diverged.*step_size"),
         ("lotka-volterra", {}, "2 columns, but the data have 1"),
         ("beta", {}, "between 0 and 1"),
         (abs, {}, "mp.Model"),

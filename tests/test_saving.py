@@ -98,7 +98,7 @@ def test_a_splatted_cloud_looks_like_drawn_dots(tmp_path, monkeypatch):
     for most in (10**6, 0):
         monkeypatch.setattr(figure, "_MOST_DOTS", most)
         pictures.append(np.asarray(Image.open(run.save(tmp_path / "a.png")).convert("L").reduce(16), float))
-    assert 0 < np.abs(pictures[0] - pictures[1]).max() < 25 < np.ptp(pictures[0]) / 3
+    assert 0 < np.abs(pictures[0] - pictures[1]).sum() < 0.1 * (255 - pictures[0]).sum()
 
 
 def test_names_stay_text(tmp_path, rng):

@@ -8,7 +8,7 @@ import numpy as np
 from ..render.clouds import Box
 from ..render.scene import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Axis, Layer, Panel, Scene, grid_of, span
 
-COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "code's NGD": INK, "default": BLUE}
+COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "code's NGD": INK, "PGD, step 1": INK, "default": BLUE}
 _CELL = (380, 330)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..descent.schedules import polynomial
 from ..render.scene import GREY
 from . import charts
 from .cases import G_AND_K
@@ -11,11 +12,13 @@ from .lab import Claim, Lab, Report, quartiles, typical, verdict
 from .trials import EXCESS, curve_steps, paper_settings, trial
 
 STARTS = [(3.5, 2.0, 0.6, math.exp(-0.8)), (2.0, 2.0, 1.3, math.exp(-0.6))]
+_BOLDER, _CHANGE = "PGD, step 1", "a first step of 1, the top of the paper's own grid"
 
 
 def run(lab: Lab) -> Report:
     steps, seeds = lab.size(3000, 300), lab.size(10, 2)
-    settings = {name: paper_settings(G_AND_K, name.lower(), steps) for name in ("GD", "NGD", "PGD")} | {"default": {}}
+    settings = {name: paper_settings(G_AND_K, name.lower(), steps) for name in ("GD", "NGD", "PGD")}
+    settings |= {_BOLDER: settings["PGD"] | {"step_size": polynomial(1.0, 0.1)}, "default": {}}
     runs = {
         name: [lab.repeat(f"g-and-k, {name}", seeds, trial, G_AND_K, options | {"start": start}, 0.0, steps) for start in STARTS]
         for name, options in settings.items()
@@ -26,6 +29,7 @@ def run(lab: Lab) -> Report:
     each = {name: np.median(found["seconds"] / found["steps"]) for name, found in both.items()}
     budget = min(each[name] for name in ("GD", "NGD", "PGD")) * steps
     in_time = {name: [np.interp(budget / each[name], at - 1, curve) for curve in both[name]["excesses"]] for name in both}
+    rival = min(np.median(in_time[name]) for name in ("GD", "NGD"))
     dominated = both["PGD"]["left"] >= both["PGD"]["right"]
     share = np.average(dominated, axis=1, weights=np.gradient(at))
 
@@ -33,9 +37,9 @@ def run(lab: Lab) -> Report:
         return "; ".join(f"{name} {typical(found, 2)}" for name, found in values.items())
 
     claims = [
-        Claim("PGD and NGD end below GD", "GD stays far from the minimum", f"excess: {told(excess)}", verdict(max(middle["PGD"], middle["NGD"]) < middle["GD"])),
+        Claim("PGD and NGD end below GD", "GD stays far from the minimum", f"excess: {told(excess)}", verdict(max(middle["PGD"], middle["NGD"]) < middle["GD"], max(middle[_BOLDER], middle["NGD"]) < middle["GD"], _CHANGE)),
         Claim("NGD is slightly better than PGD, step for step", "slightly lower MMD", "as above", verdict(middle["NGD"] < middle["PGD"])),
-        Claim("For equal time, PGD beats GD and NGD", "lower MMD", f"excess after {budget:.2g} s: {told(in_time)}", verdict(np.median(in_time["PGD"]) < min(np.median(in_time[n]) for n in ("GD", "NGD")))),
+        Claim("For equal time, PGD beats GD and NGD", "lower MMD", f"excess after {budget:.2g} s: {told(in_time)}", verdict(np.median(in_time["PGD"]) < rival, np.median(in_time[_BOLDER]) < rival, _CHANGE)),
         Claim("Gradient dominance holds along PGD's path", "plotted, C = 0.01", f"{typical(100 * share)}% of the steps", verdict(np.median(share) > 0.5)),
     ]  # fmt: skip
 

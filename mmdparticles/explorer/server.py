@@ -12,6 +12,7 @@ from typing import Any
 
 from aiohttp import WSMsgType, web
 
+from .._compile import one_core
 from ..render.page import asset
 from .session import Session
 from .settings import CHOICES, MOST_PARTICLES, MOST_UPLOAD, PRESETS, Settings
@@ -41,7 +42,8 @@ def _reply(session: Session, text: str) -> str:
         request = json.loads(text)
     except (ValueError, RecursionError):
         request = None
-    return json.dumps(session.answer(request))
+    with one_core():  # the browser needs the others
+        return json.dumps(session.answer(request))
 
 
 def application(port: int) -> web.Application:
@@ -102,7 +104,6 @@ def serve(listener: socket.socket, ready: Callable[[str], None]) -> None:
     """Serve until Ctrl-C. `ready` gets the page's address once the usual kernels are compiled."""
     port, session = listener.getsockname()[1], Session()
     for particles in (2000, 500):
-        session.answer({"do": "set", "settings": {"particles": particles}})
-        session.answer({"do": "step"})
+        _reply(session, json.dumps({"do": "set", "settings": {"particles": particles}}))
     address = f"http://127.0.0.1:{port}/"
     web.run_app(application(port), sock=listener, print=lambda _: ready(address), shutdown_timeout=1, access_log=None)

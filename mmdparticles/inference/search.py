@@ -166,7 +166,8 @@ class Search:
         """Whether the search converged, and why it stopped."""
         position, names, outcome = self.best.position, np.array(self.problem.model.names), self.best.outcome
         if _is_adrift(position):
-            return False, "the model lies too far from the data to feel them: anneal, or start nearer"
+            advice = "anneal, or start nearer" if self.recipe.step_size is None else "lower step_size, or start nearer"
+            return False, f"the model lies too far from the data to feel them: {advice}"
         inert = _inert(position)
         if inert.all():
             return False, "the generator has no derivative in any parameter here: it must be smooth in theta"

@@ -49,7 +49,7 @@ class BuiltIn(Model):
     def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         # The error of even latents falls about as 1/n while they are short, and as 1/√n once they are long.
         short = self._width <= 3
-        wanted = max(8 * self._width**2 * math.sqrt(size), 512) if short else max(2 * size, 512)
+        wanted = max(max(16, 8 * self._width**2) * math.sqrt(size), 512) if short else max(2 * size, 512)
         count = count or min(1 << math.ceil(math.log2(wanted)), 8192)
         return self._from_uniform(even_uniforms(rng, count, self._width)), short
 

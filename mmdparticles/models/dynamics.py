@@ -163,7 +163,7 @@ class ToggleSwitch(BuiltIn):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         count, blocks = len(latents), -(-len(latents) // _BLOCK)
         out = np.empty((8, blocks * _BLOCK))
-        run_tasks(_toggle_part, _toggle_parts, min(blocks, 16), theta, latents, *_toggle_tables(), out)
+        run_tasks(_toggle_part, _toggle_parts, min(blocks, 16), 15 * latents.size, theta, latents, *_toggle_tables(), out)
         return out[0, :count, None].copy(), out[1:, :count].T[:, None].copy()
 
     def _box(self, data: Summary) -> np.ndarray:

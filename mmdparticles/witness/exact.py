@@ -240,7 +240,7 @@ def exact_sums(
     axes = dimension if gradient else 0
     for start in range(0, len(columns), step):
         stop = min(start + step, len(columns))
-        run_tasks(_strand, _strands, strands, profile, rows, columns, start, stop, sums, mirrored, axes)
+        run_tasks(_strand, _strands, strands, work / 10, profile, rows, columns, start, stop, sums, mirrored, axes)
     return Sums(*unpack(sums, rows, count, 1 / len(sources) if weights is None else 1.0, profile.scale))
 
 

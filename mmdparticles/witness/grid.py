@@ -200,6 +200,10 @@ def _blur_parts(parts: int, grid: Any, taps: Any, width: int, step: int, size: i
         blur_part(np.intp(index), parts, grid, taps, width, step, size, out)
 
 
+def _point_cost(points: np.ndarray) -> float:
+    return len(points) * 3.0 * 5 ** points.shape[1]
+
+
 def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray] | None:
     """For a grid too large for the cache: an order that visits it slab by slab, and the slabs' ends."""
     dimension = len(lattice.shape)
@@ -226,7 +230,7 @@ def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
         rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))
     weights = NO_WEIGHTS if cloud.weights is None else cloud.weights
     for runs in rounds:
-        run_tasks(spread_part, _spread_parts, len(runs), cloud.points, weights, runs, *lattice.arguments(), grids)
+        run_tasks(spread_part, _spread_parts, len(runs), _point_cost(cloud.points), cloud.points, weights, runs, *lattice.arguments(), grids)
     return (grids.sum(axis=0) if len(grids) > 1 else grids).reshape(lattice.shape)
 
 
@@ -271,7 +275,7 @@ def _blur(mass: np.ndarray, taps: np.ndarray) -> np.ndarray:
     parts = max(1, min(mass.size // 16384, mass.size // width, 32))
     for axis, size in enumerate(mass.shape):
         step = math.prod(mass.shape[axis + 1 :])
-        run_tasks(blur_part, _blur_parts, parts, grid, taps, width, step, size, spare)
+        run_tasks(blur_part, _blur_parts, parts, mass.size * len(taps) / 4, grid, taps, width, step, size, spare)
         grid, spare = spare, grid
     return grid
 
@@ -289,7 +293,7 @@ class Blurred:
     def _read(self, grid: np.ndarray, at: np.ndarray, values: bool, gradients: bool) -> Any:
         value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
         parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
-        run_tasks(read_part, _read_parts, parts, at, grid, *self.lattice.arguments(), value, gradient)
+        run_tasks(read_part, _read_parts, parts, _point_cost(at), at, grid, *self.lattice.arguments(), value, gradient)
         return value, gradient
 
     def sizes(self, at: np.ndarray) -> tuple[float, float]:

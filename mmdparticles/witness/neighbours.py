@@ -4,6 +4,7 @@ Points are sorted cell by cell, so that each packed chunk is compact. A binary t
 bounding boxes then finds the chunks within reach. Empty cells cost nothing, however wide the extent.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -111,7 +112,7 @@ def near_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], reach: flo
         for start in range(0, len(rows), _SLICE):
             part = slice(start, start + _SLICE)
             arguments = profile, rows[part], row_boxes[part], columns, tree, reach, sums[0, part]
-            run_tasks(_near_part, _near_parts, min(1 + len(rows) // 64, 64), *arguments)
+            run_tasks(_near_part, _near_parts, min(1 + len(rows) // 64, 64), math.inf, *arguments)
         density, gradient = unpack(sums, rows, len(at), 1.0, profile.scale)
         results.append((density[restore], gradient.take(restore, axis=0)))
     return combine(results, with_force=True)

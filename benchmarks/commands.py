@@ -1,0 +1,58 @@
+"""Whole processes: their time from start to end, and their peak memory. Linux only."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from common import duration, table
+from matplotlib import cbook
+
+import mmdparticles as mp
+from mmdparticles.experiments.cases import TOGGLE_SWITCH
+
+WIDE = "import numpy as np, mmdparticles as mp; r = np.random.default_rng(0); mp.mmd2(r.normal(size=(7000, 79)), r.normal(size=(93000, 79)), 9.0)"
+
+
+def measure(words: list[str], folder: str, runs: int = 1, **environment: str) -> list[str]:
+    """The median time, and the peak memory of the largest process."""
+    seconds, peak = [], 0
+    for _ in range(runs):
+        began = time.perf_counter()
+        process = subprocess.Popen([sys.executable, *words], cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds.append(time.perf_counter() - began)
+        peak = max(peak, usage.ru_maxrss)
+        if status:
+            raise RuntimeError(f"{words} failed")
+    return [duration(statistics.median(seconds)), f"{peak * 1024 / 1e6:,.0f} MB"]
+
+
+def _rows(folder: str) -> Iterator[list[str]]:
+    def command(line: str, *more: str) -> list[str]:
+        return ["-m", "mmdparticles", *line.split(), *more, "--quiet"]
+
+    first, cache = command("flow ring -o a.gif"), str(Path(folder) / "cache")
+    yield ["`flow ring -o a.gif`, nothing compiled yet", *measure(first, folder, NUMBA_CACHE_DIR=cache)]
+    yield ["the same again", *measure(first, folder, 3, NUMBA_CACHE_DIR=cache)]
+    np.save(Path(folder) / "toggle.npy", TOGGLE_SWITCH.data(0))
+    # Compile what the rest needs.
+    mp.flow("ring", 20_000, 2, lengthscale=0.01)
+    mp.fit(TOGGLE_SWITCH.model, TOGGLE_SWITCH.data(0))
+    photograph = str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
+    yield ["a photograph in 100,000 dots, with its movie", *measure(command("flow --particles 100000 -o a.mp4", photograph), folder)]
+    for count in (10**5, 10**6):
+        yield [f"{count:,} particles to the ring, with the GIF", *measure(command(f"flow ring --particles {count} -o a.gif"), folder)]
+    test = command("test toggle-switch toggle.npy --lengthscale 120 --replicates 50 --jobs 2")
+    yield ["a toggle-switch test at the paper's size, `--jobs 2`", *measure(test, folder, 3)]
+    yield ["MMD² of 7,000 against 93,000 points in 79 dimensions", *measure(["-c", WIDE], folder)]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        table("Whole processes", ["run", "time", "peak memory"], _rows(folder))

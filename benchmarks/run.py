@@ -1,0 +1,23 @@
+"""Run the benchmarks: all of them, or those that are named. The output is Markdown."""
+
+import importlib
+import sys
+
+from common import machine
+
+NAMES = ["exact", "scaling", "fits", "reading", "commands", "live_page", "starts", "calibration"]
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"Unknown benchmark {unknown.pop()}: choose from {', '.join(NAMES)}.")
+    print(machine())
+    for name in names or NAMES:
+        try:
+            importlib.import_module(name).main()
+        except ImportError as error:
+            print(f"\n{name} was not run: {error.name} is not installed.")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

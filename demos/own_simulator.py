@@ -1,0 +1,31 @@
+"""Fit your own simulator. It needs no likelihood and no derivatives, only its randomness as an argument.
+
+From the command line: mmdparticles fit demos/own_simulator.py:throws landings.csv
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+import mmdparticles as mp
+
+
+def landing(theta: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """How far a ball flies when it is thrown at about 45°, with an unsteady hand."""
+    speed, wobble = theta
+    return (speed * (1 + 0.03 * z[:, 0])) ** 2 * np.sin(2 * (np.pi / 4 + wobble * z[:, 1])) / 9.81
+
+
+throws = mp.Model(landing, lambda rng, n: rng.normal(size=(n, 2)), [(5, 40), (0.01, 0.6)], names=["speed", "wobble"])
+
+
+def main(folder: Path = Path()) -> tuple[float, float]:
+    result = mp.fit(throws, throws.sample([20, 0.25], 500, seed=1))
+    result.save(folder / "own_simulator.png")
+    print(f"The truth is (20, 0.25).\n{result}")
+    print(f"90% intervals:\n{result.intervals(level=0.9, replicates=39).round(3)}")
+    return result.mmd2, result.history["mmd2"][0]
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,193 @@
+"""Both pages, in a real browser."""
+
+import os
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser import chromium, chromium_path, serving
+from PIL import Image
+
+import mmdparticles as mp
+
+pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
+pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH or in $CHROMIUM")
+HOSTILE = "</script><b>$x_1$"
+FREE_PARTICLES = "Array.from(view.scene.panels[0].layers.findLast((layer) => layer.trail).pieces[0])"
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture
+def visit(browser):
+    context, problems = browser.new_context(viewport={"width": 1366, "height": 720}), []
+    context.set_default_timeout(120_000)
+
+    def visit(address):
+        page = context.new_page()
+        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+        page.on("pageerror", lambda error: problems.append(error))
+        page.on("request", lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "blob:", "data:")) or problems.append(r.url))
+        page.goto(address)
+        page.locator(".caption").first.wait_for()
+        return page
+
+    yield visit
+    context.close()
+    assert not problems
+
+
+def step(page):
+    return int(page.locator(".caption").inner_text().split()[1])
+
+
+def until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def pixels(page):
+    return page.evaluate("document.querySelector('canvas').toDataURL()")
+
+
+def particles(page):
+    return np.reshape(page.evaluate(FREE_PARTICLES), (-1, 2))
+
+
+def pause(page):
+    page.click("#play")
+    until(lambda: page.evaluate("!busy && !waiting.length"))
+    page.wait_for_timeout(300)
+
+
+def stroke(page, start, end):
+    box = page.locator("#ink").bounding_box()
+    (x, y), (to_x, to_y) = ((box["x"] + a * box["width"], box["y"] + (1 - b) * box["height"]) for a, b in (start, end))
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(to_x, to_y, steps=12)
+    page.mouse.up()
+
+
+def test_play_pause_step_and_reset(server, visit):
+    page = visit(server[0])
+    first = pixels(page)
+    until(lambda: step(page) > 10)
+    pause(page)
+    held, at = pixels(page), step(page)
+    page.wait_for_timeout(400)
+    assert first != held == pixels(page)
+    page.click("#step")
+    until(lambda: step(page) == at + 1)
+    page.click("#reset")
+    until(lambda: step(page) == 0)
+    assert {"target", "wanted motion"} <= set(page.locator(".legend span").all_inner_texts())
+
+
+def test_a_drawn_target_attracts_and_its_url_restores_it(server, visit):
+    page = visit(server[0])
+    page.select_option("#tool", "draw")
+    stroke(page, (0.6, 0.2), (0.9, 0.2))
+    until(lambda: "drawing" in page.url and "drawing" in page.locator(".heading").inner_text() and step(page) > 150)
+    assert np.median(particles(page), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
+    again = visit(page.url)
+    until(lambda: step(again) > 100)
+    assert np.median(particles(again), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
+
+
+def test_dragged_particles_return(server, visit):
+    page = visit(server[0] + "#target=circle&particles=200")
+    until(lambda: step(page) > 200)
+    pause(page)
+    before = particles(page)
+
+    def strays():
+        return (np.linalg.norm(particles(page)[:, None] - before, axis=2).min(axis=1) > 0.1).sum()
+
+    stroke(page, before[0], before.mean(axis=0))
+    until(lambda: strays() > 5)
+    page.click("#play")
+    until(lambda: strays() == 0)
+
+
+def test_urls_restore_settings_and_tabs_keep_apart(server, visit):
+    one = visit(server[0])
+    one.select_option("#target", "moons")
+    one.select_option("#method", "gd")
+    one.locator("#slider").fill("700")
+    until(lambda: "mode=hold" in one.url)
+    pause(one)
+    held, two = pixels(one), visit(one.url)
+    assert [two.input_value(f"#{name}") for name in ("target", "method", "mode")] == ["moons", "gd", "hold"]
+    assert two.locator(".caption").inner_text().split("·")[1] == one.locator(".caption").inner_text().split("·")[1]
+    two.click("text=A local minimum")
+    until(lambda: "two-scales" in two.locator(".heading").inner_text())
+    assert pixels(one) == held
+    one.click("#step")
+    one.wait_for_timeout(300)
+    assert "moons" in one.locator(".heading").inner_text()
+
+
+def test_uploads_and_downloads(server, visit, tmp_path):
+    page = visit(server[0])
+    page.set_input_files("#file", {"name": "bad.csv", "mimeType": "text/csv", "buffer": b"no numbers here"})
+    until(lambda: "bad.csv has no rows of numbers" in page.inner_text("#message"))
+    table = f"{HOSTILE},b\n1.5,2\n3,1\n2,5\n".encode()
+    page.set_input_files("#file", {"name": "good.csv", "mimeType": "text/csv", "buffer": table})
+    until(lambda: HOSTILE in page.locator(".label").all_inner_texts() and step(page) > 5)
+    assert page.locator("b").count() == 0
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(tmp_path / "run.gif")
+    assert Image.open(tmp_path / "run.gif").n_frames > 5
+    assert "mp.read_points('good.csv'" in page.inner_text("#python")
+
+
+@pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="reads processor time from /proc")
+def test_a_closed_tab_costs_nothing(server, visit):
+    def ticks_in_a_second():
+        readings = []
+        for wait in (0.5, 1):
+            time.sleep(wait)
+            readings.append(sum(map(int, Path(f"/proc/{server[1].pid}/stat").read_text().split()[13:15])))
+        return readings[1] - readings[0]
+
+    page = visit(server[0])
+    playing = ticks_in_a_second()
+    page.close()
+    assert ticks_in_a_second() < playing / 4
+
+
+def test_the_player(visit, tmp_path, rng):
+    run = mp.flow(mp.Points(rng.normal(size=(50, 2)), names=(HOSTILE, "b"), title=HOSTILE), 60, 100)
+    page = visit(run.save(tmp_path / "run.html").as_uri())
+    first = pixels(page)
+    until(lambda: pixels(page) != first)
+    page.keyboard.press("Space")
+    held = pixels(page)
+    page.wait_for_timeout(300)
+    assert pixels(page) == held and page.inner_text("#play") == "Play"
+    page.keyboard.press("End")
+    page.keyboard.press("ArrowLeft")
+    page.keyboard.press("+")
+    assert (page.input_value("#scrub"), page.input_value("#speed")) == ("98", "2")
+    page.locator("#scrub").fill("0")
+    assert step(page) == 0
+    assert HOSTILE in page.locator(".label").all_inner_texts() and HOSTILE in page.title() and page.locator("b").count() == 0
+
+    (tmp_path / "cell.html").write_text(f"<meta charset=utf-8><p class=caption>a notebook</p>{run._repr_html_()}", "utf-8")
+    cell = visit((tmp_path / "cell.html").as_uri()).frame_locator("iframe")
+    until(lambda: HOSTILE in cell.locator(".label").all_inner_texts())
