@@ -15,9 +15,13 @@ PHOTOGRAPH = "grace_hopper.jpg"
 
 def main() -> int:
     photograph = str(cbook.get_sample_data(PHOTOGRAPH, asfileobj=False))
-    lines = [line for line in (HERE / "README.md").read_text("utf-8").splitlines() if line.startswith("    mmdparticles")]
+    lines = [
+        line for line in (HERE / "README.md").read_text("utf-8").splitlines() if line.startswith("    mmdparticles")
+    ]
     with contextlib.chdir(HERE):
-        return max(command([photograph if word == PHOTOGRAPH else word for word in shlex.split(line)[1:]]) for line in lines)
+        return max(
+            command([photograph if word == PHOTOGRAPH else word for word in shlex.split(line)[1:]]) for line in lines
+        )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,16 @@ def main() -> None:
         ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], toggle, PAPERS_LENGTHSCALE),
         ("coverage: normal (mean, sd)", 400, 0.95, covers, *NORMAL),
         ("coverage: g-and-k (a, b, g, k)", 100, 0.95, covers, *G_AND_K[:3]),
-        ("power: data from horizon 20, model 300", 20, 0.829, rejects, short, *TOGGLE_SWITCH[1:3], long, PAPERS_LENGTHSCALE),
+        (
+            "power: data from horizon 20, model 300",
+            20,
+            0.829,
+            rejects,
+            short,
+            *TOGGLE_SWITCH[1:3],
+            long,
+            PAPERS_LENGTHSCALE,
+        ),
     ]
     header = ["study", "data sets", "share", "nominal (for power, the paper's) ± 3 standard errors"]
     table("Tests with 19 replicates; intervals with 99", header, (_row(*study) for study in studies))

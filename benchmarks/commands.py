@@ -16,7 +16,11 @@ from matplotlib import cbook
 import mmdparticles as mp
 from mmdparticles.experiments.cases import TOGGLE_SWITCH
 
-WIDE = "import numpy as np, mmdparticles as mp; r = np.random.default_rng(0); mp.mmd2(r.normal(size=(7000, 79)), r.normal(size=(93000, 79)), 9.0)"
+WIDE = """
+import numpy as np, mmdparticles as mp
+rng = np.random.default_rng(0)
+mp.mmd2(rng.normal(size=(7000, 79)), rng.normal(size=(93000, 79)), 9.0)
+"""
 
 
 def measure(words: list[str], folder: str, runs: int = 1, **environment: str) -> list[str]:
@@ -24,7 +28,9 @@ def measure(words: list[str], folder: str, runs: int = 1, **environment: str) ->
     seconds, peak = [], 0
     for _ in range(runs):
         began = time.perf_counter()
-        process = subprocess.Popen([sys.executable, *words], cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            [sys.executable, *words], cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL
+        )
         _, status, usage = os.wait4(process.pid, 0)
         seconds.append(time.perf_counter() - began)
         peak = max(peak, usage.ru_maxrss)
@@ -45,9 +51,15 @@ def _rows(folder: str) -> Iterator[list[str]]:
     mp.flow("ring", 20_000, 2, lengthscale=0.01)
     mp.fit(TOGGLE_SWITCH.model, TOGGLE_SWITCH.data(0))
     photograph = str(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False))
-    yield ["a photograph in 100,000 dots, with its movie", *measure(command("flow --particles 100000 -o a.mp4", photograph), folder)]
+    yield [
+        "a photograph in 100,000 dots, with its movie",
+        *measure(command("flow --particles 100000 -o a.mp4", photograph), folder),
+    ]
     for count in (10**5, 10**6):
-        yield [f"{count:,} particles to the ring, with the GIF", *measure(command(f"flow ring --particles {count} -o a.gif"), folder)]
+        yield [
+            f"{count:,} particles to the ring, with the GIF",
+            *measure(command(f"flow ring --particles {count} -o a.gif"), folder),
+        ]
     test = command("test toggle-switch toggle.npy --lengthscale 120 --replicates 50 --jobs 2")
     yield ["a toggle-switch test at the paper's size, `--jobs 2`", *measure(test, folder, 3)]
     yield ["MMD² of 7,000 against 93,000 points in 79 dimensions", *measure(["-c", WIDE], folder)]

@@ -51,8 +51,8 @@ def _jax_descent(data: np.ndarray, start: np.ndarray, by_autodiff: bool) -> Call
 
     def step(t: Any, theta: Any) -> Any:
         keys = jax.random.split(jax.random.fold_in(jax.random.key(0), t))
-        z, y = jax.random.normal(keys[0], (BATCH,)), jax.random.choice(keys[1], data[:, 0], (BATCH,), replace=False)
-        x, jacobian, lengthscale = generate(theta, z), jax.jacfwd(generate)(theta, z), jnp.maximum(2.0, 10 * 0.99**t)
+        z, y = (jax.random.normal(keys[0], (BATCH,)), jax.random.choice(keys[1], data[:, 0], (BATCH,), replace=False))
+        x, jacobian, lengthscale = (generate(theta, z), jax.jacfwd(generate)(theta, z), jnp.maximum(2.0, 10 * 0.99**t))
         gradient = jacobian.T @ (pull(x, x, lengthscale) - pull(x, y, lengthscale)) / BATCH
         update = jnp.linalg.solve(jacobian.T @ jacobian / BATCH + 1e-3 * jnp.eye(4), gradient)
         return jnp.clip(theta - 0.1 / (1 + t) ** 0.1 * update, low, high)
@@ -105,5 +105,9 @@ def _large() -> list[str]:
 
 def main() -> None:
     table("Fits: the peer's time over ours", ["task", "peer", "ours", "ratio", "our estimate", "theirs"], _peers())
-    table("A network on the ring, ℓ = 0.3", ["weights", "time", "MMD of 20,000 new draws", "of 500 true ones"], [_network()])
+    table(
+        "A network on the ring, ℓ = 0.3",
+        ["weights", "time", "MMD of 20,000 new draws", "of 500 true ones"],
+        [_network()],
+    )
     table("A default g-and-k fit", ["10,000 points", "a million", "ratio"], [_large()])

@@ -47,4 +47,8 @@ def _rows() -> Iterator[list[str]]:
 def main() -> None:
     if not chromium_path():
         raise ImportError(name="Chromium")
-    table("The live page, in headless Chromium with no GPU", ["particles a panel", "frames a second", "slider to picture", "new target to picture"], _rows())
+    table(
+        "The live page, in headless Chromium with no GPU",
+        ["particles a panel", "frames a second", "slider to picture", "new target to picture"],
+        _rows(),
+    )

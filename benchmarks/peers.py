@@ -117,10 +117,4 @@ def geomloss_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
     return {backend: runner(backend) for backend in ("tensorized", "online")}
 
 
-PEERS = {
-    "NumPy": numpy_peer,
-    "Numba loop": numba_peer,
-    "JAX": jax_peer,
-    "KeOps": keops_peer,
-    "GeomLoss": geomloss_peer,
-}
+PEERS = {"NumPy": numpy_peer, "Numba loop": numba_peer, "JAX": jax_peer, "KeOps": keops_peer, "GeomLoss": geomloss_peer}

@@ -26,4 +26,8 @@ def _rows(path: Path) -> Iterator[list[str]]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        table("Reading three columns", ["rows", "time", "beside numpy.loadtxt", "peak memory"], _rows(Path(folder) / "a.csv"))
+        table(
+            "Reading three columns",
+            ["rows", "time", "beside numpy.loadtxt", "peak memory"],
+            _rows(Path(folder) / "a.csv"),
+        )

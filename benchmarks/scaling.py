@@ -47,7 +47,10 @@ def finufft_peer(x: np.ndarray, y: np.ndarray) -> Callable[[], np.ndarray]:
         response = (np.outer(bell, bell) * (1j * waves[:, None] - waves)).astype(complex_)
         signs = np.r_[np.full(len(x), 1 / len(x)), np.full(len(y), -1 / len(y))].astype(complex_)
         options = {"eps": eps, "dtype": complex_.name, "upsampfac": oversampling, "showwarn": 0}
-        out, back = finufft.Plan(1, (modes, modes), isign=-1, **options), finufft.Plan(2, (modes, modes), isign=1, **options)
+        out, back = (
+            finufft.Plan(1, (modes, modes), isign=-1, **options),
+            finufft.Plan(2, (modes, modes), isign=1, **options),
+        )
 
         def run() -> np.ndarray:
             angles = [np.concatenate([x[:, a], y[:, a]], dtype=real) * real(2 * math.pi / period) for a in (0, 1)]
@@ -66,9 +69,13 @@ def finufft_peer(x: np.ndarray, y: np.ndarray) -> Callable[[], np.ndarray]:
     return forms[min(times, key=times.__getitem__)]
 
 
-def _methods(x: np.ndarray, y: np.ndarray, lengthscale: float, kernel: str = "gaussian") -> dict[str, Callable[[], np.ndarray]]:
+def _methods(
+    x: np.ndarray, y: np.ndarray, lengthscale: float, kernel: str = "gaussian"
+) -> dict[str, Callable[[], np.ndarray]]:
     names = ["exact"] * (len(x) <= 30_000) + ["grid", "auto"]
-    return {name: functools.partial(mp.witness_gradient, x, y, lengthscale, summation=name, kernel=kernel) for name in names}
+    return {
+        name: functools.partial(mp.witness_gradient, x, y, lengthscale, summation=name, kernel=kernel) for name in names
+    }
 
 
 def _auto_over_best(times: dict[str, float]) -> str:
@@ -111,7 +118,15 @@ def _other_cases() -> Iterator[list[str]]:
         (2, 30_000, 0.5, "matern52"),
     ]:
         times = race(_methods(*rng.normal(size=(2, count, dimension)), lengthscale, kernel), rounds=3)
-        yield [kernel, str(dimension), f"{count:,}", str(lengthscale), duration(times["exact"]), duration(times["grid"]), _auto_over_best(times)]
+        yield [
+            kernel,
+            str(dimension),
+            f"{count:,}",
+            str(lengthscale),
+            duration(times["exact"]),
+            duration(times["grid"]),
+            _auto_over_best(times),
+        ]
 
 
 def main() -> None:
@@ -121,8 +136,18 @@ def main() -> None:
     table("A million against a million on the grid", ["case", "time", "beside the Gaussian"], _at_a_million())
     table("Two normal clouds", ["kernel", "d", "N = m", "ℓ", "exact", "grid", "auto over the better"], _other_cases())
     runs = [
-        charts.Runs(np.array(list(times)), np.array([list(times.values())]), colour, name, "dashes" if name == "auto" else "line")
+        charts.Runs(
+            np.array(list(times)),
+            np.array([list(times.values())]),
+            colour,
+            name,
+            "dashes" if name == "auto" else "line",
+        )
         for (name, times), colour in zip(curves.items(), SERIES, strict=False)
     ]
-    panel = charts.bands((84, 112, 600, 340), "Seconds", "particles, and as many target points", runs, True, marked=True)
-    save_scene(charts.figure("One witness gradient", "N(0, I) against the ring, ℓ = 0.1, tolerance 1e-4", [panel]), [PLOT])
+    panel = charts.bands(
+        (84, 112, 600, 340), "Seconds", "particles, and as many target points", runs, True, marked=True
+    )
+    save_scene(
+        charts.figure("One witness gradient", "N(0, I) against the ring, ℓ = 0.1, tolerance 1e-4", [panel]), [PLOT]
+    )

@@ -1,4 +1,4 @@
-"""A bounded kernel gives each point a bounded say, so a few wild ones cannot drag the fit as they drag the likelihood."""
+"""A bounded kernel gives each point a bounded say, so a few wild ones cannot drag the fit."""
 
 from pathlib import Path
 

@@ -1,6 +1,7 @@
 """Checks of what users pass in. Each error gives the rule, the offending value and a way out."""
 
 import difflib
+import logging
 import math
 import numbers
 from collections.abc import Iterable
@@ -8,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-LARGEST = 1e100  # squares, and sums of squares, of anything smaller stay finite
+log = logging.getLogger("mmdparticles")  # for choices made on the user's behalf
+
+LARGEST = 1e75  # below it, a squared distance in squared lengthscales stays finite
 
 
 def as_numbers(values: Any, name: str) -> np.ndarray:
@@ -27,7 +30,7 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
 
 
 def require_finite(array: np.ndarray, name: str) -> None:
-    if -LARGEST < array.min() and array.max() < LARGEST:
+    if array.min() > -LARGEST and array.max() < LARGEST:
         return
     index = np.argwhere(~(np.abs(array) < LARGEST))[0]
     value, where = array[tuple(index)], f"at index {index[0]}"

@@ -14,7 +14,7 @@ import numba
 
 # Numba's cache watches only a function's own file, and compiled code inlines these. Their digest goes
 # into every cache file's name, so that an edit or an upgrade never runs stale machine code.
-_INLINED = ("simd.py", "tables.py", "profiles.py", "exact.py", "grid.py")
+_INLINED = ("simd.py", "elementary.py", "tables.py", "profiles.py", "exact.py", "splines.py")
 _DIGEST = hashlib.sha256(
     b"".join((Path(__file__).parent / "witness" / name).read_bytes() for name in _INLINED)
 ).hexdigest()[:8]

@@ -24,7 +24,21 @@ def table(command, rng):
 
 
 def test_flow(command, table):
-    status, out, err = command("flow", table, "--where", "kind=a", "--particles", "30", "--json", "-o", "é 1.csv", "-o", "é 1.gif", "--frames", 3)
+    status, out, err = command(
+        "flow",
+        table,
+        "--where",
+        "kind=a",
+        "--particles",
+        "30",
+        "--json",
+        "-o",
+        "é 1.csv",
+        "-o",
+        "é 1.gif",
+        "--frames",
+        3,
+    )
     run, printed = mp.flow(mp.read_points(table, where={"kind": "a"}), 30), json.loads(out)
     assert status == 0 and "left out row (a row counter) and kind (text)" in err
     assert all(np.array_equal(getattr(run, key), value) for key, value in printed.items())
@@ -42,7 +56,9 @@ def test_fit_and_draw(command, table):
     words = ["fit", "normal", table, "--columns", "height", "--bounds", "-9:9,0.1:5", "--start", "-1,2"]
     printed = json.loads(command(*words, "--intervals", "--replicates", 39, "--json", "-o", "a.npz")[1])
     result = mp.fit("normal", mp.read_points(table, ["height"]), bounds=[(-9, 9), (0.1, 5)], start=[-1, 2])
-    assert printed["theta"] == result.theta.tolist() and printed["intervals"] == result.intervals(replicates=39).tolist()
+    assert (
+        printed["theta"] == result.theta.tolist() and printed["intervals"] == result.intervals(replicates=39).tolist()
+    )
     assert "95% interval" in command("draw", "a.npz", "-o", "a.csv")[1]
     assert Path("a.csv").read_text().startswith("parameter,estimate,low,high\nmean,")
 
@@ -56,14 +72,24 @@ def test_a_model_from_a_file_reaches_the_workers(command, table):
 
 
 def test_compare_and_schedules(command):
-    printed = json.loads(command("compare", "--particles", 30, "--steps", 8, "--lengthscale", "exponential:4,0.5,0.5", "--json")[1])
-    assert printed["mmd2"] == mp.compare("affine", "ring", 30, 8, lengthscale=mp.schedules.exponential(4, 0.5, 0.5)).mmd2
+    printed = json.loads(
+        command("compare", "--particles", 30, "--steps", 8, "--lengthscale", "exponential:4,0.5,0.5", "--json")[1]
+    )
+    assert (
+        printed["mmd2"] == mp.compare("affine", "ring", 30, 8, lengthscale=mp.schedules.exponential(4, 0.5, 0.5)).mmd2
+    )
 
 
 def test_reproduce(command):
     status, out, _ = command("reproduce", "two-scale-mixture", "--out", "r", "--json")
-    assert status == 0 and {path.name for path in Path("r").iterdir()} == {"claims.md", "two-scale-mixture.json", "two-scale-mixture.png"}
-    assert json.loads(out)["two-scale-mixture"]["numbers"]["ends"]["GD, step 5"]["theta"] == pytest.approx([2.482, 0.776], abs=0.01)
+    assert status == 0 and {path.name for path in Path("r").iterdir()} == {
+        "claims.md",
+        "two-scale-mixture.json",
+        "two-scale-mixture.png",
+    }
+    assert json.loads(out)["two-scale-mixture"]["numbers"]["ends"]["GD, step 5"]["theta"] == pytest.approx(
+        [2.482, 0.776], abs=0.01
+    )
 
 
 def test_the_claims_page_is_the_commands_output():
@@ -71,7 +97,9 @@ def test_the_claims_page_is_the_commands_output():
     page = (folder / "claims.md").read_text("utf-8")
     for name in EXPERIMENTS:
         record = json.loads((folder / f"{name}.json").read_text("utf-8"))
-        assert not record["quick"] and all(f"| {claim['ours']} | {claim['verdict']} |" in page for claim in record["claims"])
+        assert not record["quick"] and all(
+            f"| {claim['ours']} | {claim['verdict']} |" in page for claim in record["claims"]
+        )
 
 
 def test_a_limit_can_be_raised(command, monkeypatch):

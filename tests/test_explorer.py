@@ -37,7 +37,11 @@ def test_only_its_own_page_is_answered():
 def test_the_python_lines_repeat_the_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     session = Session()
-    for settings in ({"particles": 60, "target": "text", "text": "it's"}, {"mode": "hold", "lengthscale": 0.5}, {"mode": "anneal"}):
+    for settings in (
+        {"particles": 60, "target": "text", "text": "it's"},
+        {"mode": "hold", "lengthscale": 0.5},
+        {"mode": "anneal"},
+    ):
         assert "error" not in session.answer({"do": "set", "settings": settings})
         for _ in range(6):
             session.answer({"do": "step"})

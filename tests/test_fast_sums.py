@@ -54,7 +54,9 @@ def test_the_tolerance_holds(seed, d, kernel, layout, tolerance):
     x, y = (draw(layout, rng, int(10 ** rng.uniform(0, 3.6)), d) for _ in range(2))
     weights = rng.random(len(y)) ** 4 + 1e-9 if seed % 2 else None
     lengthscale = 10 ** rng.uniform(-2.5, 1.5)
-    found = mp.witness_gradient(x, y, lengthscale, kernel=kernel, weights=weights, summation="grid", tolerance=tolerance)
+    found = mp.witness_gradient(
+        x, y, lengthscale, kernel=kernel, weights=weights, summation="grid", tolerance=tolerance
+    )
     assert relative_error(found, x, y, lengthscale, kernel, weights) <= tolerance
 
 

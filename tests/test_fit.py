@@ -31,7 +31,9 @@ def test_published_values(real_data):
     newcomb = mp.fit("normal", real_data / "newcomb.csv", lengthscale=5)
     assert [*newcomb.theta, newcomb.mmd2] == pytest.approx([27.533, 5.049, 0.0021230], rel=0.01)
     faithful = mp.fit("normal-mixture", mp.read_points(real_data / "faithful.csv", ["waiting"]), lengthscale=5)
-    assert [*faithful.theta, faithful.mmd2] == pytest.approx([0.3623, 54.210, 79.993, 6.170, 5.803, 0.00026844], rel=0.01)
+    assert [*faithful.theta, faithful.mmd2] == pytest.approx(
+        [0.3623, 54.210, 79.993, 6.170, 5.803, 0.00026844], rel=0.01
+    )
     returns = np.diff(np.log(np.asarray(mp.read_points(real_data / "Garch.csv", ["cd"]))[:, 0]))
     _, b, g, k = mp.fit("g-and-k", returns, lengthscale=0.002).theta
     assert (b, round(g, 1), round(k, 2)) == (pytest.approx(0.00172, abs=5e-6), 0.0, 0.29)
@@ -61,13 +63,18 @@ def test_families_are_recovered(name, truth):
     assert result.theta == pytest.approx(truth, rel=0.12)
 
 
-@pytest.mark.parametrize("case", [cases.TWO_SCALE, cases.G_AND_K, cases.LOTKA_VOLTERRA, cases.TOGGLE_SWITCH], ids=lambda c: c.model)
+@pytest.mark.parametrize(
+    "case", [cases.TWO_SCALE, cases.G_AND_K, cases.LOTKA_VOLTERRA, cases.TOGGLE_SWITCH], ids=lambda c: c.model
+)
 def test_random_starts_reach_the_minimum(case, rng):
     model = mp.models.get(case.model)
     for seed in range(4):
         data, start = case.data(seed), rng.uniform(*np.transpose(case.bounds))
         result = mp.fit(model, data, start=start, bounds=case.bounds, lengthscale=case.lengthscale, seed=seed)
-        found, true = (mp.mmd2(model.sample(t, 30_000, 99), data, case.lengthscale, summation="auto") for t in (result.theta, case.truth))
+        found, true = (
+            mp.mmd2(model.sample(t, 30_000, 99), data, case.lengthscale, summation="auto")
+            for t in (result.theta, case.truth)
+        )
         assert found <= true + 0.5 / case.size
         assert np.array_equal(result.history["theta"], result.history["theta"].clip(*np.transpose(case.bounds)))
 
@@ -81,7 +88,10 @@ def test_a_fit_follows_shift_and_scale(shift, scale, method, rng):
 
 
 def test_corrupted_lotka_volterra():
-    estimates = [mp.fit("lotka-volterra", cases.corrupted_lotka_volterra(0.35, s), lengthscale=30, start=[60, 60]).theta for s in range(3)]
+    estimates = [
+        mp.fit("lotka-volterra", cases.corrupted_lotka_volterra(0.35, s), lengthscale=30, start=[60, 60]).theta
+        for s in range(3)
+    ]
     np.testing.assert_allclose(estimates, [[100, 120]] * 3, rtol=0.1)
 
 
@@ -93,7 +103,9 @@ def test_a_large_network_never_holds_its_jacobian():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(result.theta) > 10_000 and peak < 0.25 * (2048 * 2 * 10_000 * 8)
-    assert mp.mmd2(result.sample(5000), ring, 0.3) < np.mean([mp.mmd2(ring.sample(500, s), ring, 0.3) for s in range(10)])
+    assert mp.mmd2(result.sample(5000), ring, 0.3) < np.mean(
+        [mp.mmd2(ring.sample(500, s), ring, 0.3) for s in range(10)]
+    )
 
 
 def test_own_models_with_each_kind_of_jacobian(rng):
@@ -165,6 +177,13 @@ def test_awkward_data(name, data):
     assert np.median(result.sample(500)) == pytest.approx(np.median(data), abs=0.15 * result.lengthscale)
 
 
+def test_a_result_does_not_share_the_callers_array(rng):
+    data = rng.normal(size=50)
+    result = mp.fit("normal", data)
+    data *= 100
+    assert result.history["mmd2"][-1] == pytest.approx(result.mmd2)
+
+
 def test_weights_act_as_repeats_and_results_pickle():
     values, counts = np.array([0.0, 1, 2, 4, 9]), [3, 5, 4, 1, 0]
     weighted = pickle.loads(pickle.dumps(mp.fit("normal", values, weights=counts, lengthscale=2)))
@@ -180,7 +199,11 @@ def test_weights_act_as_repeats_and_results_pickle():
         ("normal", {"bounds": [(None, None), (-1, 2)]}, "sd lies between 0"),
         ("normal", {"fresh": True}, "give a step_size"),
         ("normal", {"method": "ngd", "kernel": "laplace"}, "two derivatives"),
-        ("log-normal", {"step_size": 1e9, "start": [-1, 1], "bounds": [(None, None), (0, None)]}, "diverged.*step_size"),
+        (
+            "log-normal",
+            {"step_size": 1e9, "start": [-1, 1], "bounds": [(None, None), (0, None)]},
+            "diverged.*step_size",
+        ),
         ("lotka-volterra", {}, "2 columns, but the data have 1"),
         ("beta", {}, "between 0 and 1"),
         (abs, {}, "mp.Model"),

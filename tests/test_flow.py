@@ -16,7 +16,9 @@ def test_the_ring(count, most):
 
 def test_a_fixed_lengthscale_strands_particles():
     def stranded(anneal):
-        return np.mean(KDTree(reference.RING).query(mp.flow("ring", 100, lengthscale=0.1, anneal=anneal).particles)[0] > 0.7)
+        return np.mean(
+            KDTree(reference.RING).query(mp.flow("ring", 100, lengthscale=0.1, anneal=anneal).particles)[0] > 0.7
+        )
 
     assert stranded(False) > 0.25
     assert stranded(True) == 0
@@ -33,7 +35,9 @@ def assert_good(run, data):
 
 
 @pytest.mark.parametrize(("scale", "away"), [(1, 0), (1e-6, 0), (1e6, 0), (1, 1000)])
-@pytest.mark.parametrize(("name", "where"), [("faithful", None), ("datasaurus_dozen", "dataset=dino"), ("penguins", None)])
+@pytest.mark.parametrize(
+    ("name", "where"), [("faithful", None), ("datasaurus_dozen", "dataset=dino"), ("penguins", None)]
+)
 def test_real_data(real_data, name, where, scale, away, rng):
     data = np.asarray(mp.read_points(real_data / f"{name}.csv", where=where)) * scale
     start = data.mean(axis=0) + data.std(axis=0) * (away + rng.normal(size=(500, data.shape[1])))
@@ -48,7 +52,9 @@ def test_uneven_clusters_at_any_scale(scale, rng):
 
 def test_given_schedules_are_followed_exactly(rng):
     x, y = rng.normal(size=(2, 30, 2))
-    run = mp.flow(y, x, 5, lengthscale=mp.schedules.exponential(2, 0.5, 0.3), step_size=mp.schedules.polynomial(0.4, 0.1))
+    run = mp.flow(
+        y, x, 5, lengthscale=mp.schedules.exponential(2, 0.5, 0.3), step_size=mp.schedules.polynomial(0.4, 0.1)
+    )
     for step in range(5):
         lengthscale, row = max(0.3, 2 * 0.5**step), {key: values[step] for key, values in run.history.items()}
         force = np.square(reference.gradient(x, y, 0.3)).sum(axis=1).mean()
@@ -137,7 +143,9 @@ def test_memory_does_not_grow_with_the_steps():
 def test_a_grid_flow_ends_where_the_exact_one_does():
     exact, grid = (mp.flow("ring", 5000, 150, summation=summation) for summation in ("exact", "grid"))
     assert not np.array_equal(exact.particles, grid.particles)
-    assert mp.mmd2(grid.particles, mp.GaussianMixture(reference.RING, 0.04), grid.lengthscale) ** 0.5 == pytest.approx(exact.mmd2**0.5, rel=0.02)
+    assert mp.mmd2(grid.particles, mp.GaussianMixture(reference.RING, 0.04), grid.lengthscale) ** 0.5 == pytest.approx(
+        exact.mmd2**0.5, rel=0.02
+    )
 
 
 def test_a_long_exact_run_is_announced(rng):

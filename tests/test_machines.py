@@ -31,7 +31,12 @@ x, y = np.random.default_rng(0).normal(size=(2, 2000, 2))
 with concurrent.futures.ThreadPoolExecutor(6) as pool:
     assert len(set(pool.map(lambda _: mp.mmd2(x, y, 0.5), range(60)))) == 1
 """
-    assert subprocess.run([sys.executable, "-c", script], env=os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}).returncode == 0
+    assert (
+        subprocess.run(
+            [sys.executable, "-c", script], env=os.environ | {"NUMBA_THREADING_LAYER": "workqueue"}
+        ).returncode
+        == 0
+    )
 
 
 def test_threads_flow_and_draw_at_once(tmp_path):
@@ -51,7 +56,9 @@ def test_child_processes(method):
 @posix
 def test_nowhere_to_write_no_display_one_core_and_an_ascii_console(tmp_path):
     # A file where each cache folder would go stops root too.
-    package = shutil.copytree(Path(mp.__file__).parent, tmp_path / "mmdparticles", ignore=shutil.ignore_patterns("__pycache__"))
+    package = shutil.copytree(
+        Path(mp.__file__).parent, tmp_path / "mmdparticles", ignore=shutil.ignore_patterns("__pycache__")
+    )
     for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
         (folder / "__pycache__").touch()
     bare = {"PATH": os.environ["PATH"], "HOME": os.devnull, "NUMBA_NUM_THREADS": "1", "PYTHONIOENCODING": "ascii"}
@@ -76,7 +83,11 @@ def test_a_full_disk_leaves_the_earlier_file(name, tmp_path):
 
     mp.flow("ring", 300, 1).save(tmp_path / "warm.png").unlink()
     (tmp_path / name).write_text("earlier")
-    done = run(f"flow --particles 300 --frames 30 -o {name}", tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)))
+    done = run(
+        f"flow --particles 300 --frames 30 -o {name}",
+        tmp_path,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)),
+    )
     assert done.returncode == 1 and f"Could not write {name}" in done.stderr and "Traceback" not in done.stderr
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
@@ -84,11 +95,12 @@ def test_a_full_disk_leaves_the_earlier_file(name, tmp_path):
 @posix
 def test_ctrl_c_keeps_the_run_and_the_earlier_file(tmp_path):
     script = """
-import pathlib, sys
+import sys
+from pathlib import Path
 from mmdparticles.cli.main import main
 from mmdparticles.descent.recording import Recorder
 add = Recorder.add
-Recorder.add = lambda self, step, particles: (add(self, step, particles), step == 50 and pathlib.Path("running").touch())
+Recorder.add = lambda self, step, particles: (add(self, step, particles), step == 50 and Path("running").touch())
 sys.exit(main("flow moons --steps 10000000 -o a.gif -o a.csv".split()))
 """
     (tmp_path / "a.gif").write_text("earlier")
@@ -112,7 +124,9 @@ def test_input_past_each_limit_is_refused_under_a_cap(tmp_path):
         file.truncate(10**10)
     (tmp_path / "bomb.gz").write_bytes(gzip.compress(b"1\n" * 5_000_000) * 500)
     header = b"IHDR" + (100_000).to_bytes(4) * 2 + bytes([8, 0, 0, 0, 0])
-    (tmp_path / "huge.png").write_bytes(b"\x89PNG\r\n\x1a\n\0\0\0\r" + header + zlib.crc32(header).to_bytes(4) + b"\0\0\0\0IDAT")
+    (tmp_path / "huge.png").write_bytes(
+        b"\x89PNG\r\n\x1a\n\0\0\0\r" + header + zlib.crc32(header).to_bytes(4) + b"\0\0\0\0IDAT"
+    )
 
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (600_000_000,) * 2)

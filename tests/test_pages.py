@@ -38,7 +38,10 @@ def visit(browser):
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(error))
-        page.on("request", lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "blob:", "data:")) or problems.append(r.url))
+        page.on(
+            "request",
+            lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "blob:", "data:")) or problems.append(r.url),
+        )
         page.goto(address)
         page.locator(".caption").first.wait_for()
         return page
@@ -186,8 +189,14 @@ def test_the_player(visit, tmp_path, rng):
     assert (page.input_value("#scrub"), page.input_value("#speed")) == ("98", "2")
     page.locator("#scrub").fill("0")
     assert step(page) == 0
-    assert HOSTILE in page.locator(".label").all_inner_texts() and HOSTILE in page.title() and page.locator("b").count() == 0
+    assert (
+        HOSTILE in page.locator(".label").all_inner_texts()
+        and HOSTILE in page.title()
+        and page.locator("b").count() == 0
+    )
 
-    (tmp_path / "cell.html").write_text(f"<meta charset=utf-8><p class=caption>a notebook</p>{run._repr_html_()}", "utf-8")
+    (tmp_path / "cell.html").write_text(
+        f"<meta charset=utf-8><p class=caption>a notebook</p>{run._repr_html_()}", "utf-8"
+    )
     cell = visit((tmp_path / "cell.html").as_uri()).frame_locator("iframe")
     until(lambda: HOSTILE in cell.locator(".label").all_inner_texts())

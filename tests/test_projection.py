@@ -31,7 +31,9 @@ def test_ngd_matrix_is_the_hessian_at_a_perfect_fit(kernel, rng):
     matrix = natural_matrix(get_kernel(kernel), points, 0.9, jacobian)
     operator = natural_matrix(get_kernel(kernel), points, 0.9, as_products(jacobian))
     for direction in rng.normal(size=(6, 5)):
-        ends = [reference.mmd2(model.generate(theta + h * direction, latents), points, 0.9, kernel) for h in (3e-4, -3e-4)]
+        ends = [
+            reference.mmd2(model.generate(theta + h * direction, latents), points, 0.9, kernel) for h in (3e-4, -3e-4)
+        ]
         assert direction @ matrix @ direction == pytest.approx(sum(ends) / 2 / 3e-4**2, rel=1e-3)
         np.testing.assert_allclose(operator(direction), matrix @ direction)
 
@@ -52,7 +54,7 @@ def test_a_given_step_runs_the_papers_update(method, rng):
     paper = {"lengthscale": lambda t: 4 - t / 2, "step_size": lambda t: 1 / (1 + t), "ridge": 1e-3, "steps": 4}
     result = mp.fit(model, data, method=method, start=theta, bounds=box, latents=latents, **paper)
     for step in range(4):
-        x, jacobian, scale = model.generate(theta, latents), model.jacobian(theta, latents)[:, 0], 4 - step / 2
+        x, jacobian, scale = (model.generate(theta, latents), model.jacobian(theta, latents)[:, 0], 4 - step / 2)
         gaps = (x - x.T) / scale
         matrix = {
             "gd": np.eye(4) * (1 - 1e-3),

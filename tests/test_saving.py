@@ -40,7 +40,9 @@ def test_every_result_survives_the_archive_and_draws_the_same(name, results, tmp
     again = mp.load(result.save(tmp_path / "a.npz"))
     assert str(again) == str(result)
     for ending in (".png", ".csv", ".html"):
-        first, second = (one.save(tmp_path / f"{n}{ending}", frames=5).read_bytes() for n, one in enumerate((result, again)))
+        first, second = (
+            one.save(tmp_path / f"{n}{ending}", frames=5).read_bytes() for n, one in enumerate((result, again))
+        )
         assert first == second
     assert np.asarray(Image.open(tmp_path / "0.png").convert("L")).std() > 5
 
@@ -76,7 +78,14 @@ def test_bad_archives_are_explained(results, tmp_path):
     np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)})
     with zipfile.ZipFile(tmp_path / "boastful.npz", "w") as archive:
         archive.writestr("format.npy", header.getvalue())
-    causes = {"cut": "cut short", "foreign": "not saved by", "newer": "format 99", "pickled": "damaged", "boastful": "cut short", "none": "Cannot read"}
+    causes = {
+        "cut": "cut short",
+        "foreign": "not saved by",
+        "newer": "format 99",
+        "pickled": "damaged",
+        "boastful": "cut short",
+        "none": "Cannot read",
+    }
     for name, message in causes.items():
         with pytest.raises(ValueError, match=message):
             mp.load(tmp_path / f"{name}.npz")

@@ -35,5 +35,7 @@ def test_imports_point_down():
 
 
 def test_computing_never_loads_matplotlib():
-    script = "import sys, mmdparticles as mp; mp.flow(mp.text_points('a'), 20, 2); sys.exit('matplotlib' in sys.modules)"
+    script = (
+        "import sys, mmdparticles as mp; mp.flow(mp.text_points('a'), 20, 2); sys.exit('matplotlib' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -112,7 +112,11 @@ print(*exact._strand.inspect_asm().values())
         pytest.skip("no AVX2")
     older = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | older, cwd=os.path.dirname(__file__), capture_output=True, text=True
+        [sys.executable, "-c", script],
+        env=os.environ | older,
+        cwd=os.path.dirname(__file__),
+        capture_output=True,
+        text=True,
     )
     assert done.returncode == 0, done.stderr
     assert len(re.findall(r"vfmadd\w+pd\s.*ymm", done.stdout)) > 40

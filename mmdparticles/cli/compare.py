@@ -14,7 +14,9 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("target", nargs="?", default="ring", help=f"{options.TARGETS} (default ring)")
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 120")
-    options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)")
+    options.add_common(
+        parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
+    )
     options.add_model(parser)
     options.add_lengthscale(parser)
     options.add_reading(parser)
@@ -24,4 +26,4 @@ def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target], default="compare")
     model, target = options.read_model(arguments), options.read_target(arguments.target, arguments)
     chosen = options.given(arguments, _PASSED_ON.split())
-    reporting.conclude(arguments, target, lambda: compare(model, target, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: compare(model, target, progress=not arguments.quiet, **chosen))

@@ -13,5 +13,4 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.run])
-    result = load(arguments.run)
-    reporting.conclude(arguments, result.target, lambda: result)
+    reporting.conclude(arguments, lambda: load(arguments.run))

@@ -10,7 +10,9 @@ EXAMPLES = "  mmdparticles explore\n  mmdparticles explore --port 0 --no-browser
 
 
 def add_arguments(parser: options.Parser) -> None:
-    parser.add_argument("--port", type=options.count, default=8642, metavar="P", help="default 8642; 0 takes any free one")
+    parser.add_argument(
+        "--port", type=options.count, default=8642, metavar="P", help="default 8642; 0 takes any free one"
+    )
     parser.add_argument("--no-browser", dest="browser", action="store_false", help="only print the address")
 
 

@@ -18,7 +18,9 @@ EXAMPLES = """\
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--intervals", action="store_true", help="add bootstrap intervals")
     parser.add_argument("--level", type=float, default=0.95, help="of the intervals (default 0.95)")
-    parser.add_argument("--replicates", type=options.count, default=200, metavar="B", help="for the intervals (default 200)")
+    parser.add_argument(
+        "--replicates", type=options.count, default=200, metavar="B", help="for the intervals (default 200)"
+    )
     options.add_common(parser, ".png .svg .pdf .gif .mp4 .html .csv or .npz")
     options.add_fitting(parser)
     workers.add_workers(parser)
@@ -34,7 +36,9 @@ def run(arguments: options.Arguments) -> None:
         if not arguments.intervals:
             return result
         with keeping(lambda: result), workers.executor_for(arguments) as executor:
-            intervals = bootstrap(result, level, replicates, executor, result.seed, arguments.checkpoint, not arguments.quiet)
+            intervals = bootstrap(
+                result, level, replicates, executor, result.seed, arguments.checkpoint, not arguments.quiet
+            )
         return dataclasses.replace(result, _intervals=intervals)
 
-    reporting.conclude(arguments, data, compute)
+    reporting.conclude(arguments, compute)

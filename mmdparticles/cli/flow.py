@@ -9,30 +9,39 @@ EXAMPLES = """\
   mmdparticles flow faithful.csv --columns eruptions,waiting -o a.mp4 -o a.csv
   mmdparticles flow --text "Hello" -o hello.html
   mmdparticles flow photo.jpg --particles 100000 -o stipple.png"""
-_PASSED_ON = "particles steps lengthscale anneal step_size kernel batch noise precondition standardise summation tolerance dtype seed"
+_PASSED_ON = (
+    "particles steps lengthscale anneal step_size kernel batch noise precondition standardise summation "
+    "tolerance dtype seed"
+)
 
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("target", nargs="?", help=f"{options.TARGETS} (default ring)")
     parser.add_argument("--text", metavar="WORDS", help="flow to these words")
     parser.add_argument("--font", metavar="FILE", help="a .ttf or .otf file for --text")
-    parser.add_argument("--particles", type=options.count, metavar="N", help="default 500, or 3,000 for pictures and text")
+    parser.add_argument(
+        "--particles", type=options.count, metavar="N", help="default 500, or 3,000 for pictures and text"
+    )
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
     options.add_reading(parser)
     group = options.add_descent(parser)
     group.add_argument("--noise", type=float, help="jitter where gradients are read, in lengthscales")
-    group.add_argument("--no-precondition", dest="precondition", action="store_false", help="one step size for all particles")
+    group.add_argument(
+        "--no-precondition", dest="precondition", action="store_false", help="one step size for all particles"
+    )
     group.add_argument("--dtype", choices=["float64", "float32"], help="of exact sums")
 
 
 def run(arguments: options.Arguments) -> None:
     if arguments.text is not None and arguments.target:
-        raise ValueError(f"Give a target or --text, not both: leave out {arguments.target}, or put all the words in quotes.")
+        raise ValueError(
+            f"Give a target or --text, not both: leave out {arguments.target}, or put all the words in quotes."
+        )
     reporting.check_outputs(arguments, [arguments.target, arguments.font], default="flow")
     if arguments.text is None:
         target = options.read_target(arguments.target or "ring", arguments)
     else:
         target = text_points(arguments.text, arguments.font)
     chosen = options.given(arguments, _PASSED_ON.split())
-    reporting.conclude(arguments, target, lambda: flow(target, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: flow(target, progress=not arguments.quiet, **chosen))

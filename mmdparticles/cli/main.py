@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import io
+import logging
 import os
 import re
 import sys
@@ -12,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._checks import one_of, whole
+from .._checks import log, one_of, whole
 from .._limits import limits
 from .._results import is_interrupt
 from . import compare, draw, explore, fit, flow, options, reproduce, test
@@ -74,14 +75,28 @@ def _say(message: Any) -> None:
         print(message, file=sys.stderr)
 
 
+@contextlib.contextmanager
+def _talking(quiet: bool) -> Iterator[None]:
+    """Send the library's notes and warnings to standard error, as plain lines."""
+    handler, level = logging.StreamHandler(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.ERROR if quiet else logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
 def _run(words: Sequence[str]) -> None:
     parser = _parser()
     arguments = parser.parse_args(_joined(words))
     if not hasattr(arguments, "command"):
         parser.print_help()
         return
-    with warnings.catch_warnings(), _limits_raised(getattr(arguments, "limit", ())):
-        warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+    with _talking(arguments.quiet), _limits_raised(getattr(arguments, "limit", ())):
         arguments.command.run(arguments)
 
 
@@ -104,6 +119,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 130
         if not isinstance(error, ValueError | OSError | MemoryError):
             raise
-        _say(f"mmdparticles: {'Out of memory: use fewer particles or points.' if isinstance(error, MemoryError) else error}")
+        _say(
+            "mmdparticles: "
+            f"{'Out of memory: use fewer particles or points.' if isinstance(error, MemoryError) else error}"
+        )
         return 2 if isinstance(error, ValueError) else 1
     return 0

@@ -19,9 +19,12 @@ from ..inference.recipe import Recipe
 from ..models.model import Model
 from ..witness.kernels import KERNELS
 
-Parser, Arguments = argparse.ArgumentParser, argparse.Namespace
+Parser = argparse.ArgumentParser
+Arguments = argparse.Namespace
 SWITCH = argparse.BooleanOptionalAction
-TARGETS = f"a table (.csv, .xlsx, .gz, or - for standard input), a .npy array, a picture, or one of {listed(SHAPES, 'or')}"
+TARGETS = (
+    f"a table (.csv, .xlsx, .gz, or - for standard input), a .npy array, a picture, or one of {listed(SHAPES, 'or')}"
+)
 MODELS = f"{listed(models.names(), 'or')}; or FILE.py:NAME for an mp.Model of your own"
 
 
@@ -70,13 +73,21 @@ def _schedule(text: str) -> Any:
 def add_common(parser: Parser, outputs: str = "", seeded: bool = True) -> None:
     group = parser.add_argument_group("output")
     if outputs:
-        group.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=f"{outputs}; may be repeated")
+        group.add_argument(
+            "-o", "--output", action="append", default=[], metavar="FILE", help=f"{outputs}; may be repeated"
+        )
         group.add_argument("--frames", type=count, metavar="N", help="moving frames in an animation (default 100)")
     group.add_argument("--json", action="store_true", help="print the result as JSON")
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     if seeded:
         group.add_argument("--seed", type=count, default=0, help="the same seed gives the same result (default 0)")
-    group.add_argument("--limit", action="append", default=[], metavar="NAME=N", help="raise a limit: file_bytes, pixels, particles or frames")
+    group.add_argument(
+        "--limit",
+        action="append",
+        default=[],
+        metavar="NAME=N",
+        help="raise a limit: file_bytes, pixels, particles or frames",
+    )
 
 
 def add_reading(parser: Parser) -> None:
@@ -92,14 +103,21 @@ def add_reading(parser: Parser) -> None:
 
 
 def read_target(source: str, arguments: Arguments) -> Points:
-    columns = arguments.columns and [name.strip() for name in next(csv.reader([arguments.columns], skipinitialspace=True))]
+    columns = arguments.columns and [
+        name.strip() for name in next(csv.reader([arguments.columns], skipinitialspace=True))
+    ]
     details = {name: getattr(arguments, name) for name in ("decimal", "encoding", "header", "sheet", "invert")}
     return read_points(source, columns or None, arguments.where, **details)
 
 
 def add_lengthscale(parser: Parser) -> Any:
     group = parser.add_argument_group("descent (nothing here needs setting)")
-    group.add_argument("--lengthscale", type=_schedule, metavar="L", help="the final lengthscale, or exponential:START,RATE,FINAL or polynomial:START,POWER,FINAL")
+    group.add_argument(
+        "--lengthscale",
+        type=_schedule,
+        metavar="L",
+        help="the final lengthscale, or exponential:START,RATE,FINAL or polynomial:START,POWER,FINAL",
+    )
     group.add_argument("--no-anneal", dest="anneal", action="store_false", help="hold the lengthscale fixed")
     group.add_argument("--kernel", help=f"{', '.join(KERNELS)} or matern:SMOOTHNESS (default gaussian)")
     return group
@@ -107,7 +125,9 @@ def add_lengthscale(parser: Parser) -> Any:
 
 def add_descent(parser: Parser) -> Any:
     group = add_lengthscale(parser)
-    group.add_argument("--step-size", type=_schedule, metavar="S", help="the paper's step: a number or polynomial:START,POWER")
+    group.add_argument(
+        "--step-size", type=_schedule, metavar="S", help="the paper's step: a number or polynomial:START,POWER"
+    )
     group.add_argument("--batch", type=count, metavar="M", help="use M target points, drawn anew at each step")
     group.add_argument("--summation", choices=["auto", "exact", "grid"], help="how to sum over pairs (default auto)")
     group.add_argument("--tolerance", type=float, help="of an inexact sum (default 1e-4)")
@@ -116,7 +136,13 @@ def add_descent(parser: Parser) -> Any:
 
 def add_model(parser: Parser) -> Any:
     group = parser.add_argument_group("the model")
-    group.add_argument("--option", action="append", default=[], metavar="NAME=N", help="such as components=3, horizon=20 or hidden=32,32")
+    group.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=N",
+        help="such as components=3, horizon=20 or hidden=32,32",
+    )
     group.add_argument("--start", type=numbers, metavar="A,B", help="starting parameters")
     group.add_argument("--bounds", type=_bounds, metavar="LO:HI,LO:HI", help="the box (default: from the data)")
     return group

@@ -7,16 +7,11 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from .._checks import log
 from .._files import check_output
 from .._results import Interrupted, keeping, plain_data
-from ..data.points import Points
 from ..render.saving import DATA, FORMATS, frame_count, save
 from .options import Arguments
-
-
-def note(arguments: Arguments, *lines: str) -> None:
-    for line in () if arguments.quiet else lines:
-        print(line, file=sys.stderr)
 
 
 def _unused(folder: Path, stem: str, suffix: str) -> Path:
@@ -24,7 +19,9 @@ def _unused(folder: Path, stem: str, suffix: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def check_outputs(arguments: Arguments, inputs: Sequence[Any], formats: Sequence[str] = FORMATS, default: str = "") -> None:
+def check_outputs(
+    arguments: Arguments, inputs: Sequence[Any], formats: Sequence[str] = FORMATS, default: str = ""
+) -> None:
     """With no output and no --json, a command with a `default` name writes a GIF under it."""
     frame_count(arguments.frames)
     if default and not arguments.output and not arguments.json:
@@ -45,13 +42,11 @@ def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None
     print(f"The run so far is in {archives[0]}; mmdparticles draw turns it into any output.", file=sys.stderr)
 
 
-def conclude(arguments: Arguments, target: Points, compute: Callable[[], Any]) -> None:
-    """Say how the target was read, then compute, save and print."""
-    note(arguments, *target.notes)
+def conclude(arguments: Arguments, compute: Callable[[], Any]) -> None:
+    """Compute, save and print."""
     outputs, existed = arguments.output, [path.exists() for path in arguments.output]
     try:
         result = compute()
-        note(arguments, *(line for line in getattr(result, "fit", result).notes if line not in target.notes))
         with keeping(lambda: result):
             save(result, outputs, arguments.frames, not arguments.quiet)
     except Interrupted as interruption:
@@ -60,11 +55,16 @@ def conclude(arguments: Arguments, target: Points, compute: Callable[[], Any]) -
             _keep(interruption.result, outputs, existed)
         raise
     if outputs:
-        note(arguments, f"Wrote {', '.join(map(str, outputs))}")
+        log.info(f"Wrote {', '.join(map(str, outputs))}")
     if arguments.json:
         summary = plain_data(result)
         if intervals := getattr(result, "_intervals", None):
-            summary |= {"intervals": plain_data(intervals.limits), "level": intervals.level, "replicates": intervals.replicates, "failed": intervals.failed}
+            summary |= {
+                "intervals": plain_data(intervals.limits),
+                "level": intervals.level,
+                "replicates": intervals.replicates,
+                "failed": intervals.failed,
+            }
         print(json.dumps(summary))
     else:
         print(result)

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from .._checks import as_seed, listed, one_of
+from .._checks import as_seed, listed, log, one_of
 from ..experiments.lab import Lab
 from ..experiments.registry import EXPERIMENTS, reproduce
-from . import options, reporting, workers
+from . import options, workers
 
 EXAMPLES = """\
   mmdparticles reproduce --quick
@@ -14,9 +14,17 @@ EXAMPLES = """\
 
 
 def add_arguments(parser: options.Parser) -> None:
-    parser.add_argument("experiment", nargs="?", help=f"{listed(EXPERIMENTS, 'or')} (default: all, which takes an hour of one core)")
+    parser.add_argument(
+        "experiment", nargs="?", help=f"{listed(EXPERIMENTS, 'or')} (default: all, which takes an hour of one core)"
+    )
     parser.add_argument("--quick", action="store_true", help="short runs and few repetitions: a check, not evidence")
-    parser.add_argument("--out", type=Path, default=Path("reproduction"), metavar="DIR", help="default reproduction; an interrupted run resumes from it")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("reproduction"),
+        metavar="DIR",
+        help="default reproduction; an interrupted run resumes from it",
+    )
     options.add_common(parser)
     workers.add_workers(parser, checkpoint=False)
 
@@ -33,8 +41,8 @@ def run(arguments: options.Arguments) -> None:
             records[name] = reproduce(name, Lab(arguments.out, arguments.quick, seed, executor, not arguments.quiet))
             for claim in () if arguments.json else records[name]["claims"]:
                 print(f"{name}: {claim['claim']}: {claim['verdict']}", flush=True)
-    reporting.note(arguments, f"Wrote figures, numbers, settings and claims.md to {arguments.out}")
+    log.info(f"Wrote figures, numbers, settings and claims.md to {arguments.out}")
     if arguments.quick:
-        reporting.note(arguments, "A quick run is too short for its verdicts to mean anything.")
+        log.info("A quick run is too short for its verdicts to mean anything.")
     if arguments.json:
         print(json.dumps(records))

@@ -21,4 +21,4 @@ def run(arguments: options.Arguments) -> None:
     model, data = options.read_model(arguments), options.read_target(arguments.data, arguments)
     chosen = options.fitting(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}
     with workers.executor_for(arguments) as executor:
-        reporting.conclude(arguments, data, lambda: gof_test(model, data, arguments.replicates, executor=executor, **chosen))
+        reporting.conclude(arguments, lambda: gof_test(model, data, arguments.replicates, executor=executor, **chosen))

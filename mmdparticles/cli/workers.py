@@ -28,7 +28,9 @@ def executor_for(arguments: Arguments) -> Iterator[Executor | None]:
         try:
             client = Client(arguments.scheduler, timeout=10)
         except (OSError, ValueError) as error:
-            raise ValueError(f"No Dask scheduler answers at {arguments.scheduler} ({error}): start one with dask scheduler.") from None
+            raise ValueError(
+                f"No Dask scheduler answers at {arguments.scheduler} ({error}): start one with dask scheduler."
+            ) from None
         with client:
             yield client.get_executor()
     elif arguments.jobs is None or whole(arguments.jobs, "--jobs") == 1:

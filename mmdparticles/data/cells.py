@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ class Column:
     """A table's column. `values` is None for text, and NaN where a cell is missing or at fault."""
 
     name: str
-    cells: Sequence[str] = ()  # may be only the first rows, where `values` has them all
+    cells: Any = ()  # may be only the first rows, where `values` has them all
     values: np.ndarray | None = None
     faults: dict[int, str] = field(default_factory=dict)  # by row: what is wrong with the cell
     aliases: tuple[str, ...] = ()

@@ -52,7 +52,9 @@ def is_comment(cells: Sequence[str], width: int) -> bool:
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
-    widths = Counter(len(cells) for _, cells in rows if any(map(is_number, cells)) and not is_comment(cells, len(cells)))
+    widths = Counter(
+        len(cells) for _, cells in rows if any(map(is_number, cells)) and not is_comment(cells, len(cells))
+    )
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
@@ -74,7 +76,9 @@ def find_separator(lines: Sequence[str]) -> str:
         if separator == NOTHING:  # as much as the same digits would score in several columns
             score += sum(tidy(cells[0]).count(" ") for cells in fitting if is_number(cells[0]))
         start = next(place for place, (_, cells) in enumerate(rows) if any(map(is_number, cells)))
-        named = any(len(cells) == width and not _COMMENT.match(cells[0]) for _, cells in rows[max(start - 1, 0) : start])
+        named = any(
+            len(cells) == width and not _COMMENT.match(cells[0]) for _, cells in rows[max(start - 1, 0) : start]
+        )
         if separator == NOTHING and start and re.search(r"[,\t]", rows[start - 1][1][0]):
             named = False
         scores[separator] = score * (2 if named else 1) * (1.5 if separator in "\t;|" else 1)
@@ -126,7 +130,9 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
         cell = "".join(kept[start - 1][1][numeric[0] :][:1])
         start -= bool(_SPREADSHEET_ERROR.fullmatch(cell) or any(map(is_number, cell.split())))
     first = kept[start][1]
-    counts_from_zero = len(first) > 1 and [c for c in first if c] == [str(n) for n in range(len(first) - (not first[0]))]
+    counts_from_zero = len(first) > 1 and [c for c in first if c] == [
+        str(n) for n in range(len(first) - (not first[0]))
+    ]
     numbered = counts_from_zero and not all(body[-1][c].strip().isdigit() for c in numeric)
     if start == 0 and len(kept) > 1 and (header or (header is None and numbered)):
         start = 1

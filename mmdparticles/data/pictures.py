@@ -126,7 +126,7 @@ def text_points(words: str, font: Any = None) -> Points:
         if ord(letter) not in known and not letter.isspace():
             described = f"U+{ord(letter):04X} {unicodedata.name(letter, '')}".strip()
             raise ValueError(f"The font has no {letter!r} ({described}): leave it out, or give a --font that has it.")
-    width = max(12, math.ceil(2 * math.sqrt(len(words))))
+    width = max([math.ceil(2 * math.sqrt(len(words))), 1, *(min(len(word), 30) for word in words.split())])
     lines = "\n".join(textwrap.fill(" ".join(line.split()), width) for line in words.splitlines() if line.strip())
     left, top, right, bottom = ImageDraw.Draw(Image.new("L", (1, 1))).textbbox((0, 0), lines, face, align="center")
     image = Image.new("L", (math.ceil(right - left) + 2, math.ceil(bottom - top) + 2))

@@ -37,7 +37,7 @@ class Points:
     _carries_weights: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        values = as_points(self.values, self.title)
+        values = as_points(self.values, self.title).copy()  # results outlive what the caller does to its array
         count, dimension = values.shape
         usual = "xyz"[:dimension] if dimension <= 3 else [f"x{axis + 1}" for axis in range(dimension)]
         names = tuple(map(str, self.names)) or tuple(usual)

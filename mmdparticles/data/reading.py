@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import io
+import logging
 import math
 import os
 import sys
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listed, one_of
+from .._checks import listed, log, one_of
 from .._limits import limits
 from ..witness.mixture import GaussianMixture
 from . import tables
@@ -140,4 +141,7 @@ def read_points(
         title, found = found.title, tables.Table(named, range(1, len(found) + 1))
     if isinstance(found, tables.Table):
         found = select(found, title, columns, conditions, notes)
+    if found is not source:
+        for note in found.notes:  # nobody needs telling in Python that every column was used
+            log.log(logging.INFO if note.startswith("Using") and "left out" not in note else logging.WARNING, note)
     return found if path is None else dataclasses.replace(found, _path=str(path.resolve()))

@@ -147,14 +147,17 @@ def from_text(
             if start.lines and (table := _quickly(content, start, layout, separator, with_text)):
                 return table
         rest = itertools.islice(_lines(content), layout.first_line - 1, None)
-        return _collect(_closed(split(rest, separator, layout.first_line), title), layout, title, separator, decimal, notes)
+        return _collect(
+            _closed(split(rest, separator, layout.first_line), title), layout, title, separator, decimal, notes
+        )
     except csv.Error as error:
         raise ValueError(f"{title} cannot be read as a table ({error}): look for a quote that is not closed.") from None
 
 
 def _closed(rows: Iterable[Row], title: str) -> Iterator[Row]:
     """Refuse a quote that is never closed, and so swallows the rest of the file."""
-    line, cells = 0, []
+    line = 0
+    cells: list[str] = []
     for line, cells in rows:
         yield line, cells
     if cells and cells[-1].endswith("\n") and cells[-1].count("\n") > 1:

@@ -12,9 +12,7 @@ DOMINANCE_CONSTANT = 0.01  # the paper's C
 _TINY = 1e-300
 
 
-def report(
-    target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float
-) -> dict[str, float]:
+def report(target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float) -> dict[str, float]:
     """`witness` is at the current `lengthscale`; the theorems speak of the `final` one."""
     at_final = witness if lengthscale == final else target.witness_at(particles, final)
     mmd2, force = target.mmd2(at_final, final), mean_square(particles, at_final.gradient)

@@ -95,7 +95,11 @@ class Flow:
         start = self._start = _starting_particles(particles, setting, np.random.default_rng([self._seed, 1]))
         self._scene, self._size = setting.joint_spread(start), spread(representatives(setting.cloud, 20_000))
         self._lengthscale, self.lengthscale = schedules.lengthscales(
-            lengthscale, anneal, self.steps, lambda: 2 * self._scene, lambda: reference_lengthscale(setting.cloud, len(start))
+            lengthscale,
+            anneal,
+            self.steps,
+            lambda: 2 * self._scene,
+            lambda: reference_lengthscale(setting.cloud, len(start)),
         )
         here, summed = Cloud(start), Cloud(setting.cloud.points[: self._batch])
         how.warn_if_long(here, [here, summed], self.steps, "Use fewer particles or steps, or a batch of the target.")
@@ -139,7 +143,9 @@ class Flow:
         return step if self._precondition else step.min(keepdims=True)
 
     def _state(self, iteration: int, particles: Cloud, lengthscale: float, step: Any, velocity: Any) -> State:
-        arrays = [a * self._setting.scales if self._setting.standardised else a.view() for a in (particles.points, velocity)]
+        arrays = [
+            a * self._setting.scales if self._setting.standardised else a.view() for a in (particles.points, velocity)
+        ]
         for array in arrays:
             array.flags.writeable = False
         typical = np.median(step[:: 1 + len(step) // 2000]) if len(step) > 1 else step[0, 0]

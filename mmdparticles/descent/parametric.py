@@ -54,7 +54,9 @@ class GivenSteps:
         if self.method == "gd":
             return position.gradient
         kernel, points = position.target.summation.kernel, position.particles.points
-        return solve(natural_matrix(kernel, points, position.lengthscale, position.jacobian), position.gradient, self.ridge)
+        return solve(
+            natural_matrix(kernel, points, position.lengthscale, position.jacobian), position.gradient, self.ridge
+        )
 
     def at(self, problem: Problem, theta: np.ndarray, lengthscale: float) -> Position:
         latents = problem.model.latent(self.rng, len(problem.latents)) if self.fresh else None
@@ -68,7 +70,8 @@ class GivenSteps:
             return self.at(problem, theta, position.lengthscale), step_size
         except NotFinite as error:
             raise ValueError(
-                f"The descent diverged at step {iteration}: lower step_size (now {step_size:.3g}) or leave it out. {error}"
+                f"The descent diverged at step {iteration}: lower step_size (now {step_size:.3g}) or leave it "
+                f"out. {error}"
             ) from None
 
 
@@ -109,12 +112,17 @@ class SearchedSteps:
         following = found[0]
         self._quiet = self._quiet + 1 if position.witness.energy - following.witness.energy < negligible else 0
         if self.secant and self.method == "pgd":
-            moved, change = (following.theta - position.theta) / problem.units, (following.gradient - gradient) * problem.units
+            moved, change = (
+                (following.theta - position.theta) / problem.units,
+                (following.gradient - gradient) * problem.units,
+            )
             if moved @ change > 0:
                 self._secants.append((moved, change))
         return found
 
-    def _search(self, position: Position, move: np.ndarray, promise: float, negligible: float) -> tuple[Position, float] | None:
+    def _search(
+        self, position: Position, move: np.ndarray, promise: float, negligible: float
+    ) -> tuple[Position, float] | None:
         problem = position.problem
         squared = np.square(as_products(position.jacobian).push(move)).sum(axis=1)
         rank = int(0.9 * (len(squared) - 1))  # the few particles in a heavy tail may go further

@@ -1,5 +1,6 @@
 """From the particles' wanted motion to a change of parameters: GD, NGD and PGD."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -33,7 +34,10 @@ def conjugate_gradients(matrix: Operator, right: np.ndarray, steps: int, toleran
     size = np.abs(right).max()
     if size == 0:
         return right
-    return cg(LinearOperator((len(right),) * 2, matrix, dtype=float), right / size, rtol=tolerance, maxiter=steps)[0] * size
+    return (
+        cg(LinearOperator((len(right),) * 2, matrix, dtype=float), right / size, rtol=tolerance, maxiter=steps)[0]
+        * size
+    )
 
 
 def least_squares(jacobian: Jacobian, wanted: np.ndarray, ridge: float = 0.0, steps: int = 2000) -> np.ndarray:
@@ -90,7 +94,7 @@ def cross_hessian(kernel: Kernel, points: np.ndarray, lengthscale: float, vector
     band = max(1, 2**15 // (count * dimension))
     for start in range(0, count, band):
         gaps = [scaled[start : start + band, axis, None] - scaled[:, axis] for axis in range(dimension)]
-        first, second = kernel.derivatives(sum(gap * gap for gap in gaps))
+        first, second = kernel.derivatives(functools.reduce(np.add, map(np.square, gaps)))
         # ℓ²·∇₁∇₂k = −2h′·I − 4h″·gap·gapᵀ
         for a in range(dimension):
             bent = 2 * second * gaps[a]

@@ -134,7 +134,7 @@ def proposal(position: Position, method: str, secants: Secants = ()) -> np.ndarr
     problem = position.problem
     gradient = position.gradient * problem.units
     low, high = (problem.box.T - position.theta) / problem.units
-    matrix = metric(position, "pgd" if method == "gd" else method)
+    matrix: Any = metric(position, "pgd" if method == "gd" else method)
     if method == "gd" or not isinstance(matrix, np.ndarray):
         free = np.where(gradient > 0, low < 0, high > 0)
         if method != "gd":

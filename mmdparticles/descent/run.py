@@ -62,7 +62,10 @@ class FlowRun(Result):
 
 def record(plan: Flow, progress: bool = False) -> FlowRun:
     setting, rows, latest = plan._setting, [], None
-    recorder, reported = Recorder(plan._start * setting.scales, plan.steps), reported_steps(plan.steps, len(plan._start) + len(setting.cloud))
+    recorder, reported = (
+        Recorder(plan._start * setting.scales, plan.steps),
+        reported_steps(plan.steps, len(plan._start) + len(setting.cloud)),
+    )
 
     def add_row(state: Any, particles: Any, witness: Any) -> None:
         if plan._batch or plan._noise:  # report on the whole target, at the true positions
@@ -136,4 +139,6 @@ def flow(
     progress : bool
         Show a progress bar.
     """
-    return record(Flow(target, particles, steps, **options), progress)
+    plan = Flow(target, particles, steps, **options)
+    plan._setting.announce()
+    return record(plan, progress)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listed
+from .._checks import listed, log
 from ..data.points import Points
 from ..witness.cloud import Cloud
 from ..witness.scales import representatives, spread
@@ -33,7 +33,9 @@ class Setting:
             varying = spreads[spreads > 1e-14 * np.abs(cloud.points[0])]
             ratio = varying.max() / varying.min() if len(varying) else 1.0
             if standardise := bool(standardise or ratio > _UNEVEN):
-                self.scales = np.where(np.isin(spreads, varying), spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0))
+                self.scales = np.where(
+                    np.isin(spreads, varying), spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0)
+                )
                 cloud = Cloud(cloud.points / self.scales, cloud.weights)
                 self.notes.append(
                     f"Standardised {listed(points.names)}, whose spreads differ {ratio:.3g}-fold: the lengthscale "
@@ -43,6 +45,11 @@ class Setting:
         closed_form = points._mixture is not None and summation.kernel.name == "gaussian" and not standardise
         self.target = Target(points._mixture if closed_form and points._mixture else cloud, summation)
         self.size = len(cloud) if cloud.weights is None else 1 / cloud.mean_of(cloud.weights)  # the effective m
+
+    def announce(self) -> None:
+        """Say what was chosen here; the reader has had its own say."""
+        for note in self.notes[len(self.points.notes) :]:
+            log.warning(note)
 
     def joint_spread(self, particles: np.ndarray) -> float:
         """The spread of an even mix of the particles and the target."""

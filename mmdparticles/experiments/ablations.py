@@ -17,16 +17,29 @@ _INGREDIENTS = "ingredients"
 
 
 def _sweeps(case: Case, steps: int) -> dict[str, dict[Any, dict[str, Any]]]:
-    pgd, gd, small = paper_settings(case, "pgd", steps), paper_settings(case, "gd", steps), case.model == G_AND_K.model
+    pgd, gd, small = (
+        paper_settings(case, "pgd", steps),
+        paper_settings(case, "gd", steps),
+        case.model == G_AND_K.model,
+    )
     widest, final = pgd["lengthscale"].start, case.lengthscale
-    fixed, shrinking = {"lengthscale": final, "anneal": False}, {"lengthscale": pgd["lengthscale"], "anneal": True}
+    fixed, shrinking = ({"lengthscale": final, "anneal": False}, {"lengthscale": pgd["lengthscale"], "anneal": True})
     return {
-        "first step size": {v: pgd | {"step_size": polynomial(v, 0.1)} for v in ((0.03, 0.1, 0.3, 1.0) if small else (30, 100, 300))},
-        "exponential decay, 1 − η": {v: pgd | {"lengthscale": exponential(widest, 1 - v, final)} for v in (0.0005, 0.001, 0.01)},
+        "first step size": {
+            v: pgd | {"step_size": polynomial(v, 0.1)} for v in ((0.03, 0.1, 0.3, 1.0) if small else (30, 100, 300))
+        },
+        "exponential decay, 1 − η": {
+            v: pgd | {"lengthscale": exponential(widest, 1 - v, final)} for v in (0.0005, 0.001, 0.01)
+        },
         "polynomial decay β": {v: pgd | {"lengthscale": polynomial(widest, v, final)} for v in (0.5, 0.75, 1.0)},
         "latents n": {v: pgd | {"latents": v} for v in ((10, 50, 600) if small else (1, 10, 50))},
         "ridge λ": {v: pgd | {"ridge": v} for v in (1e-5, 1e-3, 0.1, 1.0)},
-        _INGREDIENTS: {"GD, fixed": gd, "GD, adaptive": gd | shrinking, "PGD, fixed": pgd | fixed, "PGD, adaptive": pgd},
+        _INGREDIENTS: {
+            "GD, fixed": gd,
+            "GD, adaptive": gd | shrinking,
+            "PGD, fixed": pgd | fixed,
+            "PGD, adaptive": pgd,
+        },
     }
 
 
@@ -42,7 +55,15 @@ def _panel(box: Any, title: str, sweep: str, found: dict[Any, np.ndarray], defau
         runs = charts.Runs(np.array(list(found)), np.transpose(list(found.values())), VERMILION, "PGD")
         panel = charts.bands(box, title, sweep, [runs], log_x=True, marked=True)
     for level, colour, label in ((REACHED, GREY, "reached"), (max(np.median(default), _FLOOR), BLUE, "default")):
-        panel.layers.append(Layer("dashes", np.array([[end, level] for end in panel.x.limits]), colour, label * (sweep != _INGREDIENTS), 1.4))
+        panel.layers.append(
+            Layer(
+                "dashes",
+                np.array([[end, level] for end in panel.x.limits]),
+                colour,
+                label * (sweep != _INGREDIENTS),
+                1.4,
+            )
+        )
     panel.y = Axis(span([np.array([_FLOOR, 10]), *found.values()], log=True), log=True)
     return panel
 
@@ -56,7 +77,7 @@ def _claims(case: Case, excess: dict[str, dict[Any, np.ndarray]]) -> list[Claim]
         return "little effect", max(middle[sweep].values()) <= REACHED
 
     expected = {sweep: steady(sweep) for sweep in excess}
-    expected["latents n"] = f"{50 if small else 10} are enough, and fewer are worse", scarce > max(enough) <= REACHED
+    expected["latents n"] = (f"{50 if small else 10} are enough, and fewer are worse", scarce > max(enough) <= REACHED)
     if small:
         expected["ridge λ"] = "smaller is better", ridge[1e-5] < ridge[1.0]
     expected[_INGREDIENTS] = (
@@ -65,7 +86,12 @@ def _claims(case: Case, excess: dict[str, dict[Any, np.ndarray]]) -> list[Claim]
         else ("the adaptive lengthscale matters more", parts["GD, adaptive"] < parts["PGD, fixed"])
     )
     return [
-        Claim(f"{case.model}: {sweep}", paper, "excess at " + "; ".join(f"{key}: {typical(v, 2)}" for key, v in excess[sweep].items()), verdict(holds))
+        Claim(
+            f"{case.model}: {sweep}",
+            paper,
+            "excess at " + "; ".join(f"{key}: {typical(v, 2)}" for key, v in excess[sweep].items()),
+            verdict(holds),
+        )
         for sweep, (paper, holds) in expected.items()
     ]
 
@@ -80,18 +106,27 @@ def run(lab: Lab) -> Report:
 
         def measured(options: dict[str, Any], case: Case = case, start: Any = start) -> np.ndarray:
             # One label for all, so that a setting which recurs in several sweeps is read from its checkpoint.
-            return lab.repeat(f"ablations, {case.model}", seeds, trial, case, options | {"start": start}, 0.0, 0)["excess"]
+            return lab.repeat(f"ablations, {case.model}", seeds, trial, case, options | {"start": start}, 0.0, 0)[
+                "excess"
+            ]
 
         sweeps = settings[case.model] = _sweeps(case, steps)
         excess = {sweep: {key: measured(options) for key, options in runs.items()} for sweep, runs in sweeps.items()}
         default = measured({})
-        panels += [_panel(next(boxes), f"{case.model}: excess", sweep, found, default) for sweep, found in excess.items()]
+        panels += [
+            _panel(next(boxes), f"{case.model}: excess", sweep, found, default) for sweep, found in excess.items()
+        ]
         claims += _claims(case, excess)
-        numbers[case.model] = {sweep: {key: quartiles(v) for key, v in found.items()} for sweep, found in excess.items()}
+        numbers[case.model] = {
+            sweep: {key: quartiles(v) for key, v in found.items()} for sweep, found in excess.items()
+        }
         numbers[case.model]["default"] = quartiles(default)
     method = (
-        f"{seeds} data sets; g-and-k from its first start and Lotka–Volterra from (90, 90). The paper gives its grid of step "
+        f"{seeds} data sets; g-and-k from its first start and Lotka–Volterra from (90, 90). The paper gives its "
+        "grid of step "
         f"sizes only, and the others are ours. {EXCESS} “Little effect” holds if every setting's median does."
     )
-    figure = charts.figure("Ablations", f"Medians and quartiles of {seeds} data sets; an excess below {_FLOOR} is drawn there.", panels)
+    figure = charts.figure(
+        "Ablations", f"Medians and quartiles of {seeds} data sets; an excess below {_FLOOR} is drawn there.", panels
+    )
     return Report(settings, numbers, claims, figure, method)

@@ -30,7 +30,13 @@ def figure(title: str, caption: str, panels: list[Panel]) -> Scene:
 
 
 def bands(
-    box: Box, title: str, x_label: str, runs: Sequence[Runs], log_x: bool = False, log_y: bool = True, marked: bool = False
+    box: Box,
+    title: str,
+    x_label: str,
+    runs: Sequence[Runs],
+    log_x: bool = False,
+    log_y: bool = True,
+    marked: bool = False,
 ) -> Panel:
     """Medians over the repetitions, in bands between the quartiles."""
     layers, shown = [], []
@@ -40,14 +46,23 @@ def bands(
         layers.append(Layer("area", np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]]), colour, alpha=0.2))
         layers.append(Layer(kind, np.column_stack([x, median]), colour, label))
         layers += [Layer("dots", np.column_stack([x, median]), colour, size=3.5)] * marked
-    return Panel(box, Axis(span([run.x for run in runs], log_x), x_label, log_x), Axis(span(shown, log_y), log=log_y), layers, title)
+    return Panel(
+        box,
+        Axis(span([run.x for run in runs], log_x), x_label, log_x),
+        Axis(span(shown, log_y), log=log_y),
+        layers,
+        title,
+    )
 
 
-def paths(box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.ndarray, str, str]], truth: Sequence[float]) -> Panel:
+def paths(
+    box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.ndarray, str, str]], truth: Sequence[float]
+) -> Panel:
     """Paths through a plane of two parameters, each with a dot at its end."""
     layers = [Layer("star", np.array([truth]), ORANGE, "truth", 10)]
     for points, colour, label in lines:
         layers += [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
     layers = [*layers[1:], layers[0]]  # the star on top
     every = np.vstack([truth, *(points for points, _, _ in lines)])
-    return Panel(box, *(Axis(span([every[:, k]]), names[k]) for k in (0, 1)), layers, title)
+    x, y = (Axis(span([every[:, k]]), names[k]) for k in (0, 1))
+    return Panel(box, x, y, layers, title)

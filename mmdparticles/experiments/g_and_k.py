@@ -20,7 +20,10 @@ def run(lab: Lab) -> Report:
     settings = {name: paper_settings(G_AND_K, name.lower(), steps) for name in ("GD", "NGD", "PGD")}
     settings |= {_BOLDER: settings["PGD"] | {"step_size": polynomial(1.0, 0.1)}, "default": {}}
     runs = {
-        name: [lab.repeat(f"g-and-k, {name}", seeds, trial, G_AND_K, options | {"start": start}, 0.0, steps) for start in STARTS]
+        name: [
+            lab.repeat(f"g-and-k, {name}", seeds, trial, G_AND_K, options | {"start": start}, 0.0, steps)
+            for start in STARTS
+        ]
         for name, options in settings.items()
     }
     both = {name: {key: np.concatenate([r[key] for r in pair]) for key in pair[0]} for name, pair in runs.items()}
@@ -28,7 +31,9 @@ def run(lab: Lab) -> Report:
     middle, at = {name: np.median(values) for name, values in excess.items()}, curve_steps(steps)
     each = {name: np.median(found["seconds"] / found["steps"]) for name, found in both.items()}
     budget = min(each[name] for name in ("GD", "NGD", "PGD")) * steps
-    in_time = {name: [np.interp(budget / each[name], at - 1, curve) for curve in both[name]["excesses"]] for name in both}
+    in_time = {
+        name: [np.interp(budget / each[name], at - 1, curve) for curve in both[name]["excesses"]] for name in both
+    }
     rival = min(np.median(in_time[name]) for name in ("GD", "NGD"))
     dominated = both["PGD"]["left"] >= both["PGD"]["right"]
     share = np.average(dominated, axis=1, weights=np.gradient(at))
@@ -37,11 +42,35 @@ def run(lab: Lab) -> Report:
         return "; ".join(f"{name} {typical(found, 2)}" for name, found in values.items())
 
     claims = [
-        Claim("PGD and NGD end below GD", "GD stays far from the minimum", f"excess: {told(excess)}", verdict(max(middle["PGD"], middle["NGD"]) < middle["GD"], max(middle[_BOLDER], middle["NGD"]) < middle["GD"], _CHANGE)),
-        Claim("NGD is slightly better than PGD, step for step", "slightly lower MMD", "as above", verdict(middle["NGD"] < middle["PGD"])),
-        Claim("For equal time, PGD beats GD and NGD", "lower MMD", f"excess after {budget:.2g} s: {told(in_time)}", verdict(np.median(in_time["PGD"]) < rival, np.median(in_time[_BOLDER]) < rival, _CHANGE)),
-        Claim("Gradient dominance holds along PGD's path", "plotted, C = 0.01", f"{typical(100 * share)}% of the steps", verdict(np.median(share) > 0.5)),
-    ]  # fmt: skip
+        Claim(
+            "PGD and NGD end below GD",
+            "GD stays far from the minimum",
+            f"excess: {told(excess)}",
+            verdict(
+                max(middle["PGD"], middle["NGD"]) < middle["GD"],
+                max(middle[_BOLDER], middle["NGD"]) < middle["GD"],
+                _CHANGE,
+            ),
+        ),
+        Claim(
+            "NGD is slightly better than PGD, step for step",
+            "slightly lower MMD",
+            "as above",
+            verdict(middle["NGD"] < middle["PGD"]),
+        ),
+        Claim(
+            "For equal time, PGD beats GD and NGD",
+            "lower MMD",
+            f"excess after {budget:.2g} s: {told(in_time)}",
+            verdict(np.median(in_time["PGD"]) < rival, np.median(in_time[_BOLDER]) < rival, _CHANGE),
+        ),
+        Claim(
+            "Gradient dominance holds along PGD's path",
+            "plotted, C = 0.01",
+            f"{typical(100 * share)}% of the steps",
+            verdict(np.median(share) > 0.5),
+        ),
+    ]
 
     boxes, panels = charts.boxes(2, 3), []
     for box, pair in zip(boxes, ([0, 1], [2, 3]), strict=False):
@@ -50,17 +79,38 @@ def run(lab: Lab) -> Report:
             for name in runs
             for place, found in enumerate(runs[name])
         ]
-        panels.append(charts.paths(box, "Paths from two starts", ["abgk"[k] for k in pair], lines, np.take(G_AND_K.truth, pair).tolist()))
+        panels.append(
+            charts.paths(
+                box, "Paths from two starts", ["abgk"[k] for k in pair], lines, np.take(G_AND_K.truth, pair).tolist()
+            )
+        )
     for box, label, pace in ((boxes[2], "step + 1", dict.fromkeys(each, 1.0)), (boxes[3], "seconds", each)):
-        curves = [charts.Runs(at * pace[name], found["mmd2"], charts.COLOURS[name], name) for name, found in both.items()]
+        curves = [
+            charts.Runs(at * pace[name], found["mmd2"], charts.COLOURS[name], name) for name, found in both.items()
+        ]
         panels.append(charts.bands(box, "MMD² at ℓ = 2", label, curves, log_x=True))
     for box, name in zip(boxes[4:], ("PGD", "default"), strict=True):
-        sides = [charts.Runs(at, np.exp(both[name][side]), colour, f"{side} side") for side, colour in (("left", charts.COLOURS[name]), ("right", GREY))]
+        sides = [
+            charts.Runs(at, np.exp(both[name][side]), colour, f"{side} side")
+            for side, colour in (("left", charts.COLOURS[name]), ("right", GREY))
+        ]
         panels.append(charts.bands(box, f"Gradient dominance, {name}", "step + 1", sides, log_x=True))
-    numbers = {name: {"excess": quartiles(excess[name]), "seconds": quartiles(seconds[name]), "theta": np.median(both[name]["theta"], axis=0)} for name in both}
+    numbers = {
+        name: {
+            "excess": quartiles(excess[name]),
+            "seconds": quartiles(seconds[name]),
+            "theta": np.median(both[name]["theta"], axis=0),
+        }
+        for name in both
+    }
     method = (
-        f"{seeds} data sets, each from two starts; {steps:,} steps and λ = 0.001, as in the authors' code. The exponent "
+        f"{seeds} data sets, each from two starts; {steps:,} steps and λ = 0.001, as in the authors' code. The "
+        "exponent "
         f"is the text's 0.5, and NGD is the true double expectation. {EXCESS}"
     )
-    figure = charts.figure("The g-and-k distribution", f"Medians and quartiles of {seeds} data sets. A run that has stopped is drawn level.", panels)
+    figure = charts.figure(
+        "The g-and-k distribution",
+        f"Medians and quartiles of {seeds} data sets. A run that has stopped is drawn level.",
+        panels,
+    )
     return Report({"seeds": seeds, "starts": STARTS, "runs": settings}, numbers, claims, figure, method)

@@ -50,8 +50,18 @@ def reproduce(name: str, lab: Lab) -> dict[str, Any]:
     lab = dataclasses.replace(lab, checkpoints=[], failed=0)
     picture, numbers, page = (check_output(lab.folder / file) for file in (f"{name}.png", f"{name}.json", "claims.md"))
     report = EXPERIMENTS[name](lab)
-    record = {"title": report.figure.title, "quick": lab.quick, "seed": lab.seed, "failed": lab.failed, "method": report.method}
-    record |= {"claims": [claim._asdict() for claim in report.claims], "numbers": report.numbers, "settings": report.settings}
+    record = {
+        "title": report.figure.title,
+        "quick": lab.quick,
+        "seed": lab.seed,
+        "failed": lab.failed,
+        "method": report.method,
+    }
+    record |= {
+        "claims": [claim._asdict() for claim in report.claims],
+        "numbers": report.numbers,
+        "settings": report.settings,
+    }
     text = json.dumps(plain_data(record), indent=1, ensure_ascii=False, default=dataclasses.asdict)
     _write(numbers, text + "\n")
     save_scene(report.figure, [picture])

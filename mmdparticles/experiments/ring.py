@@ -8,7 +8,7 @@ from ..data.shapes import shape
 from ..descent.run import flow
 from ..descent.schedules import exponential, polynomial
 from ..render.clouds import Stage
-from ..render.scene import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..render.scene import BLUE, GREEN, GREY, PURPLE, VERMILION, Layer
 from . import charts
 from .lab import Claim, Lab, Report, quartiles, typical, verdict
 
@@ -35,7 +35,11 @@ def _trial(count: int, options: dict[str, Any], seed: int) -> dict[str, Any]:
     assert modes is not None
     nearest = np.linalg.norm(run.particles[:, None] - modes.means, axis=2).min(axis=1)
     found = {"start": start, "end": run.particles, "stranded": np.mean(nearest > 0.6), "steps": history["iteration"]}
-    return found | {"mmd": np.sqrt(history["mmd2"]), "left": history["log_dominance_left"], "right": history["log_dominance_right"]}
+    return found | {
+        "mmd": np.sqrt(history["mmd2"]),
+        "left": history["log_dominance_left"],
+        "right": history["log_dominance_right"],
+    }
 
 
 def run(lab: Lab) -> Report:
@@ -62,7 +66,8 @@ def run(lab: Lab) -> Report:
         Claim(
             "A fixed lengthscale strands particles, N = 100",
             "some stay near the centre",
-            "% over 3 sd from every mode: " + "; ".join(f"{name} {typical(share, 2)}" for name, share in stranded.items()),
+            "% over 3 sd from every mode: "
+            + "; ".join(f"{name} {typical(share, 2)}" for name, share in stranded.items()),
             verdict(np.median(stranded["fixed"]) > 10 > np.median(stranded["adaptive"])),
         ),
         Claim(
@@ -77,13 +82,18 @@ def run(lab: Lab) -> Report:
     stage = Stage(shape("ring"), np.ones(2), [adaptive["start"][0]], boxes[0][2:])
 
     def cloud(box: Any, title: str, clouds: dict[str, np.ndarray]) -> Any:
-        layers = [stage.cloud_layers(lambda _, p=p: p, _COLOURS.get(name, GREY), name, False)[0] for name, p in clouds.items()]  # type: ignore[misc]
+        layers = [Layer("dots", points, _COLOURS.get(name, GREY), name, 2.6) for name, points in clouds.items()]
         return stage.panel(box, [stage.target_layer(), *layers], title)
 
     def dominance(box: Any, name: str) -> Any:
         found = runs[name, 100]
         sides = [(found["left"], _COLOURS[name], "left side"), (found["right"], GREY, "right side")]
-        return charts.bands(box, f"Gradient dominance, {name}", "step", [charts.Runs(found["steps"][0], np.exp(v), c, n) for v, c, n in sides])
+        return charts.bands(
+            box,
+            f"Gradient dominance, {name}",
+            "step",
+            [charts.Runs(found["steps"][0], np.exp(v), c, n) for v, c, n in sides],
+        )
 
     by_step = [charts.Runs(runs[n, 100]["steps"][0] + 1, runs[n, 100]["mmd"], _COLOURS[n], n) for n in settings]
     by_count = [charts.Runs(counts, np.transpose([final[n, c] for c in counts]), _COLOURS[n], n) for n in settings]
@@ -98,8 +108,13 @@ def run(lab: Lab) -> Report:
     numbers = {f"{name}, N = {count}": quartiles(values) for (name, count), values in final.items()}
     numbers |= {f"stranded %, {name}": quartiles(share) for name, share in stranded.items()}
     method = (
-        f"{seeds} seeds, {settings['fixed']['steps']:,} steps (the default: 400), the target in closed form. The text gives "
+        f"{seeds} seeds, {settings['fixed']['steps']:,} steps (the default: 400), the target in closed form. The "
+        "text gives "
         "both runs one step rule; the authors' code gives the fixed one a constant step of 1.1."
     )
-    figure = charts.figure("Particles on the ring", f"100 particles unless said; medians and quartiles of {seeds} seeds.", panels)
-    return Report({"seeds": seeds, "runs": settings}, numbers | {"dominated share": quartiles(dominated)}, claims, figure, method)
+    figure = charts.figure(
+        "Particles on the ring", f"100 particles unless said; medians and quartiles of {seeds} seeds.", panels
+    )
+    return Report(
+        {"seeds": seeds, "runs": settings}, numbers | {"dominated share": quartiles(dominated)}, claims, figure, method
+    )

@@ -30,16 +30,23 @@ def _settings(steps: int, screened: int, descents: int) -> dict[str, dict[str, A
 
 
 def _estimate(model: Any, data: np.ndarray, settings: dict[str, Any], seed: int) -> Any:
-    options = {"bounds": TOGGLE_SWITCH.bounds, "lengthscale": TOGGLE_SWITCH.lengthscale, "seed": seed} | settings
+    options: dict[str, Any] = {
+        "bounds": TOGGLE_SWITCH.bounds,
+        "lengthscale": TOGGLE_SWITCH.lengthscale,
+        "seed": seed,
+    } | settings
     if not settings:
         return fit(model, data, **options)
     low, high = np.transpose(TOGGLE_SWITCH.bounds)
     starts = np.random.default_rng([seed, 4]).uniform(low, high, (options.pop("screened"), len(low)))
     descents = options.pop("descents")
     if len(starts) > descents:
-        problem: Any = fit(model, data, **options | {"steps": 0})._problem
+        unmoved: dict[str, Any] = options | {"steps": 0}
+        problem: Any = fit(model, data, **unmoved)._problem
         starts = starts[np.argsort([problem.at(start, TOGGLE_SWITCH.lengthscale).witness.energy for start in starts])]
-    return min((fit(model, data, start=start, **options) for start in starts[:descents]), key=lambda result: result.mmd2)
+    return min(
+        (fit(model, data, start=start, **options) for start in starts[:descents]), key=lambda result: result.mmd2
+    )
 
 
 def _trial(settings: dict[str, Any], horizons: tuple[int, int], seed: int) -> dict[str, float]:
@@ -73,19 +80,46 @@ def run(lab: Lab) -> Report:
     }
 
     def told(case: str, *names: str) -> str:
-        return "; ".join(f"{n} {table[n][case]['rate']:.3f} ± {table[n][case]['error']:.3f} ({sets[n]} sets)" for n in names)
+        return "; ".join(
+            f"{n} {table[n][case]['rate']:.3f} ± {table[n][case]['error']:.3f} ({sets[n]} sets)" for n in names
+        )
 
     rate = {case: {name: table[name][case]["rate"] for name in table} for case in _HORIZONS}
     level, least = table["PGD"]["level"], {name: table[name]["level"]["median_mmd2"] for name in table}
     power, swapped, fitted = rate["power"], rate["power, horizons swapped"], 1.5 / TOGGLE_SWITCH.size
     change = "the tuning-free fit in place of the text's steps"
     claims = [
-        Claim("PGD's test keeps its level", "0.050 ± 0.018; GD 0.107 with 400 starts, 0.071 with one", told("level", *table), verdict(abs(level["rate"] - 0.05) <= 3 * max(level["error"], 0.018))),
-        Claim("PGD's test has high power", "0.829 ± 0.032", told("power", "PGD", "default"), verdict(power["PGD"] > 0.73, power["default"] > 0.73, change)),
-        Claim("The same, with the code's horizons (data 300, model 20)", "0.829 ± 0.032", told("power, horizons swapped", *table), verdict(swapped["PGD"] > 0.73, swapped["default"] > 0.73, change)),
-        Claim("PGD has more power than GD", "GD 0.600 with 400 starts, 0.279 with one", told("power", "PGD", "GD, 400 starts", "GD"), verdict(power["PGD"] > max(power["GD"], power["GD, 400 starts"]))),
-        Claim("PGD finds the minimum from one start", "no search needed", "median MMD² under the null: " + "; ".join(f"{n} {number(v, 2)}" for n, v in least.items()), verdict(least["PGD"] < fitted, least["default"] < fitted, change + ", which restarts when it must")),
-    ]  # fmt: skip
+        Claim(
+            "PGD's test keeps its level",
+            "0.050 ± 0.018; GD 0.107 with 400 starts, 0.071 with one",
+            told("level", *table),
+            verdict(abs(level["rate"] - 0.05) <= 3 * max(level["error"], 0.018)),
+        ),
+        Claim(
+            "PGD's test has high power",
+            "0.829 ± 0.032",
+            told("power", "PGD", "default"),
+            verdict(power["PGD"] > 0.73, power["default"] > 0.73, change),
+        ),
+        Claim(
+            "The same, with the code's horizons (data 300, model 20)",
+            "0.829 ± 0.032",
+            told("power, horizons swapped", *table),
+            verdict(swapped["PGD"] > 0.73, swapped["default"] > 0.73, change),
+        ),
+        Claim(
+            "PGD has more power than GD",
+            "GD 0.600 with 400 starts, 0.279 with one",
+            told("power", "PGD", "GD, 400 starts", "GD"),
+            verdict(power["PGD"] > max(power["GD"], power["GD, 400 starts"])),
+        ),
+        Claim(
+            "PGD finds the minimum from one start",
+            "no search needed",
+            "median MMD² under the null: " + "; ".join(f"{n} {number(v, 2)}" for n, v in least.items()),
+            verdict(least["PGD"] < fitted, least["default"] < fitted, change + ", which restarts when it must"),
+        ),
+    ]
 
     panels = []
     for box, case in zip(charts.boxes(1, 3), _HORIZONS, strict=True):
@@ -93,16 +127,28 @@ def run(lab: Lab) -> Report:
         for place, name in enumerate(table):
             found = table[name][case]
             whisker = np.array([[place, found["rate"] - found["error"]], [place, found["rate"] + found["error"]]])
-            layers += [Layer("line", whisker, _COLOURS[name]), Layer("dots", np.array([[place, found["rate"]]]), _COLOURS[name], name, 5)]
+            layers += [
+                Layer("line", whisker, _COLOURS[name]),
+                Layer("dots", np.array([[place, found["rate"]]]), _COLOURS[name], name, 5),
+            ]
         theirs = [[place + 0.25, pair[case != "level"]] for place, pair in enumerate(_PAPER.values())]
         layers.append(Layer("star", np.array(theirs), GREY, "the paper", 6))
-        panels.append(Panel(box, Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected"), layers, case.capitalize()))
+        panels.append(
+            Panel(
+                box, Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected"), layers, case.capitalize()
+            )
+        )
     method = (
-        "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD screens 400 "
-        "starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each would take days on "
-        "two cores, so each set gets one replicate and the critical value comes from the pooled replicates (the warp-speed "
-        f"bootstrap), and the multi-start GD gets {sets['GD, 400 starts']} sets. ± is a bootstrap standard error. The authors' code "
-        "normalises each Jacobian row, which the text does not mention and which is not done here. The level and power of "
+        "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD "
+        "screens 400 "
+        "starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each would "
+        "take days on "
+        "two cores, so each set gets one replicate and the critical value comes from the pooled replicates (the "
+        "warp-speed "
+        f"bootstrap), and the multi-start GD gets {sets['GD, 400 starts']} sets. ± is a bootstrap standard error. "
+        "The authors' code "
+        "normalises each Jacobian row, which the text does not mention and which is not done here. The level and "
+        "power of "
         "`gof_test` itself are among the benchmarks."
     )
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)

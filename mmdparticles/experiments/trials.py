@@ -23,10 +23,13 @@ def paper_settings(case: Case, method: str, steps: int) -> dict[str, Any]:
     if case.model == G_AND_K.model:
         sampling, widest, rate, first, plain = {"latents": 600, "batch": 600}, 10.0, 0.99, 0.1, 0.1
     else:
-        sampling, widest, rate, first, plain = {"latents": 50}, 3000.0, 0.9995 ** (12_000 / steps), 300.0, 100.0
+        sampling, widest, rate, first, plain = ({"latents": 50}, 3000.0, 0.9995 ** (12_000 / steps), 300.0, 100.0)
     common = {"method": method, "steps": steps, "fresh": True, "ridge": 1e-3, **sampling}
     if method == "pgd":
-        return common | {"lengthscale": exponential(widest, rate, case.lengthscale), "step_size": polynomial(first, 0.1)}
+        return common | {
+            "lengthscale": exponential(widest, rate, case.lengthscale),
+            "step_size": polynomial(first, 0.1),
+        }
     return common | {"lengthscale": case.lengthscale, "anneal": False, "step_size": plain}
 
 
@@ -37,7 +40,7 @@ def curve_steps(steps: int) -> np.ndarray:
 def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, seed: int) -> dict[str, Any]:
     """The end of a fit; with `steps`, also its history at `curve_steps`."""
     data = corrupted_lotka_volterra(corrupted, seed) if case.model == LOTKA_VOLTERRA.model else case.data(seed)
-    problem = {"bounds": case.bounds, "lengthscale": case.lengthscale, "seed": seed}
+    problem: dict[str, Any] = {"bounds": case.bounds, "lengthscale": case.lengthscale, "seed": seed}
     best = fit(case.model, data, **problem)
     began = time.thread_time()
     result = fit(case.model, data, **problem | options)
@@ -55,4 +58,8 @@ def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, see
     path = [result._path[row] for row in rows]
     history = dataclasses.replace(result, _path=path, _problem=judge).history
     curves = {"left": history["log_dominance_left"], "right": history["log_dominance_right"]}
-    return found | curves | {"path": history["theta"], "mmd2": history["mmd2"], "excesses": [excess(w.theta) for w in path]}
+    return (
+        found
+        | curves
+        | {"path": history["theta"], "mmd2": history["mmd2"], "excesses": [excess(w.theta) for w in path]}
+    )

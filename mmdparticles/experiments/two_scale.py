@@ -36,7 +36,9 @@ def _minima(lengthscale: float) -> int:
     from scipy.optimize import minimize
 
     starts = [(a, b) for a in (0.3, 1, 2.5, 5) for b in (0.3, 1, 2.5, 5)]
-    ends = [minimize(lambda t: exact_mmd2(*t, lengthscale), s, method="Nelder-Mead", tol=1e-9).x for s in starts]
+    ends = [
+        minimize(lambda t: exact_mmd2(t[0], t[1], lengthscale), s, method="Nelder-Mead", tol=1e-9).x for s in starts
+    ]
     return len({tuple(np.abs(end).round(1)) for end in ends})
 
 
@@ -45,20 +47,39 @@ def run(lab: Lab) -> Report:
         name: fit(TWO_SCALE.model, "two-scales", start=_START, bounds=TWO_SCALE.bounds, **options).history["theta"]
         for name, options in RUNS.items()
     }
-    losses = {name: np.maximum(exact_mmd2(*path.T, 1.0), 1e-12) for name, path in paths.items()}
+    losses = {name: np.maximum(exact_mmd2(path[:, 0], path[:, 1], 1.0), 1e-12) for name, path in paths.items()}
     ends = {name: {"theta": paths[name][-1], "mmd2": loss[-1]} for name, loss in losses.items()}
     minima = {lengthscale: _minima(lengthscale) for lengthscale in (0.2, 1.0, 5.0, 10.0)}
-    reached = {name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()}
+    reached = {
+        name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()
+    }
 
     def told(*names: str) -> str:
-        return "; ".join(f"{n}: ({paths[n][-1, 0]:.2f}, {paths[n][-1, 1]:.2f}), MMD² {number(losses[n][-1], 2)}" for n in names)
+        return "; ".join(
+            f"{n}: ({paths[n][-1, 0]:.2f}, {paths[n][-1, 1]:.2f}), MMD² {number(losses[n][-1], 2)}" for n in names
+        )
 
     stuck = {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS}
     claims = [
-        Claim("GD sticks at a local minimum", "MMD² about 0.01", told("GD, step 1e-4", "GD, step 5"), verdict(stuck["GD, step 1e-4"], stuck["GD, step 5"], "step 5")),
-        Claim("PGD reaches the global minimum", "(0.5, 3), MMD² → 0", told("PGD, step 100", "PGD, step 10", "annealed GD, step 10", "default"), verdict(reached["PGD, step 100"], reached["PGD, step 10"], "step 10")),
-        Claim("A wide lengthscale leaves one basin", "two at ℓ = 0.2 and 1, one at 5 and 10", "; ".join(f"{count} at ℓ = {at:g}" for at, count in minima.items()), verdict(list(minima.values()) == [2, 2, 1, 1])),
-    ]  # fmt: skip
+        Claim(
+            "GD sticks at a local minimum",
+            "MMD² about 0.01",
+            told("GD, step 1e-4", "GD, step 5"),
+            verdict(stuck["GD, step 1e-4"], stuck["GD, step 5"], "step 5"),
+        ),
+        Claim(
+            "PGD reaches the global minimum",
+            "(0.5, 3), MMD² → 0",
+            told("PGD, step 100", "PGD, step 10", "annealed GD, step 10", "default"),
+            verdict(reached["PGD, step 100"], reached["PGD, step 10"], "step 10"),
+        ),
+        Claim(
+            "A wide lengthscale leaves one basin",
+            "two at ℓ = 0.2 and 1, one at 5 and 10",
+            "; ".join(f"{count} at ℓ = {at:g}" for at, count in minima.items()),
+            verdict(list(minima.values()) == [2, 2, 1, 1]),
+        ),
+    ]
 
     side, boxes = np.linspace(0.05, 6, 80), charts.boxes(2, 4)
 
@@ -70,10 +91,17 @@ def run(lab: Lab) -> Report:
 
     colours = {name: charts.COLOURS.get(name.split(",")[0], INK) for name in RUNS}
     panels = []
-    for place, (title, names) in enumerate({"The text's steps": list(RUNS)[:2], "Steps that work": list(RUNS)[2:]}.items()):
+    for place, (title, names) in enumerate(
+        {"The text's steps": list(RUNS)[:2], "Steps that work": list(RUNS)[2:]}.items()
+    ):
         curves = [charts.Runs(np.arange(len(losses[n])), losses[n][None], colours[n]) for n in names]
-        panels += [landscape(boxes[2 * place], 1.0, title, names), charts.bands(boxes[2 * place + 1], "MMD² at ℓ = 1", "step", curves)]
+        panels += [
+            landscape(boxes[2 * place], 1.0, title, names),
+            charts.bands(boxes[2 * place + 1], "MMD² at ℓ = 1", "step", curves),
+        ]
     panels += [landscape(box, at, f"The loss at ℓ = {at:g}", []) for box, at in zip(boxes[4:], minima, strict=True)]
     figure = charts.figure("The two-scale mixture", "All runs start at (4, 3.5). Darker blue is lower loss.", panels)
-    method = "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once."
+    method = (
+        "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once."
+    )
     return Report({"start": _START, "runs": RUNS}, {"ends": ends, "local_minima": minima}, claims, figure, method)

@@ -43,7 +43,11 @@ class LiveRun:
         self.particles, self.step, self.dragged = first.particles, 0, False
         self.widest = 2 * self.setting.joint_spread(self.particles.points)
         # On a line, the particles could show far finer detail than the density curves do.
-        finest = telling_lengthscale(problem) if points.shape[1] == 1 else reference_lengthscale(self.setting.cloud, settings.particles)
+        finest = (
+            telling_lengthscale(problem)
+            if points.shape[1] == 1
+            else reference_lengthscale(self.setting.cloud, settings.particles)
+        )
         self.final = min(finest, self.widest / 4)
         self._size = spread(representatives(self.setting.cloud, 20_000))
         self.model = Stepwise(problem, theta, self.widest, settings.method, reach_for(first))
@@ -75,7 +79,11 @@ class LiveRun:
         if settings.mode == "anneal":
             self._anneal_from(self.widest)
         else:
-            held = float(np.clip(settings.lengthscale or (self.lengthscale if self.pieces else self.final), *self.lengthscale_range))
+            held = float(
+                np.clip(
+                    settings.lengthscale or (self.lengthscale if self.pieces else self.final), *self.lengthscale_range
+                )
+            )
             self.pieces[self.step] = Decay(held, final=held)
 
     def drag(self, start: np.ndarray, end: np.ndarray, grab: bool, release: bool) -> None:
@@ -132,14 +140,17 @@ class LiveRun:
         pieces = "".join(f"    ({first}, {d.start!r}, {d.rate!r}, {d.final!r}),\n" for first, d in self.pieces.items())
         caveats = "# Particles were dragged on the page; that is not repeated here.\n" * self.dragged
         if not self.setting.target.summation.kernel.curvature:
-            caveats += "# Under this kernel the free steps fade over the whole run, so they differ a little from the page's.\n"
+            caveats += (
+                "# Under this kernel the free steps fade over the whole run, so they differ a little from the page's.\n"
+            )
         return (
             f"import mmdparticles as mp\n\n{caveats}target = {target}\n"
             f"pieces = [  # from this step on: start, rate, final\n{pieces}]\n\n\n"
             "def lengthscale(step):\n"
             "    first, start, rate, final = max(piece for piece in pieces if piece[0] <= step)\n"
             "    return max(final, start * rate ** (step - first))\n\n\n"
-            f"run = mp.compare(\n    {settings.model!r}, target, particles={settings.particles}, steps={max(self.step, 1)}, lengthscale=lengthscale,\n"
+            f"run = mp.compare(\n    {settings.model!r}, target, particles={settings.particles}, "
+            f"steps={max(self.step, 1)}, lengthscale=lengthscale,\n"
             f"    kernel={settings.kernel!r}, standardise={self.setting.standardised}, seed={settings.seed},\n)\n"
             'run.save("run.gif")\n'
         )

@@ -29,7 +29,9 @@ def _files() -> dict[str, tuple[str, str]]:
     """All that is served, by address: no request ever reaches the file system."""
     own = resources.files(__package__) / "web"
     offer = {"choices": CHOICES, "presets": PRESETS, "usual": dataclasses.asdict(Settings())}
-    offer_script = f"const OFFER = {json.dumps(offer | {'mostUpload': MOST_UPLOAD, 'mostParticles': MOST_PARTICLES})};\n"
+    offer_script = (
+        f"const OFFER = {json.dumps(offer | {'mostUpload': MOST_UPLOAD, 'mostParticles': MOST_PARTICLES})};\n"
+    )
     return {
         "/": ((own / "index.html").read_text("utf-8"), "text/html"),
         "/explorer.css": (asset("view.css") + (own / "explorer.css").read_text("utf-8"), "text/css"),
@@ -47,7 +49,8 @@ def _reply(session: Session, text: str) -> str:
 
 
 def application(port: int) -> web.Application:
-    files, tabs = _files(), set()
+    files = _files()
+    tabs: set[web.WebSocketResponse] = set()
     hosts = {f"{name}{suffix}" for name in ("127.0.0.1", "localhost") for suffix in [f":{port}", *[""] * (port == 80)]}
 
     @web.middleware

@@ -27,7 +27,9 @@ class Session:
         points, code = target_for(settings, upload)
         notes, suited = [], MODELS[points.shape[1]]
         if settings.model not in suited:
-            notes.append(f"{settings.model} does not suit a target in {points.shape[1]}-D, so the model is {suited[0]}.")
+            notes.append(
+                f"{settings.model} does not suit a target in {points.shape[1]}-D, so the model is {suited[0]}."
+            )
             settings = dataclasses.replace(settings, model=suited[0])
         if settings.method == "ngd" and (settings.model == "network" or not KERNELS[settings.kernel].curvature):
             notes.append("NGD needs a smooth kernel, and is too slow to watch for a network, so the method is PGD.")
@@ -50,7 +52,9 @@ class Session:
         except (KeyError, TypeError, ValueError):
             raise ValueError("The file did not arrive whole: drop it again.") from None
         if len(upload[1]) > MOST_UPLOAD:
-            raise ValueError(f"The page takes files of up to {MOST_UPLOAD // 10**6} MB. For larger ones, use mmdparticles flow.")
+            raise ValueError(
+                f"The page takes files of up to {MOST_UPLOAD // 10**6} MB. For larger ones, use mmdparticles flow."
+            )
         return self._begin(self.run.settings.changed({"target": "upload", "columns": "", "mode": "anneal"}), upload)
 
     def _gif(self, heat: bool, arrows: bool) -> str:
@@ -61,7 +65,9 @@ class Session:
             return base64.b64encode(path.read_bytes()).decode()
 
     def _act(self, request: Any, heat: bool, arrows: bool) -> dict[str, Any]:
-        action = one_of(request.get("do"), "request", ("show", "step", "set", "restore", "reset", "drag", "upload", "download"))
+        action = one_of(
+            request.get("do"), "request", ("show", "step", "set", "restore", "reset", "drag", "upload", "download")
+        )
         if action == "step":
             self.run.advance()
         elif action == "set":

@@ -60,7 +60,13 @@ PRESETS = [
     },
     {
         "name": "A local minimum",
-        "settings": {"target": "two-scales", "model": "two-scale-mixture", "method": "gd", "mode": "hold", "lengthscale": 1.0},
+        "settings": {
+            "target": "two-scales",
+            "model": "two-scale-mixture",
+            "method": "gd",
+            "mode": "hold",
+            "lengthscale": 1.0,
+        },
         "watch": "The model settles with its narrow component on the wrong side, and its MMD stays high. "
         "Choose “anneal”: at a wide lengthscale the trap is gone.",
     },
@@ -106,7 +112,11 @@ class Settings:
 
 
 def _drawn(drawing: str) -> Points:
-    strokes = [np.array([pair.split("_") for pair in stroke.split(".") if pair], float) for stroke in drawing.split("-") if stroke]
+    strokes = [
+        np.array([pair.split("_") for pair in stroke.split(".") if pair], float)
+        for stroke in drawing.split("-")
+        if stroke
+    ]
     if not strokes:
         raise ValueError("Nothing is drawn yet: drag across the left panel to draw a target.")
     paths = [DRAWING_VIEW[0] + stroke / 1000 * np.ptp(DRAWING_VIEW, axis=0) for stroke in strokes]
@@ -116,7 +126,11 @@ def _drawn(drawing: str) -> Points:
         places = np.linspace(0, lengths[-1], 1 + int((lengths[-1] + 0.2) / gap))
         dots.append(np.column_stack([np.interp(places, lengths, coordinate) for coordinate in path.T]))
     ink = np.vstack(dots)
-    return Points((ink + np.random.default_rng(0).normal(scale=0.05, size=ink.shape)).round(3), title="your drawing", _kind="shape")
+    return Points(
+        (ink + np.random.default_rng(0).normal(scale=0.05, size=ink.shape)).round(3),
+        title="your drawing",
+        _kind="shape",
+    )
 
 
 def _uploaded(name: str, content: bytes, columns: str) -> Points:
@@ -127,7 +141,9 @@ def _uploaded(name: str, content: bytes, columns: str) -> Points:
         elif content.startswith(b"PK"):
             size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
     if size > 5 * MOST_UPLOAD:
-        raise ValueError(f"{name} unpacks to more than {5 * MOST_UPLOAD // 10**6} MB. For such files, use mmdparticles flow.")
+        raise ValueError(
+            f"{name} unpacks to more than {5 * MOST_UPLOAD // 10**6} MB. For such files, use mmdparticles flow."
+        )
     stream: Any = io.BytesIO(content)
     stream.name = name  # a label only: nothing is opened by it
     points = read_points(stream, [part.strip() for part in columns.split(",")] if columns.strip() else None)

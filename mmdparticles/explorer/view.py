@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..render.scene import BLUE, GREEN, INK, METHOD_NAMES, SKY, PURPLE, Axis, Layer, Panel, Scene, grid_of, number
+from ..render.scene import BLUE, GREEN, INK, METHOD_NAMES, PURPLE, SKY, Axis, Layer, Panel, Scene, grid_of, number
 from .live import PANEL, LiveRun, Moment
 
 
@@ -22,7 +22,16 @@ class LiveView:
             def cloud(frame: int) -> np.ndarray:
                 return shown[frame].clouds[side]
 
-            layers = [Layer("image", lambda f: shown[f].heats[side], SKY, "witness: too many here" * (side == 0), alpha=0.55, negative=PURPLE)] * heat
+            layers = [
+                Layer(
+                    "image",
+                    lambda f: shown[f].heats[side],
+                    SKY,
+                    "witness: too many here" * (side == 0),
+                    alpha=0.55,
+                    negative=PURPLE,
+                )
+            ] * heat
             layers += [Layer("area", np.zeros((1, 2)), PURPLE, "too few", alpha=0.4)] * (heat and side == 0)
             layers += [dataclasses.replace(self._target, label="target" * (side == 0))]
             layers += stage.cloud_layers(cloud, colour, trails=side == 0)
@@ -30,7 +39,9 @@ class LiveView:
                 layers += stage.lengthscale_layers(lambda frame: shown[frame].lengthscale, cloud)
             elif arrows:
                 layers[-1].alpha = 0.6
-                layers += stage.arrow_layers(lambda frame: shown[frame].arrows, INK, ("wanted motion", "the part that the model makes"))
+                layers += stage.arrow_layers(
+                    lambda frame: shown[frame].arrows, INK, ("wanted motion", "the part that the model makes")
+                )
             made = stage.panel((64 + side * (PANEL + 16), 116, PANEL, PANEL), layers, title, named)
             made.y = made.y._replace(label="", ticked=False) if side else made.y
             return made
@@ -38,23 +49,37 @@ class LiveView:
         steps = np.array([moment.step for moment in past])
         across = Axis((0, 300 * 2 ** math.ceil(math.log2(max(steps[-1] / 300, 1)))), "step", whole=True)
 
-        def curve(values: Sequence[float]) -> Callable[[int], np.ndarray]:
+        def curve(values: Sequence[float] | np.ndarray) -> Callable[[int], np.ndarray]:
             return lambda frame: np.column_stack([steps, values])[steps <= shown[frame].step]
 
         mmds = np.maximum([moment.mmds for moment in past], 1e-12)
-        decades = 10.0 ** math.floor(math.log10(mmds.min())), 10.0 ** (math.floor(2 * math.log10(mmds.max()) + 1) / 2)
+        decades = (10.0 ** math.floor(math.log10(mmds.min())), 10.0 ** (math.floor(2 * math.log10(mmds.max()) + 1) / 2))
         upper, lower = grid_of((1024, 116, 212, PANEL), 2, 1, (0, 60))
         method = METHOD_NAMES[run.settings.method]
         falls = [Layer("line", curve(mmds[:, 0]), BLUE, "free"), Layer("line", curve(mmds[:, 1]), GREEN, "model")]
         panels = [
             panel(0, BLUE, "Free flow"),
             panel(1, GREEN, f"The {run.settings.model} model, by {method}"),
-            Panel(upper, across._replace(label="", ticked=False), Axis(decades, log=True), falls, f"MMD at ℓ = {number(run.final)}"),
-            Panel(lower, across, Axis((-0.04, 1.04)), [Layer("line", curve([m.residual for m in past]), GREEN)], "R: share of motion lost"),
+            Panel(
+                upper,
+                across._replace(label="", ticked=False),
+                Axis(decades, log=True),
+                falls,
+                f"MMD at ℓ = {number(run.final)}",
+            ),
+            Panel(
+                lower,
+                across,
+                Axis((-0.04, 1.04)),
+                [Layer("line", curve([m.residual for m in past]), GREEN)],
+                "R: share of motion lost",
+            ),
         ]
 
         def caption(frame: int) -> str:
             units = "   ·   in standardised units" * run.setting.standardised
             return f"step {shown[frame].step}   ·   ℓ = {number(shown[frame].lengthscale)}{units}"
 
-        return Scene(size, f"{len(run.particles):,} particles flow to {stage.target.title}", panels, len(shown), caption)
+        return Scene(
+            size, f"{len(run.particles):,} particles flow to {stage.target.title}", panels, len(shown), caption
+        )

@@ -83,9 +83,11 @@ def telling_lengthscale(problem: Problem) -> float:
 
 def _landscape(problem: Problem, thetas: np.ndarray, lengthscales: np.ndarray) -> dict[str, np.ndarray]:
     margin = 0.5 * np.maximum(np.ptp(thetas, axis=0), 0.2 * problem.units)
-    region = np.column_stack([thetas.min(axis=0) - margin, thetas.max(axis=0) + margin]).clip(*problem.box.T[:, :, None])
+    region = np.column_stack([thetas.min(axis=0) - margin, thetas.max(axis=0) + margin]).clip(
+        *problem.box.T[:, :, None]
+    )
     levels = np.unique(np.geomspace(lengthscales.min(), lengthscales.max(), _LANDSCAPE_LEVELS))
-    first, second = (np.linspace(*side, _LANDSCAPE_SIDE) for side in region)
+    first, second = (np.linspace(low, high, _LANDSCAPE_SIDE) for low, high in region)
     heights = np.full((len(levels), _LANDSCAPE_SIDE, _LANDSCAPE_SIDE), np.inf)
     constants = [problem.setting.target.self_similarity(level) for level in levels]
     for row, column in np.ndindex(heights.shape[1:]):
@@ -119,11 +121,16 @@ def compare(
     """
     steps, seed, points = whole(steps, "steps"), as_seed(seed), read_points(target)
     count = whole(particles, "particles", 2)
-    recipe = Recipe(start=start, bounds=bounds, latents=count, lengthscale=lengthscale, kernel=kernel, standardise=standardise)
+    recipe = Recipe(
+        start=start, bounds=bounds, latents=count, lengthscale=lengthscale, kernel=kernel, standardise=standardise
+    )
     problem, theta = staged(recipe, as_model(model), points, seed)
     setting, first = problem.setting, problem.at(theta, 1.0)
+    setting.announce()
     scene = setting.joint_spread(first.particles.points)
-    schedule, final = schedules.lengthscales(lengthscale, anneal, steps, lambda: 2 * scene, lambda: telling_lengthscale(problem))
+    schedule, final = schedules.lengthscales(
+        lengthscale, anneal, steps, lambda: 2 * scene, lambda: telling_lengthscale(problem)
+    )
     free = Flow(points, first.draw.points, steps, lengthscale=schedule, kernel=kernel, standardise=setting.standardised)
     methods = ("gd", "ngd", "pgd") if setting.target.summation.kernel.curvature else ("gd", "pgd")
     walkers = {method: Stepwise(problem, theta, schedule(0), method, reach_for(first)) for method in methods}
@@ -131,9 +138,11 @@ def compare(
     marked, shown = first.particles.probes(ARROWS), first.particles.probes(_SHOWN)
     moments: list[dict[str, tuple[dict, np.ndarray, np.ndarray]]] = []
 
-    def moment(cloud: Any, witness: Any, at: float, extra: dict, *vectors: np.ndarray) -> tuple[dict, np.ndarray, np.ndarray]:
+    def moment(
+        cloud: Any, witness: Any, at: float, extra: dict, *vectors: np.ndarray
+    ) -> tuple[dict, np.ndarray, np.ndarray]:
         arrows = np.array([part[marked] for part in (cloud.points, *vectors)]) * setting.scales
-        return extra | report(setting.target, cloud, witness, at, final), cloud.points[shown] * setting.scales, arrows
+        return (extra | report(setting.target, cloud, witness, at, final), cloud.points[shown] * setting.scales, arrows)
 
     def so_far(landscape: bool = False) -> Comparison | None:
         if not moments:

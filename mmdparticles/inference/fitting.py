@@ -15,9 +15,9 @@ from .search import Search, begin
 
 def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResult:
     problem, position = search.problem, search.best.position
-    theta = search.estimate()
+    path = search.labelled_path()
     return FitResult(
-        theta=theta.copy(),
+        theta=path[-1].theta.copy(),
         names=problem.model.names,
         mmd2=position.mmd2,
         lengthscale=search.lengthscale,
@@ -35,12 +35,13 @@ def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResul
         _model=problem.model,
         _recipe=search.recipe,
         _problem=problem,
-        _path=[*search.path[:-1], search.path[-1]._replace(theta=theta)],
+        _path=path,
     )
 
 
 def fit_by(recipe: Recipe, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
     search = begin(recipe, model, points, seed)
+    search.problem.setting.announce()
 
     def so_far() -> FitResult | None:
         if not search.path:

@@ -28,7 +28,9 @@ def identity(result: Any) -> str:
     """What replicates depend on. Code and schedules are known by what they compute."""
     recipe, model, target = result._recipe, result._live_model(), result.target
     options = [getattr(recipe, option.name) for option in dataclasses.fields(recipe)]
-    options = [[o(step) for step in (0, 1, 10, 100)] if callable(o) else np.array(o) if np.ndim(o) else o for o in options]
+    options = [
+        [o(step) for step in (0, 1, 10, 100)] if callable(o) else np.array(o) if np.ndim(o) else o for o in options
+    ]
     options = [o.tolist() if isinstance(o, np.ndarray) else o for o in options]
     behaviour = [f"{value:.6e}" for value in (*result.theta, *model.sample(result.theta, 8).ravel())]
     return fingerprint(target.values, target.weights, model.name, options, behaviour)
@@ -39,7 +41,7 @@ def _resampled_estimate(recipe: Recipe, model: Model, points: Points, seed: int)
     weights = None if points.weights is None else points.weights[rows]
     search = begin(recipe, model, Points(points.values[rows], weights), seed)
     search.run()
-    return search.estimate().tolist()
+    return search.labelled_path()[-1].theta.tolist()
 
 
 def _unidentified(result: Any, recipe: Recipe, limits: np.ndarray) -> np.ndarray:
@@ -81,10 +83,20 @@ def bootstrap(
         doubts.append("The fit did not converge, so its intervals may be far off.")
     if (count + 1) * (1 - level) < 2 - 1e-9:
         doubts.append(f"{count} replicates are too few for a {100 * level:g}% interval, which comes out too narrow.")
-    if (stuck := on_bounds(result.theta, result.bounds) | on_bounds(limits[:, 0], result.bounds) | on_bounds(limits[:, 1], result.bounds)).any():
-        doubts.append(f"On a bound, or with an interval that reaches one: {listed(names[stuck], most=8)}. Its coverage is not assured.")
+    if (
+        stuck := on_bounds(result.theta, result.bounds)
+        | on_bounds(limits[:, 0], result.bounds)
+        | on_bounds(limits[:, 1], result.bounds)
+    ).any():
+        doubts.append(
+            f"On a bound, or with an interval that reaches one: {listed(names[stuck], most=8)}. Its coverage is "
+            "not assured."
+        )
     if (flat := _unidentified(result, recipe, limits)).any():
-        doubts.append(f"Not identified by these data: {listed(names[flat], most=8)}. Other values fit as well, so do not trust the interval.")
+        doubts.append(
+            f"Not identified by these data: {listed(names[flat], most=8)}. Other values fit as well, so do not "
+            "trust the interval."
+        )
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=3)
     return Intervals(limits, level, count, len(found.failures))

@@ -64,7 +64,7 @@ class Recipe:
         if self.method == "ngd" and summation.kernel.curvature is None:
             raise ValueError(f'NGD needs a kernel with two derivatives, not "{summation.kernel.name}": use "pgd".')
         model = model._for_dimension(points.shape[1])
-        setting, summary = Setting(points, summation, self.standardise, self.lengthscale), Summary(points._cloud())
+        setting, summary = (Setting(points, summation, self.standardise, self.lengthscale), Summary(points._cloud()))
         box, start = self._box_and_start(model, summary, rng)
         width = box[:, 1] - box[:, 0]
         natural = model._units(summary) if model._options is not None else np.where(start == 0, 1.0, np.abs(start))
@@ -90,5 +90,7 @@ class Recipe:
             box = np.column_stack([np.minimum(box[:, 0], start), np.maximum(box[:, 1], start)])
         for name, value, (low, high) in zip(model.names, start, box, strict=True):
             if not low <= value <= high:
-                raise ValueError(f"start must lie within the bounds, but {name} = {value:g} is outside ({low:g}, {high:g}).")
+                raise ValueError(
+                    f"start must lie within the bounds, but {name} = {value:g} is outside ({low:g}, {high:g})."
+                )
         return box, start

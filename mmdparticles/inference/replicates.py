@@ -34,7 +34,9 @@ def spawned_seed(seed: int, index: int) -> int:
 def fingerprint(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(repr(part.shape).encode() + part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+        digest.update(
+            repr(part.shape).encode() + part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
+        )
     return digest.hexdigest()
 
 
@@ -124,7 +126,9 @@ def replicate(
 ) -> Replicates:
     """Run `task` on `count` spawned seeds. A checkpoint resumes only under the same `identity` and seed."""
     if executor is not None and not isinstance(executor, Executor):
-        raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}; for Dask, client.get_executor().")
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor, not {executor!r}; for Dask, client.get_executor()."
+        )
     path = None if checkpoint is None else check_output(checkpoint)
     done = {} if path is None else _resume(path, fingerprint(identity, seed))
     seeds = {index: spawned_seed(seed, index) for index in range(count) if index not in done}

@@ -92,7 +92,9 @@ class FitResult(Result):
         that sits on a bound or that the data do not identify. `seed` is the fit's unless given;
         `executor` and `checkpoint` are as in `gof_test`.
         """
-        return bootstrap(self, level, replicates, executor, self.seed if seed is None else seed, checkpoint, progress).limits
+        return bootstrap(
+            self, level, replicates, executor, self.seed if seed is None else seed, checkpoint, progress
+        ).limits
 
     @functools.cached_property
     def history(self) -> dict[str, np.ndarray]:
@@ -101,9 +103,13 @@ class FitResult(Result):
         for waypoint in self._path:
             position = self._problem.at(waypoint.theta, waypoint.lengthscale)
             row = report(position.target, position.particles, position.witness, waypoint.lengthscale, self.lengthscale)
-            plain = position if position.draw.weights is None else self._unweighted.at(waypoint.theta, waypoint.lengthscale)
+            plain = (
+                position if position.draw.weights is None else self._unweighted.at(waypoint.theta, waypoint.lengthscale)
+            )
             wanted = plain.witness.gradient
-            rows.append(waypoint._asdict() | row | {"residual": residual(projected(plain.jacobian, wanted, 30), wanted)})
+            rows.append(
+                waypoint._asdict() | row | {"residual": residual(projected(plain.jacobian, wanted, 30), wanted)}
+            )
         history = as_columns(rows)
         history["log_dominance_right_misspecified"] = log_dominance_right(history["mmd2"] - history["mmd2"].min())
         return history
@@ -129,13 +135,21 @@ class FitResult(Result):
         names, intervals = self.names[:30], self._intervals
         width = max(9, *map(len, names))
         lines = [f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"]
-        lines.append(f"  {'parameter':<{width}} {'estimate':>12}" + (f"   {100 * intervals.level:g}% interval" if intervals else ""))
+        lines.append(
+            f"  {'parameter':<{width}} {'estimate':>12}"
+            + (f"   {100 * intervals.level:g}% interval" if intervals else "")
+        )
         for place, name in enumerate(names):
             limits = "   {:.5g} to {:.5g}".format(*intervals.limits[place]) if intervals else ""
             lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
         if len(names) < len(self.names):
             lines.append(f"  and {len(self.names) - len(names):,} more")
         restarts = f"{self.restarts} restart{'s' * (self.restarts > 1)}" if self.restarts else "no restart"
-        lines.append(f"MMD² {self.mmd2:.5g} at lengthscale {self.lengthscale:.4g}{' (standardised units)' * self.standardised}")
-        lines.append(f"{'Converged' if self.converged else 'NOT converged'} after {self.iterations:,} steps and {restarts}: {self.reason}.")
+        lines.append(
+            f"MMD² {self.mmd2:.5g} at lengthscale {self.lengthscale:.4g}{' (standardised units)' * self.standardised}"
+        )
+        lines.append(
+            f"{'Converged' if self.converged else 'NOT converged'} after {self.iterations:,} steps and "
+            f"{restarts}: {self.reason}."
+        )
         return "\n".join(lines)

@@ -52,7 +52,11 @@ class Search:
         usual = _FINAL_STEPS if recipe.step_size is None else _GIVEN_STEPS
         self.steps = schedules.steps_for(recipe.lengthscale, usual) if recipe.steps is None else recipe.steps
         self.schedule, self.lengthscale = schedules.lengthscales(
-            recipe.lengthscale, recipe.anneal, self.steps, lambda: self._widest(start), lambda: median_distance(problem.setting.cloud)
+            recipe.lengthscale,
+            recipe.anneal,
+            self.steps,
+            lambda: self._widest(start),
+            lambda: median_distance(problem.setting.cloud),
         )
         self.best: FitState
 
@@ -149,12 +153,13 @@ class Search:
             if self.within_noise():
                 return
 
-    def estimate(self) -> np.ndarray:
-        """The best parameters in the model's usual labelling, unless the user's box prefers another."""
-        found = self.best.position.theta
-        usual = self.problem.model._canonical(found)
-        inside = usual.clip(*self.problem.box.T)
-        return inside if np.allclose(usual, inside, rtol=1e-12, atol=0) else found
+    def labelled_path(self) -> list[Waypoint]:
+        """The path, ending at the estimate in the model's usual labelling unless the user's box prefers another."""
+        relabelled, end = self.problem.model._relabelled, self.path[-1].theta
+        usual = relabelled(end, end)
+        if np.array_equal(usual, end) or not np.allclose(usual, usual.clip(*self.problem.box.T), rtol=1e-12, atol=0):
+            return self.path
+        return [w._replace(theta=relabelled(w.theta, end).clip(*self.problem.box.T)) for w in self.path]
 
     def _noise(self) -> float:
         return self.problem.noise(self.problem.setting.target.self_similarity(self.lengthscale))
@@ -174,21 +179,25 @@ class Search:
         if outcome == OUT_OF_STEPS:
             left = -2 * position.gradient @ proposal(position, "pgd")
             settled = left < (0.5 if self.recipe.fresh or self.recipe.batch else 1e-3) * self._noise()
-            converged, reason = bool(settled), f"took all {self.steps:,} steps, and " + (
-                "had settled" if settled else "had not settled: raise steps, or change step_size if you gave one"
+            converged, reason = (
+                bool(settled),
+                f"took all {self.steps:,} steps, and "
+                + ("had settled" if settled else "had not settled: raise steps, or change step_size if you gave one"),
             )
         elif outcome == SETTLED:
             converged, reason = True, "no step lowers the MMD any further"
         else:
             converged = self.within_noise()
             reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
-        if (stuck := on_bounds(position.theta, self.problem.box)).any():
+        if (stuck := on_bounds(self.labelled_path()[-1].theta, self.problem.box)).any():
             reason += f"; on a bound: {listed(names[stuck], most=6)}"
         if inert.any():
             reason += f"; no effect on the model: {listed(names[inert], most=6)}"
         if not self.within_noise():
             reason += "; the MMD is above sampling noise, so the model may not suit the data"
-            reason += " (a smaller lengthscale resists outliers better)" if self.restarts else " or this is a local minimum"
+            reason += (
+                " (a smaller lengthscale resists outliers better)" if self.restarts else " or this is a local minimum"
+            )
         return converged, reason
 
 

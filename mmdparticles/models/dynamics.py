@@ -9,8 +9,9 @@ from numba import prange
 
 from .._checks import whole
 from .._compile import compiled, run_tasks
+from ..witness.elementary import exp2
 from ..witness.profiles import LOG2_E
-from ..witness.simd import REGISTER_BYTES, ROWS, exp2, load_block, store, where_above, zeros_like
+from ..witness.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
 from ..witness.tables import Table, look_up, tabulate
 from .builtin import POSITIVE, BuiltIn
 from .summary import Summary
@@ -132,7 +133,9 @@ def _toggle_part(index: int, parts: int, theta: Any, latents: Any, log: Any, cut
         by_log_sd, width = (draw - ratio * by_mean) * sd, out.shape[1]
         store(out, start, draw * sd)
         for p in range(4):
-            store(out, start + (1 + p) * width, (by_mean - by_log_sd * inverse * gamma) * load_block(by, 2 * p * _BLOCK))
+            store(
+                out, start + (1 + p) * width, (by_mean - by_log_sd * inverse * gamma) * load_block(by, 2 * p * _BLOCK)
+            )
         store(out, start + 5 * width, by_mean + by_log_sd / mu)
         store(out, start + 6 * width, by_log_sd / sigma)
         store(out, start + 7 * width, by_log_sd * log_u * -1.0)
@@ -163,7 +166,9 @@ class ToggleSwitch(BuiltIn):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         count, blocks = len(latents), -(-len(latents) // _BLOCK)
         out = np.empty((8, blocks * _BLOCK))
-        run_tasks(_toggle_part, _toggle_parts, min(blocks, 16), 15 * latents.size, theta, latents, *_toggle_tables(), out)
+        run_tasks(
+            _toggle_part, _toggle_parts, min(blocks, 16), 15 * latents.size, theta, latents, *_toggle_tables(), out
+        )
         return out[0, :count, None].copy(), out[1:, :count].T[:, None].copy()
 
     def _box(self, data: Summary) -> np.ndarray:

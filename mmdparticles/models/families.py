@@ -77,8 +77,8 @@ class Uniform(_OnUniforms):
     def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return data.centre[0] + 1.349 * data.scale[0] * np.array([-1, 1])
 
-    def _canonical(self, theta: np.ndarray) -> np.ndarray:
-        return np.sort(theta)
+    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        return theta[np.argsort(guide)]
 
 
 class Exponential(BuiltIn):

@@ -86,7 +86,9 @@ class Affine(AnyDimension):
         return np.where(self._columns[:, None] < 0, np.array(data.locations())[self._rows], entries)
 
     def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return np.where(self._columns < 0, data.centre[self._rows], data.scale[self._rows] * (self._rows == self._columns))
+        return np.where(
+            self._columns < 0, data.centre[self._rows], data.scale[self._rows] * (self._rows == self._columns)
+        )
 
 
 class MultivariateNormal(Affine):

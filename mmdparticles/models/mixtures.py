@@ -99,7 +99,7 @@ class NormalMixture(AnyDimension):
         weights = np.maximum(np.append(theta[:free], rest), 1e-9)
         slopes = np.vstack([np.eye(free), np.full(free, -1.0 * (rest > 1e-9))])
         means, sds = theta[free:].reshape(2, self._parts, -1)
-        return weights / weights.sum(), slopes / weights[:, None] - slopes.sum(axis=0) / weights.sum(), means, sds
+        return (weights / weights.sum(), slopes / weights[:, None] - slopes.sum(axis=0) / weights.sum(), means, sds)
 
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
         return uniforms
@@ -147,11 +147,12 @@ class NormalMixture(AnyDimension):
             labels = np.square(scaled[:, None] - centres).sum(axis=2).argmin(axis=1)
         sizes = np.array([group.sum() for group in groups])
         sds = [np.maximum(points[group].std(axis=0), data.scale / 50) for group in groups]
-        return self._canonical(np.r_[sizes[:-1] / sizes.sum(), (centres * data.scale + data.centre).ravel(), *sds])
+        start = np.r_[sizes[:-1] / sizes.sum(), (centres * data.scale + data.centre).ravel(), *sds]
+        return self._relabelled(start, start)
 
-    def _canonical(self, theta: np.ndarray) -> np.ndarray:
+    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         weights, _, means, sds = self._unpack(theta)
-        order = np.argsort(means[:, 0], kind="stable")
+        order = np.argsort(self._unpack(guide)[2][:, 0], kind="stable")
         return np.concatenate([weights[order][:-1], means[order].ravel(), sds[order].ravel()])
 
 

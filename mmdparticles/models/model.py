@@ -90,7 +90,8 @@ class Model:
             if not callable(function) and (function is not None or role in ("generator", "latent")):
                 raise ValueError(f"{role} must be a function, not {function!r}.")
         self._bounds = as_bounds(bounds, names)
-        self.names = tuple(map(str, names or (f"theta{place + 1}" for place in range(len(self._bounds)))))
+        usual = (f"theta{place + 1}" for place in range(len(self._bounds)))
+        self.names = tuple(map(str, usual if names is None else names))
         self._generator, self._latent, self._jacobian, self._products = generator, latent, jacobian, products
 
     def __repr__(self) -> str:
@@ -147,9 +148,7 @@ class Model:
             with np.errstate(all="ignore"):  # copies, in case the function writes to its arguments
                 return getattr(self, f"_{role}")(theta.copy(), latents.copy())
         except Exception as error:
-            raise ValueError(
-                f"The {role} raised {type(error).__name__} at {self._describe(theta)}: {error}"
-            ) from error
+            raise ValueError(f"The {role} raised {type(error).__name__} at {self._describe(theta)}: {error}") from error
 
     def _points(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
         result = self._call("generator", theta, latents)
@@ -232,8 +231,8 @@ class Model:
         """Parameters that can change, and move the points, without changing the distribution."""
         return np.zeros(len(self.names), bool)
 
-    def _canonical(self, theta: np.ndarray) -> np.ndarray:
-        """The preferred one of the parameters that give the same distribution."""
+    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        """The same distribution as `theta`, with its parts in the order that is the usual one for `guide`."""
         return theta
 
     def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:

@@ -29,7 +29,10 @@ from ..witness.kernels import Kernel
 from ..witness.mixture import GaussianMixture
 
 FORMAT = 1
-_CLASSES = {c.__name__: c for c in (FlowRun, FitResult, Comparison, GofResult, Points, GaussianMixture, Intervals, Recipe, Decay)}
+_CLASSES = {
+    c.__name__: c
+    for c in (FlowRun, FitResult, Comparison, GofResult, Points, GaussianMixture, Intervals, Recipe, Decay)
+}
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -80,7 +83,9 @@ def _decode(value: Any, arrays: Any, model: Model | None) -> Any:
         return value
     if "array" in value:
         return arrays[value["array"]]
-    fields = {key: _decode(item, arrays, model) for key, item in value.get("fields", value.get("items")).items()}
+    fields = {
+        key: _decode(item, arrays, model) for key, item in value["fields" if "class" in value else "items"].items()
+    }
     if value.get("class") != "FitResult":
         return _CLASSES[value["class"]](**fields) if "class" in value else fields
     computed = {key: fields.pop(key) for key in ("history", "_replay")}
@@ -123,7 +128,9 @@ def read(source: Any, model: Model | None = None) -> Any:
     except Exception as error:  # whatever zipfile, NumPy, JSON or a constructor makes of damage
         raise ValueError(damaged.format(f"{type(error).__name__}: {error}")) from None
     if version > FORMAT:
-        raise ValueError(f"{path} has format {version}, from a newer mmdparticles; this one reads up to {FORMAT}. Upgrade.")
+        raise ValueError(
+            f"{path} has format {version}, from a newer mmdparticles; this one reads up to {FORMAT}. Upgrade."
+        )
     if not isinstance(result, FlowRun | FitResult | Comparison | GofResult):
         raise ValueError(damaged.format("it holds no result"))
     return result

@@ -39,11 +39,18 @@ class Stage:
     `view` gives its lowest and highest corner outright.
     """
 
-    def __init__(self, target: Points, scales: np.ndarray, others: Sequence[np.ndarray], shape: tuple[float, float], view: np.ndarray | None = None) -> None:
+    def __init__(
+        self,
+        target: Points,
+        scales: np.ndarray,
+        others: Sequence[np.ndarray],
+        shape: tuple[float, float],
+        view: np.ndarray | None = None,
+    ) -> None:
         self.target, self.scales, self.shape = target, scales, shape
         self.dimension = target.shape[1]
         typical = representatives(target._cloud(), 20_000)
-        self._centre, self._basis, labels = np.zeros(self.dimension), np.eye(self.dimension), list(target.names)
+        self._centre, self._basis, labels = (np.zeros(self.dimension), np.eye(self.dimension), list(target.names))
         self._unit = scales  # what a lengthscale of 1 measures along each axis of the view
         if self.dimension > 2:
             self._centre, self._unit = typical.mean(axis=0), np.ones(2)
@@ -52,7 +59,10 @@ class Stage:
             directions = directions[:, :-3:-1]
             self._basis = directions * np.sign(directions[np.abs(directions).argmax(axis=0), [0, 1]]) / scales[:, None]
             shares = variances[:-3:-1] / (variances.sum() or 1.0)
-            labels = [f"principal component {k + 1} of {self.dimension} ({share:.0%} of variance)" for k, share in enumerate(shares)]
+            labels = [
+                f"principal component {k + 1} of {self.dimension} ({share:.0%} of variance)"
+                for k, share in enumerate(shares)
+            ]
         corners = _bulk(self.flat(typical))
         for cloud in others:
             inner = np.quantile(self.flat(cloud[:: 1 + len(cloud) // 5000]), [0.03, 0.97], axis=0)
@@ -67,7 +77,9 @@ class Stage:
             self.y = Axis((-0.16 * peak, 1.4 * peak), "density", ticked=False)
         else:
             # One scale for both axes, so that a lengthscale is a circle.
-            per_pixel = np.max(np.ptp(corners, axis=0) / self._unit / shape) * (1.04 if target._kind == "picture" else 1.14)
+            per_pixel = np.max(np.ptp(corners, axis=0) / self._unit / shape) * (
+                1.04 if target._kind == "picture" else 1.14
+            )
             per_pixel = max(per_pixel, 1e-13 * np.abs(corners / self._unit).max()) or 0.01
             if view is not None:
                 corners, per_pixel = view, np.max(np.ptp(view, axis=0) / self._unit / shape)
@@ -75,7 +87,8 @@ class Stage:
             named = target._kind == "table" or self.dimension > 2
             ticked = target._kind != "picture"
             self.x, self.y = (
-                Axis((float(middle[k] - half[k]), float(middle[k] + half[k])), labels[k] * named, ticked=ticked) for k in (0, 1)
+                Axis((float(middle[k] - half[k]), float(middle[k] + half[k])), labels[k] * named, ticked=ticked)
+                for k in (0, 1)
             )
         self.pixel = np.ptp([self.x.limits, self.y.limits], axis=1) / shape
 
@@ -107,7 +120,9 @@ class Stage:
             return Layer("area", np.vstack([curve[0] * [1, 0], curve, curve[-1] * [1, 0]]), ORANGE, label, alpha=0.45)
         points = self.flat(target.values)
         if target.weights is None and len(target) <= 700:
-            return Layer("dots", points, ORANGE, label, size=self._zoom() * min(1.7 * dot_radius(len(target)), 5.5), alpha=0.55)
+            return Layer(
+                "dots", points, ORANGE, label, size=self._zoom() * min(1.7 * dot_radius(len(target)), 5.5), alpha=0.55
+            )
         width, height = (round(side / 2) for side in self.shape)
         if target._mixture is not None:
             points = self.flat(target._mixture.sample(100_000))
@@ -126,9 +141,16 @@ class Stage:
         count = len(cloud(0))
         if self.dimension == 1:
             curve = Layer("line", lambda frame: self.density(cloud(frame)), colour, label, size=2.5)
-            return [curve, Layer("dots", lambda frame: self.placed(cloud(frame)[:: 1 + count // 800]), colour, size=1.6, alpha=0.6)]
+            return [
+                curve,
+                Layer(
+                    "dots", lambda frame: self.placed(cloud(frame)[:: 1 + count // 800]), colour, size=1.6, alpha=0.6
+                ),
+            ]
         size = dot_radius(count) * self._zoom()
-        return [Layer("dots", lambda frame: self.flat(cloud(frame)), colour, label, size, trails=trails and count <= 20_000)]
+        return [
+            Layer("dots", lambda frame: self.flat(cloud(frame)), colour, label, size, trails=trails and count <= 20_000)
+        ]
 
     def lengthscale_layers(self, lengthscale: Callable[[int], float], around: Moving) -> list[Layer]:
         """ℓ to scale: a bar in the corner, and in the plane a circle about one particle."""
@@ -144,16 +166,20 @@ class Stage:
         if self.dimension > 1:
             angles = np.linspace(0, 2 * np.pi, 121)
             circle = np.column_stack([np.cos(angles), np.sin(angles)]) * self._unit
-            layers.append(Layer("line", lambda f: self.flat(around(f)[:1]) + lengthscale(f) * circle, INK, size=1.3, alpha=0.75))
+            layers.append(
+                Layer("line", lambda f: self.flat(around(f)[:1]) + lengthscale(f) * circle, INK, size=1.3, alpha=0.75)
+            )
         return layers
 
     def arrow_layers(self, arrows: Moving, colour: str, labels: tuple[str, str] = ("", "")) -> list[Layer]:
-        """From (3, n, d): starts, wanted and made velocities. Both get one scale, which keeps the wanted ones in view."""
+        """From (3, n, d): starts, wanted and made velocities. Both kinds get one scale."""
 
         def lines(frame: int, which: int) -> np.ndarray:
             starts, *vectors = arrows(frame)
             if self.dimension == 1:
-                starts = np.column_stack([starts[:, 0], self.y.limits[1] * (0.05 + 0.85 * (np.arange(len(starts)) * 0.618034 % 1))])
+                starts = np.column_stack(
+                    [starts[:, 0], self.y.limits[1] * (0.05 + 0.85 * (np.arange(len(starts)) * 0.618034 % 1))]
+                )
             flat = [np.column_stack([v, 0 * v]) if self.dimension == 1 else v @ self._basis for v in vectors]
             faint = 0.05 * self._unit[0] / self.pixel[0]  # a wish smaller than this is drawn small, not magnified
             typical = max(np.quantile(np.linalg.norm(flat[0] / self.pixel, axis=1), 0.85), faint)

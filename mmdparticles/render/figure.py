@@ -39,7 +39,9 @@ _drawing = threading.RLock()  # matplotlib's settings are global
 
 @contextlib.contextmanager
 def _styled() -> Iterator[None]:
-    defaults: Any = {key: value for key, value in dict.items(matplotlib.rcParamsDefault) if not key.startswith("backend")}
+    defaults: Any = {
+        key: value for key, value in dict.items(matplotlib.rcParamsDefault) if not key.startswith("backend")
+    }
     with _drawing, matplotlib.rc_context(defaults | _STYLE):
         yield
 
@@ -48,12 +50,16 @@ Painter = tuple[Any, Callable[[int], Any]]  # an artist, and how to set it to a 
 
 
 def _line(axes: Any, layer: Layer, points: Callable[[int], np.ndarray], **style: Any) -> Painter:
-    line = axes.add_line(Line2D([], [], **{"color": layer.colour, "alpha": layer.alpha, "snap": False} | style))
+    style = {"color": layer.colour, "alpha": layer.alpha, "snap": False, **style}
+    line = axes.add_line(Line2D([], [], **style))
     return line, lambda frame: line.set_data(*points(frame).T)
 
 
 def _image(axes: Any, layer: Layer, values: Callable[[int], np.ndarray], corners: list[float], how: str) -> Painter:
-    image, colours = axes.imshow([[0]], origin="lower", extent=corners, aspect="auto", interpolation=how), palette(layer)
+    image, colours = (
+        axes.imshow([[0]], origin="lower", extent=corners, aspect="auto", interpolation=how),
+        palette(layer),
+    )
     return image, lambda frame: image.set_data(colours[levels(layer, values(frame))])
 
 
@@ -92,16 +98,33 @@ def _legend(axes: Any, panel: Panel) -> None:
     handles: list[Any] = []
     for layer in (layer for layer in panel.layers if layer.label):
         if layer.kind in ("area", "image"):
-            handles.append(Patch(color=layer.colour, alpha=max(layer.alpha, 0.4), linewidth=0, label=plain(layer.label)))
+            handles.append(
+                Patch(color=layer.colour, alpha=max(layer.alpha, 0.4), linewidth=0, label=plain(layer.label))
+            )
         else:
-            style = _style(layer) | {"markersize": 12 if layer.kind == "star" else 7}
+            style: dict[str, Any] = _style(layer) | {"markersize": 12 if layer.kind == "star" else 7}
             handles.append(Line2D([], [], color=layer.colour, label=plain(layer.label), **style))
     if handles:
-        spacing = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0, "borderpad": 0, "borderaxespad": 0.4}
+        spacing = {
+            "handlelength": 1.2,
+            "handletextpad": 0.4,
+            "columnspacing": 1.0,
+            "borderpad": 0,
+            "borderaxespad": 0.4,
+        }
         columns = panel.legend_columns()
         # matplotlib fills columns first, and the page rows.
         handles = [handle for column in range(columns) for handle in handles[column::columns]]
-        axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=12, labelspacing=0.25, **spacing)
+        axes.legend(
+            handles=handles,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            frameon=False,
+            fontsize=12,
+            labelspacing=0.25,
+            **spacing,
+        )
 
 
 def _build(scene: Scene, zoom: float) -> tuple[Figure, list[Painter]]:
@@ -121,7 +144,9 @@ def _build(scene: Scene, zoom: float) -> tuple[Figure, list[Painter]]:
             side.set_ticks([share for share, _ in ticks], [text for _, text in ticks])
             side.set_label_text(plain(axis.label, int(length // 6)))
         if panel.title:
-            figure.text(left / width, 1 - (top - panel.title_rise()) / height, plain(panel.title, int(wide // 7)), weight="bold")
+            figure.text(
+                left / width, 1 - (top - panel.title_rise()) / height, plain(panel.title, int(wide // 7)), weight="bold"
+            )
         _legend(axes, panel)
         above_motion = False
         for order, layer in enumerate(panel.layers):

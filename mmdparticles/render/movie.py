@@ -20,7 +20,11 @@ _PALETTE_FROM_SWATCH = (
     "[b]trim=start_frame=1,setpts=PTS-STARTPTS[frames];[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
 )
 _SETTINGS: dict[str, dict[str, Any]] = {
-    ".gif": {"codec": "gif", "pixelformat": "pal8", "output_params": ["-vf", _PALETTE_FROM_SWATCH, "-loop", "0", "-f", "gif"]},
+    ".gif": {
+        "codec": "gif",
+        "pixelformat": "pal8",
+        "output_params": ["-vf", _PALETTE_FROM_SWATCH, "-loop", "0", "-f", "gif"],
+    },
     ".mp4": {
         "codec": "libx264",
         "pixelformat": "yuv420p",
@@ -49,10 +53,12 @@ def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool
     """Draw each frame once, for all the (path, kind) pairs."""
     failure = OSError(errno.EIO, "ffmpeg stopped before the end; the disk may be full")
     with camera(scene) as shoot, contextlib.ExitStack() as stack:
-        writers = []
+        writers: list[Any] = []
         for path, kind in files:
             options: Any = {"format": "FFMPEG", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "quiet"}
-            writers.append(stack.enter_context(imageio.get_writer(path, fps=FRAMES_PER_SECOND, **options, **_SETTINGS[kind])))
+            writers.append(
+                stack.enter_context(imageio.get_writer(path, fps=FRAMES_PER_SECOND, **options, **_SETTINGS[kind]))
+            )
             if kind == ".gif":
                 swatch = shoot(scene.frames - 1)
                 for row in range(3):

@@ -40,7 +40,11 @@ def _layer(panel: Panel, layer: Layer, frames: int) -> dict[str, Any]:
         if layer.kind == "image":
             return _png(layer, data)
         shares = panel.shares(data)
-        return _png(layer, np.round(splat(shares, panel.box[2], panel.box[3], layer.size) * 15) / 15) if splatted else _points(shares)
+        return (
+            _png(layer, np.round(splat(shares, panel.box[2], panel.box[3], layer.size) * 15) / 15)
+            if splatted
+            else _points(shares)
+        )
 
     pieces: dict[str, int] = {}  # a piece that repeats is stored once
     order = [pieces.setdefault(encode(layer.at(frame)), len(pieces)) for frame in range(frames if layer.moves else 1)]
@@ -71,7 +75,13 @@ def as_json(scene: Scene) -> dict[str, Any]:
         for panel in scene.panels
     ]
     captions = [scene.caption(frame) if scene.caption else "" for frame in range(scene.frames)]
-    return {"size": scene.size, "title": plain(scene.title, 90), "captions": captions, "rate": FRAMES_PER_SECOND, "panels": panels}
+    return {
+        "size": scene.size,
+        "title": plain(scene.title, 90),
+        "captions": captions,
+        "rate": FRAMES_PER_SECOND,
+        "panels": panels,
+    }
 
 
 def player(scene: Scene) -> str:

@@ -41,7 +41,9 @@ def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> N
                     figure.write_still(scene, temporary)
     with contextlib.ExitStack() as stack:
         # imageio picks its ffmpeg plugin for video endings only; the format itself is set explicitly.
-        files = [(stack.enter_context(replacing(p, ".mp4")), p.suffix.lower()) for p in paths if p.suffix.lower() in MOVIES]
+        files = [
+            (stack.enter_context(replacing(p, ".mp4")), p.suffix.lower()) for p in paths if p.suffix.lower() in MOVIES
+        ]
         if files:
             movie.write_movies(scene, files, progress)
 
@@ -63,5 +65,5 @@ def notebook_html(result: Any) -> str:
 
     scene = scene_of(result, 60)
     style = f"width:100%;max-width:{scene.size[0]}px;aspect-ratio:{scene.size[0]}/{scene.size[1] + 70};border:0"
-    frame = f'<iframe sandbox="allow-scripts" title="The run" style="{style}" srcdoc="{html.escape(page.player(scene))}"></iframe>'
-    return f"<pre>{html.escape(repr(result))}</pre>{frame}"
+    frame = f'sandbox="allow-scripts" title="The run" style="{style}" srcdoc="{html.escape(page.player(scene))}"'
+    return f"<pre>{html.escape(repr(result))}</pre><iframe {frame}></iframe>"

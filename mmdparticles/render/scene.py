@@ -78,7 +78,10 @@ class Axis(NamedTuple):
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
         values = values[(values >= low) & (values <= high)]
         digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
-        return [(float(self.share(v)), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
+        return [
+            (float(self.share(v)), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits))
+            for v in values
+        ]
 
 
 @dataclass
@@ -120,7 +123,11 @@ class Scene:
 
 
 def number(value: float, digits: int = 3) -> str:
-    text = f"{value:,.0f}" if 10 ** (min(digits, 4)) <= abs(value) < 1e7 and (digits < 6 or value == round(value)) else f"{value:.{digits}g}"
+    text = (
+        f"{value:,.0f}"
+        if 10 ** (min(digits, 4)) <= abs(value) < 1e7 and (digits < 6 or value == round(value))
+        else f"{value:.{digits}g}"
+    )
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
@@ -142,7 +149,9 @@ def span(values: Sequence[np.ndarray], log: bool = False, margin: float = 0.06) 
     return (math.exp(low - room), math.exp(high + room)) if log else (float(low - room), float(high + room))
 
 
-def grid_of(box: tuple[float, float, float, float], rows: int, columns: int, gaps: Limits) -> list[tuple[float, float, float, float]]:
+def grid_of(
+    box: tuple[float, float, float, float], rows: int, columns: int, gaps: Limits
+) -> list[tuple[float, float, float, float]]:
     """Equal boxes inside `box`, row by row, with `gaps` across and down."""
     width, height = (box[2] - gaps[0] * (columns - 1)) / columns, (box[3] - gaps[1] * (rows - 1)) / rows
     return [

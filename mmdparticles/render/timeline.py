@@ -29,7 +29,9 @@ class Timeline:
         moved = np.sum([[0.0, *itertools.starmap(motion, itertools.pairwise(frames))] for frames in thinned], axis=0)
         # The root of the speed, so that the first few leaps do not take most of the frames.
         moved = np.cumsum(np.sqrt(moved * np.diff(steps, prepend=steps[0])))
-        progress = (1 - _TIME_SHARE) * moved / (moved[-1] or 1) + _TIME_SHARE * (steps - steps[0]) / (np.ptp(steps) or 1)
+        progress = (1 - _TIME_SHARE) * moved / (moved[-1] or 1) + _TIME_SHARE * (steps - steps[0]) / (
+            np.ptp(steps) or 1
+        )
         self._rows = np.interp(np.linspace(1, 0, count)[::-1] * progress[-1], progress, np.arange(len(steps)))
         self._rows[-1] = len(steps) - 1
 
@@ -59,7 +61,10 @@ class Timeline:
     def trace(self, steps: np.ndarray, points: np.ndarray, colour: str, label: str = "") -> list[Layer]:
         """A curve that is drawn as the run goes, with a dot at its tip."""
         path = functools.partial(self.so_far, steps, points)
-        return [Layer("line", path, colour, label, 2.2), Layer("dots", lambda frame: path(frame)[-1:], colour, size=3.6)]
+        return [
+            Layer("line", path, colour, label, 2.2),
+            Layer("dots", lambda frame: path(frame)[-1:], colour, size=3.6),
+        ]
 
     def chart(
         self, box: tuple[float, float, float, float], title: str, series: Sequence[Series], log: bool, last: bool = True

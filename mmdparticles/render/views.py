@@ -33,8 +33,12 @@ _MAIN = (78, 92, 548, 456)
 _MOST_PATHS = 8
 
 
-def _caption(timeline: Timeline, history: dict[str, np.ndarray], standardised: bool, with_mmd: bool = True) -> Callable[[int], str]:
-    lengthscale, mmd = (timeline.value(history["iteration"], v) for v in (history["lengthscale"], np.sqrt(history["mmd2"])))
+def _caption(
+    timeline: Timeline, history: dict[str, np.ndarray], standardised: bool, with_mmd: bool = True
+) -> Callable[[int], str]:
+    lengthscale, mmd = (
+        timeline.value(history["iteration"], v) for v in (history["lengthscale"], np.sqrt(history["mmd2"]))
+    )
 
     def caption(frame: int) -> str:
         parts = [f"step {timeline.step(frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
@@ -53,6 +57,7 @@ def flow_scene(run: FlowRun, frames: int) -> Scene:
     stippled = picture and len(run.particles) > 10_000  # then the dots are the picture, and stand alone
     layers = [] if stippled else [stage.target_layer()]
     layers += stage.cloud_layers(cloud, INK if stippled else BLUE, "particles")
+    layers[-1].size *= 1.4 if stippled else 1  # enough ink for the shadows to close
     layers += stage.lengthscale_layers(timeline.value(steps, history["lengthscale"]), cloud)
     upper, lower = grid_of((700, 92, 236, 456), 2, 1, (0, 50))
     panels = [
@@ -73,11 +78,11 @@ def fit_scene(fit: FitResult, frames: int) -> Scene:
     stage = Stage(fit.target, scales, [replay["frames"][-1]], box[2:])
     layers = [stage.target_layer("data"), *stage.cloud_layers(timeline.follow(replay["frames"]), BLUE, "model", False)]
     panels = [stage.panel(box, layers)]
-    count = min(len(fit.names), _MOST_PATHS - 1)
+    count = len(fit.names) if len(fit.names) < _MOST_PATHS else 3 if len(fit.names) > 50 else _MOST_PATHS - 1
     columns = 1 + (count > 3)
     boxes = grid_of((624, 92, 312, 456), -(-(count + 1) // columns), columns, (60, 36))
     for place, name in enumerate(fit.names[:count]):
-        title = f"{name[:9 if columns > 1 else 24]} = {number(fit.theta[place], 4 - (columns > 1))}"
+        title = f"{name[: 9 if columns > 1 else 24]} = {number(fit.theta[place], 4 - (columns > 1))}"
         series = [Series(steps, history["theta"][:, place], VERMILION)]
         panels.append(timeline.chart(boxes[place], title, series, False, last=place + columns > count))
     panels.append(timeline.chart(boxes[count], "MMD", [Series(steps, np.sqrt(history["mmd2"]), BLUE)], True))
@@ -90,7 +95,9 @@ def terraces(heights: np.ndarray) -> np.ndarray:
     from scipy.ndimage import zoom
 
     finite = np.isfinite(heights)
-    heights = zoom(np.where(finite, heights, heights[finite].max(initial=0)), 200 / len(heights), order=3, mode="nearest")
+    heights = zoom(
+        np.where(finite, heights, heights[finite].max(initial=0)), 200 / len(heights), order=3, mode="nearest"
+    )
     depth = ((heights - heights.min()) / (np.ptp(heights) or 1)) ** 0.4
     return 1 - np.floor(depth * 11.99) / 11
 
@@ -123,7 +130,9 @@ def comparison_scene(result: Comparison, frames: int) -> Scene:
             layers += stage.lengthscale_layers(timeline.value(steps, result.history[method]["lengthscale"]), cloud)
         else:
             layers[-1].alpha = 0.5
-            layers += stage.arrow_layers(timeline.follow(result._arrows[method]), INK, ("wanted", "projected" if method == "pgd" else "made"))
+            layers += stage.arrow_layers(
+                timeline.follow(result._arrows[method]), INK, ("wanted", "projected" if method == "pgd" else "made")
+            )
         panels.append(stage.panel(box, layers, METHOD_NAMES[method].replace("free", "Free"), labelled=False))
 
     def series(key: str, transform: Callable[[np.ndarray], np.ndarray] = np.asarray) -> list[Series]:
@@ -139,7 +148,9 @@ def comparison_scene(result: Comparison, frames: int) -> Scene:
     else:
         panels.append(timeline.chart(lower[2], "‖∇f‖: how much motion is wanted", series("gradient_norm"), True))
     title = f"Free particles and the {result.model} model, on {result.target.title}"
-    return Scene((1200, 700), title, panels, frames, _caption(timeline, result.history["free"], result.standardised, False))
+    return Scene(
+        (1200, 700), title, panels, frames, _caption(timeline, result.history["free"], result.standardised, False)
+    )
 
 
 def null_panel(box: Box, null: np.ndarray, statistic: float) -> Panel:
@@ -160,7 +171,9 @@ def null_panel(box: Box, null: np.ndarray, statistic: float) -> Panel:
 
 def gof_scene(test: GofResult, frames: int) -> Scene:
     title = f"Could {test.target.title} come from {test.fit.model}?"
-    caption = f"p = {test.pvalue:.3g} from {test.replicates} replicates" + f", of which {test.failed} failed" * bool(test.failed)
+    caption = f"p = {test.pvalue:.3g} from {test.replicates} replicates" + f", of which {test.failed} failed" * bool(
+        test.failed
+    )
     return Scene((860, 500), title, [null_panel((78, 92, 758, 350), test.null, test.statistic)], 1, lambda _: caption)
 
 

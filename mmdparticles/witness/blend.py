@@ -55,9 +55,7 @@ def _blend(
     return Field(gradient, densities)
 
 
-def blended_field(
-    kernel: Kernel, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, tolerance: float
-) -> Field:
+def blended_field(kernel: Kernel, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, tolerance: float) -> Field:
     """The clouds' sums at `at`, checked against exact sums at some of the points."""
     rows, profile = at.probes(128), kernel.profile(lengthscale)
     exact = exact_field(profile, at.points[rows], clouds, with_force=True)

@@ -13,7 +13,8 @@ import numpy as np
 from .._compile import compiled
 from .cloud import Cloud, Field
 from .exact import NO_WEIGHTS
-from .grid import LINE, TAPS, blur_part, gaussian_taps, read_part, spacing_for, spread_part
+from .grid import gaussian_taps, spacing_for
+from .splines import LINE, TAPS, blur_part, read_part, spread_part
 
 MOST_POINTS = 20_000
 _MOST_NODES = 8192

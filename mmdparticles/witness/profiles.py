@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from .simd import exp2, sqrt, where_above
+from .elementary import exp2, sqrt
+from .simd import where_above
 from .tables import look_up
 
 LOG2_E = math.log2(math.e)

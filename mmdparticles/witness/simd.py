@@ -18,7 +18,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 ROWS = 4
-TABLE_WIDTH = 8
 
 
 def _register_bytes() -> int:
@@ -59,7 +58,7 @@ class _BlockModel(models.PrimitiveModel):
         super().__init__(manager, block, ir.ArrayType(block.vector, block.height))
 
 
-def _constant(vector: Any, value: float) -> Any:
+def constant(vector: Any, value: float) -> Any:
     return ir.Constant(vector, [value] * vector.count)
 
 
@@ -68,24 +67,24 @@ def _shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order))
 
 
-def _splat(builder: Any, block: Block, scalar: Any) -> Any:
+def splat(builder: Any, block: Block, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(block.vector, ir.Undefined), scalar, cgutils.int32_t(0))
     return _shuffle(builder, first, first, [0] * block.width)
 
 
-def _rows(context: Any, builder: Any, value: Any, kind: Any, like: Block) -> list[Any]:
+def rows_of(context: Any, builder: Any, value: Any, kind: Any, like: Block) -> list[Any]:
     """The rows of a block or a scalar, broadcast to the shape of `like`."""
     if not isinstance(kind, Block):
-        return [_splat(builder, like, context.cast(builder, value, kind, like.dtype))] * like.height
+        return [splat(builder, like, context.cast(builder, value, kind, like.dtype))] * like.height
     return [builder.extract_value(value, row % kind.height) for row in range(like.height)]
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any, skip: int = 0) -> Any:
+def address_of(context: Any, builder: Any, kind: Any, array: Any, offset: Any, to: Any, skip: int = 0) -> Any:
     data = array if isinstance(kind, types.CPointer) else context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [builder.add(offset, offset.type(skip))]), to.as_pointer())
 
 
-def _call(builder: Any, name: str, like: Block, *rows: Any) -> Any:
+def call_intrinsic(builder: Any, name: str, like: Block, *rows: Any) -> Any:
     signature = ir.FunctionType(like.vector, [like.vector] * len(rows))
     name = f"llvm.{name}.v{like.width}f{like.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), rows)
@@ -95,12 +94,12 @@ def _widest(*kinds: Any) -> Block | None:
     return max((kind for kind in kinds if isinstance(kind, Block)), key=lambda b: b.height, default=None)
 
 
-def _rowwise(emit: Callable[..., Any]) -> Callable[..., Any]:
+def rowwise(emit: Callable[..., Any]) -> Callable[..., Any]:
     """Code that applies ``emit(builder, block, *rows)`` to each row of its broadcast arguments."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         block = signature.return_type
-        rows = [_rows(context, builder, *pair, block) for pair in zip(values, signature.args, strict=True)]
+        rows = [rows_of(context, builder, *pair, block) for pair in zip(values, signature.args, strict=True)]
         return cgutils.pack_array(builder, [emit(builder, block, *row) for row in zip(*rows, strict=True)])
 
     return generate
@@ -108,7 +107,7 @@ def _rowwise(emit: Callable[..., Any]) -> Callable[..., Any]:
 
 def _define_operators(instruction: str, *symbols: Any) -> None:
     # "contract" allows fused multiply-adds and nothing else: sums keep their order.
-    generate = _rowwise(lambda builder, _, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    generate = rowwise(lambda builder, _, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
     for symbol in symbols:
         type_callable(symbol)(lambda _: lambda left, right: _widest(left, right))
         for pair in ((Block, Block), (Block, types.Number), (types.Number, Block)):
@@ -126,7 +125,7 @@ def _loader(height: int, width: int | None = None) -> Any:
         block = Block(array.dtype, height, width)
 
         def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            at = functools.partial(_address, context, builder, array, *values, block.vector)
+            at = functools.partial(address_of, context, builder, array, values[0], values[1], block.vector)
             rows = [builder.load(at(row * block.width), align=4) for row in range(height)]
             return cgutils.pack_array(builder, rows)
 
@@ -146,8 +145,8 @@ def load_column(_: Any, array: Any, offset: Any) -> Any:
     block = Block(array.dtype, ROWS)
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        at = functools.partial(_address, context, builder, array, *values, block.real)
-        return cgutils.pack_array(builder, [_splat(builder, block, builder.load(at(r))) for r in range(ROWS)])
+        at = functools.partial(address_of, context, builder, array, values[0], values[1], block.real)
+        return cgutils.pack_array(builder, [splat(builder, block, builder.load(at(r))) for r in range(ROWS)])
 
     return block(array, types.intp), generate
 
@@ -155,8 +154,8 @@ def load_column(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def store(_: Any, array: Any, offset: Any, block: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        for index, row in enumerate(_rows(context, builder, values[2], block, block)):
-            address = _address(context, builder, array, *values[:2], block.vector, index * block.width)
+        for index, row in enumerate(rows_of(context, builder, values[2], block, block)):
+            address = address_of(context, builder, array, values[0], values[1], block.vector, index * block.width)
             builder.store(row, address, align=4)
 
     return types.none(array, types.intp, block), generate
@@ -166,7 +165,7 @@ def store(_: Any, array: Any, offset: Any, block: Any) -> Any:
 def column_sums(_: Any, block: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         add = functools.partial(builder.fadd, flags=["contract"])
-        rows = _rows(context, builder, values[0], block, block)
+        rows = rows_of(context, builder, values[0], block, block)
         return cgutils.pack_array(builder, [functools.reduce(add, rows)])
 
     return Block(block.dtype, 1, block.width)(block), generate
@@ -178,14 +177,14 @@ def minus_column_products(_: Any, row: Any, left: Any, right: Any) -> Any:
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         result = builder.extract_value(values[0], 0)
-        for a, b in zip(*(_rows(context, builder, value, left, left) for value in values[1:]), strict=True):
-            result = _call(builder, "fmuladd", left, builder.fneg(a), b, result)
+        for a, b in zip(*(rows_of(context, builder, value, left, left) for value in values[1:]), strict=True):
+            result = call_intrinsic(builder, "fmuladd", left, builder.fneg(a), b, result)
         return cgutils.pack_array(builder, [result])
 
     return row(row, left, right), generate
 
 
-def _deal(builder: Any, left: Any, right: Any) -> list[Any]:
+def deal(builder: Any, left: Any, right: Any) -> list[Any]:
     """The even and the odd elements of two vectors laid end to end."""
     return [_shuffle(builder, left, right, range(start, 2 * left.type.count, 2)) for start in (0, 1)]
 
@@ -195,12 +194,12 @@ def add_row_sums(_: Any, array: Any, offset: Any, block: Any) -> Any:
     """Add each row's sum to consecutive elements of `array`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        rows = _rows(context, builder, values[2], block, block)
+        rows = rows_of(context, builder, values[2], block, block)
         for _step in range(block.width.bit_length() - 1):
             pairs = zip(rows[::2], rows[1::2] or rows, strict=True)
-            rows = [builder.fadd(*_deal(builder, *pair)) for pair in pairs]
+            rows = [builder.fadd(*deal(builder, *pair)) for pair in pairs]
         sums = _shuffle(builder, rows[0], rows[0], range(block.height))
-        address = _address(context, builder, array, *values[:2], sums.type)
+        address = address_of(context, builder, array, values[0], values[1], sums.type)
         builder.store(builder.fadd(builder.load(address, align=4), sums), address, align=4)
 
     return types.none(array, types.intp, block), generate
@@ -235,7 +234,7 @@ def _lines(context: Any, builder: Any, array: Any, block: Block, values: Any) ->
     shares = builder.extract_value(values[3], 0)
     for line in range(block.width):
         offset = builder.add(values[1], builder.mul(values[2], values[2].type(line)))
-        address = _address(context, builder, array, values[0], offset, block.vector)
+        address = address_of(context, builder, array, values[0], offset, block.vector)
         yield address, _shuffle(builder, shares, shares, [line] * block.width)
 
 
@@ -259,14 +258,14 @@ def add_to_lines(_: Any, array: Any, offset: Any, step: Any, shares: Any, row: A
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         added = builder.extract_value(values[4], 0)
         for at, share in _lines(context, builder, array, shares, values):
-            builder.store(_call(builder, "fmuladd", row, added, share, builder.load(at, align=8)), at, align=8)
+            builder.store(call_intrinsic(builder, "fmuladd", row, added, share, builder.load(at, align=8)), at, align=8)
 
     return types.none(array, types.intp, types.intp, shares, row), generate
 
 
 @intrinsic
 def zeros_like(_: Any, block: Any) -> Any:
-    return block(block), _rowwise(lambda builder, like, _: _constant(like.vector, 0.0))
+    return block(block), rowwise(lambda builder, like, _: constant(like.vector, 0.0))
 
 
 @intrinsic
@@ -274,93 +273,7 @@ def where_above(_: Any, value: Any, threshold: Any, then: Any, otherwise: Any) -
     def emit(builder: Any, _: Block, value: Any, threshold: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", value, threshold), then, otherwise)
 
-    return value(value, threshold, then, otherwise), _rowwise(emit)
-
-
-@intrinsic
-def sqrt(_: Any, block: Any) -> Any:
-    return block(block), _rowwise(lambda builder, like, row: _call(builder, "sqrt", like, row))
-
-
-def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
-    """Horner's partial sums, highest power first; the last is the polynomial's value."""
-    sums = [coefficients[-1]]
-    for coefficient in coefficients[-2::-1]:
-        product = builder.fmul(sums[-1], x, flags=["contract"])
-        sums.append(builder.fadd(product, coefficient, flags=["contract"]))
-    return sums
-
-
-@intrinsic
-def exp2(_: Any, block: Any, factor: Any) -> Any:
-    """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
-    double = block.dtype.bitwidth == 64
-    mantissa, lowest = (52, -960.0) if double else (23, -90.0)
-    # AVX-512 looks up sixteenths of an octave in two registers, which halves the polynomial.
-    bits = 4 if double and REGISTER_BYTES == 64 else 0
-    degree = 10 if double and not bits else 5
-    # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
-    nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
-    series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]
-    # Adding this rounds a number to the table's steps, and leaves their count in the low bits.
-    rounder = 1.5 * 2.0 ** (mantissa - bits)
-
-    def emit(builder: Any, _: Block, x: Any, factor: Any) -> Any:
-        real = functools.partial(_constant, block.vector)
-        rounded = _call(builder, "fmuladd", block, x, factor, real(rounder))
-        fraction = _call(builder, "fmuladd", block, x, factor, builder.fsub(real(rounder), rounded))
-        power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
-        steps = builder.bitcast(rounded, block.integers)
-        exponent = builder.shl(steps, _constant(block.integers, mantissa - bits))
-        base = _sixteenths(builder, block, steps) if bits else real(1.0)
-        scale = builder.bitcast(builder.add(builder.bitcast(base, block.integers), exponent), block.vector)
-        in_range = builder.fcmp_ordered(">", rounded, real(rounder + lowest))
-        return builder.select(in_range, builder.fmul(power, scale), real(0.0))
-
-    return block(block, factor), _rowwise(emit)
-
-
-def _sixteenths(builder: Any, block: Block, steps: Any) -> Any:
-    """2**(j/16) for j = steps mod 16, less the bits of j that the exponent's shift brings along."""
-    j = np.arange(16)
-    table = (np.exp2(j / 16).view(np.int64) - (j << 48)).view(np.float64).tolist()
-    signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
-    permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512.vpermi2var.pd.512")
-    return builder.call(permute, [ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:])])
-
-
-@intrinsic
-def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) -> Any:
-    """Value and derivative of a float64 piecewise polynomial; see `tables.Table` for the arguments."""
-
-    def one_row(context: Any, builder: Any, values: Any, x: Any) -> tuple[Any, Any]:
-        integers = Block(types.float64, 1)
-        first, shifts = (
-            builder.bitcast(_splat(builder, integers, builder.bitcast(v, block.real)), block.integers)
-            for v in values[1:3]
-        )
-        piece = builder.lshr(builder.bitcast(x, block.integers), shifts)
-        offset = builder.fsub(x, builder.bitcast(builder.shl(piece, shifts), block.vector))
-        starts = builder.mul(builder.sub(piece, first), _constant(block.integers, TABLE_WIDTH))
-        # A piece is one cache line. Loading lines whole and transposing them beats eight gathers.
-        vectors = []
-        for lane in range(block.width):
-            start = builder.extract_element(starts, cgutils.int32_t(lane))
-            for skip in range(0, TABLE_WIDTH, block.width):
-                address = _address(context, builder, coefficients, values[0], start, block.vector, skip)
-                vectors.append(builder.load(address, align=8))
-        for _step in range(3):
-            dealt = [_deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
-            vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
-        *partial, value = _horner(builder, vectors, offset)
-        return value, _horner(builder, partial[::-1], offset)[-1]
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = [one_row(context, builder, values, x) for x in _rows(context, builder, values[3], block, block)]
-        blocks = [cgutils.pack_array(builder, list(part)) for part in zip(*rows, strict=True)]
-        return context.make_tuple(builder, signature.return_type, blocks)
-
-    return types.UniTuple(block, 2)(coefficients, types.int64, types.int64, block), generate
+    return value(value, threshold, then, otherwise), rowwise(emit)
 
 
 @intrinsic

@@ -82,9 +82,7 @@ class Summation:
             return field
         if not self._is_exact(at, clouds):
             if self.kernel.name == "gaussian":
-                return gaussian_field(
-                    at, clouds, lengthscale, self.tolerance, densities, self.method == "grid", keep
-                )
+                return gaussian_field(at, clouds, lengthscale, self.tolerance, densities, self.method == "grid", keep)
             return blended_field(self.kernel, at, clouds, lengthscale, self.tolerance)
         if self.single and self.kernel.formula is not TabulatedProfile:
             return self._single_field(at, clouds, lengthscale, gradient)

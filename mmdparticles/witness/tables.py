@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile import compiled
-from .simd import TABLE_WIDTH, aligned_zeros, piecewise, where_above
+from .elementary import TABLE_WIDTH, piecewise
+from .simd import aligned_zeros, where_above
 
 Function = Callable[[np.ndarray], np.ndarray]
 

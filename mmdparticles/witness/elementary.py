@@ -1,0 +1,100 @@
+"""Functions of blocks that LLVM would not vectorise by itself: roots, exponentials and table look-ups."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .simd import REGISTER_BYTES, Block, address_of, call_intrinsic, constant, deal, rows_of, rowwise, splat
+
+TABLE_WIDTH = 8
+
+
+@intrinsic
+def sqrt(_: Any, block: Any) -> Any:
+    return block(block), rowwise(lambda builder, like, row: call_intrinsic(builder, "sqrt", like, row))
+
+
+def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
+    """Horner's partial sums, highest power first; the last is the polynomial's value."""
+    sums = [coefficients[-1]]
+    for coefficient in coefficients[-2::-1]:
+        product = builder.fmul(sums[-1], x, flags=["contract"])
+        sums.append(builder.fadd(product, coefficient, flags=["contract"]))
+    return sums
+
+
+@intrinsic
+def exp2(_: Any, block: Any, factor: Any) -> Any:
+    """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
+    double = block.dtype.bitwidth == 64
+    mantissa, lowest = (52, -960.0) if double else (23, -90.0)
+    # AVX-512 looks up sixteenths of an octave in two registers, which halves the polynomial.
+    bits = 4 if double and REGISTER_BYTES == 64 else 0
+    degree = 10 if double and not bits else 5
+    # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
+    nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
+    series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]
+    # Adding this rounds a number to the table's steps, and leaves their count in the low bits.
+    rounder = 1.5 * 2.0 ** (mantissa - bits)
+
+    def emit(builder: Any, _: Block, x: Any, factor: Any) -> Any:
+        real = functools.partial(constant, block.vector)
+        rounded = call_intrinsic(builder, "fmuladd", block, x, factor, real(rounder))
+        fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fsub(real(rounder), rounded))
+        power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
+        steps = builder.bitcast(rounded, block.integers)
+        exponent = builder.shl(steps, constant(block.integers, mantissa - bits))
+        base = _sixteenths(builder, block, steps) if bits else real(1.0)
+        scale = builder.bitcast(builder.add(builder.bitcast(base, block.integers), exponent), block.vector)
+        in_range = builder.fcmp_ordered(">", rounded, real(rounder + lowest))
+        return builder.select(in_range, builder.fmul(power, scale), real(0.0))
+
+    return block(block, factor), rowwise(emit)
+
+
+def _sixteenths(builder: Any, block: Block, steps: Any) -> Any:
+    """2**(j/16) for j = steps mod 16, less the bits of j that the exponent's shift brings along."""
+    j = np.arange(16)
+    table = (np.exp2(j / 16).view(np.int64) - (j << 48)).view(np.float64).tolist()
+    signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
+    permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512.vpermi2var.pd.512")
+    return builder.call(permute, [ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:])])
+
+
+@intrinsic
+def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) -> Any:
+    """Value and derivative of a float64 piecewise polynomial; see `tables.Table` for the arguments."""
+
+    def one_row(context: Any, builder: Any, values: Any, x: Any) -> tuple[Any, Any]:
+        integers = Block(types.float64, 1)
+        first, shifts = (
+            builder.bitcast(splat(builder, integers, builder.bitcast(v, block.real)), block.integers)
+            for v in values[1:3]
+        )
+        piece = builder.lshr(builder.bitcast(x, block.integers), shifts)
+        offset = builder.fsub(x, builder.bitcast(builder.shl(piece, shifts), block.vector))
+        starts = builder.mul(builder.sub(piece, first), constant(block.integers, TABLE_WIDTH))
+        # A piece is one cache line. Loading lines whole and transposing them beats eight gathers.
+        vectors = []
+        for lane in range(block.width):
+            start = builder.extract_element(starts, cgutils.int32_t(lane))
+            for skip in range(0, TABLE_WIDTH, block.width):
+                address = address_of(context, builder, coefficients, values[0], start, block.vector, skip)
+                vectors.append(builder.load(address, align=8))
+        for _step in range(3):
+            dealt = [deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+            vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
+        *partial, value = _horner(builder, vectors, offset)
+        return value, _horner(builder, partial[::-1], offset)[-1]
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = [one_row(context, builder, values, x) for x in rows_of(context, builder, values[3], block, block)]
+        blocks = [cgutils.pack_array(builder, list(part)) for part in zip(*rows, strict=True)]
+        return context.make_tuple(builder, signature.return_type, blocks)
+
+    return types.UniTuple(block, 2)(coefficients, types.int64, types.int64, block), generate
