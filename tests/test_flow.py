@@ -4,6 +4,7 @@ import reference
 from scipy.spatial import KDTree
 
 import mmdparticles as mp
+from mmdparticles.descent.run import record
 
 
 @pytest.mark.parametrize(("count", "most"), [(100, 0.0340), (300, 0.0105)])
@@ -151,6 +152,14 @@ def test_a_grid_flow_ends_where_the_exact_one_does():
 def test_a_long_exact_run_is_announced(rng):
     with pytest.warns(UserWarning, match="minutes"):
         mp.Flow(rng.normal(size=(300, 5)), 100_000)
+
+
+def test_a_large_exact_target_has_one_quadratic_pass(rng):
+    target, start = rng.normal(size=(21_000, 4)), rng.normal(size=(30, 4)) + 1
+    plan = mp.Flow(target, start, 3, lengthscale=1.0, batch=200)
+    history = record(plan).history
+    assert list(plan._setting.target._constants) == [1.0]
+    assert history["mmd2_current"][0] == pytest.approx(mp.mmd2(start, target, history["lengthscale"][0]), rel=0.05)
 
 
 def test_an_interrupt_keeps_the_run_so_far():

@@ -105,8 +105,9 @@ def test_an_interrupted_test_resumes_and_refuses_anything_else(tmp_path):
         if checkpoint.exists() and checkpoint.read_text().count("\n") > 25:
             raise KeyboardInterrupt
 
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(mp.Interrupted) as caught:
         own_test(own_model(interrupt), checkpoint=checkpoint)
+    assert caught.value.result.pvalue == own_test(replicates=25).pvalue
     checkpoint.write_text(checkpoint.read_text() + '{"index": 25, "val')  # cut off in mid-write
     resumed, after_resuming = own_test(own_model(lambda: calls.append(1)), checkpoint=checkpoint), len(calls)
     assert np.array_equal(resumed.null, own_test(own_model(lambda: calls.append(1))).null)

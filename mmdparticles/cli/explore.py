@@ -10,6 +10,7 @@ EXAMPLES = "  mmdparticles explore\n  mmdparticles explore --port 0 --no-browser
 
 
 def add_arguments(parser: options.Parser) -> None:
+    parser.set_defaults(quiet=True)  # the page shows the notes
     parser.add_argument(
         "--port", type=options.count, default=8642, metavar="P", help="default 8642; 0 takes any free one"
     )

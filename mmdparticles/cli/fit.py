@@ -3,7 +3,6 @@
 import dataclasses
 
 from .._checks import fraction, whole
-from .._results import keeping
 from ..inference.fitting import fit
 from ..inference.intervals import bootstrap
 from ..inference.result import FitResult
@@ -35,7 +34,7 @@ def run(arguments: options.Arguments) -> None:
         result = fit(model, data, progress=not arguments.quiet, **options.fitting(arguments))
         if not arguments.intervals:
             return result
-        with keeping(lambda: result), workers.executor_for(arguments) as executor:
+        with workers.executor_for(arguments) as executor:
             intervals = bootstrap(
                 result, level, replicates, executor, result.seed, arguments.checkpoint, not arguments.quiet
             )

@@ -1,5 +1,6 @@
 """From a column of cells to numbers, however a country or a spreadsheet writes them."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -56,6 +57,7 @@ def readings(cell: str) -> tuple[dict[str, float], str]:
     return values, match[2] + (match[6] or "")
 
 
+@functools.lru_cache(maxsize=1 << 14)  # finding the layout asks about each cell many times
 def is_number(cell: str) -> bool:
     return bool(readings(cell)[0])
 

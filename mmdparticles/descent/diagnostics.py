@@ -19,7 +19,7 @@ def report(target: Target, particles: Cloud, witness: Witness, lengthscale: floa
     return {
         "lengthscale": lengthscale,
         "mmd2": mmd2,
-        "mmd2_current": target.mmd2(witness, lengthscale),
+        "mmd2_current": mmd2 if lengthscale == final else target.passing_mmd2(particles, witness, lengthscale),
         "gradient_norm": math.sqrt(mean_square(particles, witness.gradient)),
         # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
         "log_dominance_left": particles.points.shape[1] * math.log(lengthscale / final) + math.log(max(force, _TINY)),

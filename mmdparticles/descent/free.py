@@ -101,8 +101,8 @@ class Flow:
             lambda: 2 * self._scene,
             lambda: reference_lengthscale(setting.cloud, len(start)),
         )
-        here, summed = Cloud(start), Cloud(setting.cloud.points[: self._batch])
-        how.warn_if_long(here, [here, summed], self.steps, "Use fewer particles or steps, or a batch of the target.")
+        advice = "Use fewer particles or steps, or a batch of the target."
+        setting.target.warn_if_long(Cloud(start), self.steps, advice, self._batch)
 
     def __len__(self) -> int:
         return self.steps + 1

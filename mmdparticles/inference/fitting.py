@@ -2,15 +2,20 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._checks import as_seed
 from .._results import keeping
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.parametric import FitState
 from ..models.model import Model
+from ..witness.cloud import Cloud
 from .recipe import Recipe, as_model
 from .result import FitResult
 from .search import Search, begin
+
+_USUAL_PASSES = 100
 
 
 def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResult:
@@ -41,7 +46,11 @@ def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResul
 
 def fit_by(recipe: Recipe, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
     search = begin(recipe, model, points, seed)
-    search.problem.setting.announce()
+    setting = search.problem.setting
+    setting.announce()
+    simulated = Cloud(np.empty((len(search.problem.latents), points.shape[1])))  # only its size counts
+    passes = _USUAL_PASSES if recipe.step_size is None else search.steps
+    setting.target.warn_if_long(simulated, passes, "Use fewer latents, or a sample of the data.", recipe.batch)
 
     def so_far() -> FitResult | None:
         if not search.path:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import as_seed, fraction, listed, whole
+from .._results import keeping
 from ..data.points import Points
 from ..descent.quadratic import metric
 from ..models.model import Model
@@ -74,7 +75,8 @@ def bootstrap(
     recipe = dataclasses.replace(recipe, standardise=result.standardised, anneal=callable(lengthscale))
     task = functools.partial(_resampled_estimate, recipe, model, result.target)
     whose = "" if checkpoint is None else "intervals " + identity(result)
-    found = replicate(task, count, as_seed(seed), executor, checkpoint, whose, progress)
+    with keeping(lambda: result):
+        found = replicate(task, count, as_seed(seed), executor, checkpoint, whose, progress)
     # Weibull's positions i/(B + 1) give the stated coverage even with few replicates.
     limits = np.quantile(found.values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull").T
 

@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 
 from .._compile import one_core
 from .._files import check_output, replacing
-from .._results import is_interrupt, progress_bar
+from .._results import is_interrupt, keeping, progress_bar
 
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
 _FORMAT = 1
@@ -70,7 +70,9 @@ def _work(payload: bytes, origin: int, seed: int) -> dict[str, Any]:
         return _attempt(_unpacked(payload, origin), seed)
 
 
-def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Iterator[tuple[int, dict[str, Any]]]:
+def _finish(
+    task: Task, seeds: dict[int, int], executor: Executor | None
+) -> Generator[tuple[int, dict[str, Any]], None, None]:
     if executor is None:
         yield from ((index, _attempt(task, seed)) for index, seed in seeds.items())
         return
@@ -132,17 +134,21 @@ def replicate(
     path = None if checkpoint is None else check_output(checkpoint)
     done = {} if path is None else _resume(path, fingerprint(identity, seed))
     seeds = {index: spawned_seed(seed, index) for index in range(count) if index not in done}
+
+    def so_far() -> Replicates:
+        outcomes = [done[index] for index in range(count) if index in done]
+        return Replicates(*([outcome[key] for outcome in outcomes if key in outcome] for key in ("value", "error")))
+
     # One BLAS thread everywhere, since its rounding may depend on their number.
-    with _one_blas_thread(), contextlib.closing(_finish(task, seeds, executor)) as finishing:  # type: ignore[type-var]
+    with keeping(so_far), _one_blas_thread(), contextlib.closing(_finish(task, seeds, executor)) as finishing:
         for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
             done[index] = outcome
             if path is not None:
                 with open(path, "a") as file:
                     file.write(json.dumps({"index": index, **outcome}) + "\n")
-    outcomes = [done[index] for index in range(count)]
-    failures = [outcome["error"] for outcome in outcomes if "error" in outcome]
-    if len(failures) == count:
-        raise ValueError(f"All {count} {label} failed. The first: {failures[0]}")
-    if failures:
-        warnings.warn(f"{len(failures)} of {count} {label} failed. The first: {failures[0]}", stacklevel=3)
-    return Replicates([outcome["value"] for outcome in outcomes if "value" in outcome], failures)
+    found = so_far()
+    if not found.values:
+        raise ValueError(f"All {count} {label} failed. The first: {found.failures[0]}")
+    if found.failures:
+        warnings.warn(f"{len(found.failures)} of {count} {label} failed. The first: {found.failures[0]}", stacklevel=3)
+    return found

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_seed, whole
-from .._results import Result
+from .._results import Interrupted, Result
 from ..data.points import Points
 from ..data.reading import read_points
 from ..models.model import Model
 from .fitting import fit_by
 from .intervals import identity
 from .recipe import Recipe, as_model
-from .replicates import replicate
+from .replicates import Replicates, replicate
 from .result import FitResult
 from .search import begin
 
@@ -67,6 +67,12 @@ def _null_statistic(recipe: Recipe, model: Model, theta: np.ndarray, count: int,
     return count * search.best.position.mmd2
 
 
+def _concluded(fitted: FitResult, found: Replicates) -> GofResult:
+    statistic, null, failed = len(fitted.target) * fitted.mmd2, np.array(found.values), len(found.failures)
+    pvalue = (1 + int((null >= statistic).sum()) + failed) / (1 + len(null) + failed)
+    return GofResult(pvalue, statistic, null, len(null) + failed, failed, fitted)
+
+
 def gof_test(
     model: str | Model,
     data: Any,
@@ -100,7 +106,8 @@ def gof_test(
     fitted = fit_by(recipe, as_model(model), points, as_seed(seed))
     task = functools.partial(_null_statistic, recipe, fitted._live_model(), fitted.theta, len(points))
     whose = "" if checkpoint is None else "test " + identity(fitted)
-    found = replicate(task, count, fitted.seed, executor, checkpoint, whose, progress)
-    statistic, null, failed = len(points) * fitted.mmd2, np.array(found.values), len(found.failures)
-    pvalue = (1 + int((null >= statistic).sum()) + failed) / (1 + count)
-    return GofResult(pvalue, statistic, null, count, failed, fitted)
+    try:
+        return _concluded(fitted, replicate(task, count, fitted.seed, executor, checkpoint, whose, progress))
+    except Interrupted as interruption:
+        found = interruption.result
+        raise Interrupted(_concluded(fitted, found) if found.values else fitted) from None

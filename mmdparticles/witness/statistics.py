@@ -27,8 +27,6 @@ def _prepare(x: Cloud, y: Any, weights: Any, lengthscale: Any, summation: Summat
     source = y if isinstance(y, GaussianMixture) else _cloud(y, weights, "y")
     located = source.points if isinstance(source, Cloud) else source.means
     require_same_dimension("x", x.points.shape[1], "y", located.shape[1])
-    if isinstance(source, Cloud):
-        summation.warn_if_long(x, [x, source], 1, "Use fewer points.")
     if lengthscale is None:
         lengthscale = median_distance(source if isinstance(source, Cloud) else Cloud(source.sample(1000)))
     return Target(source, summation), as_lengthscale(lengthscale)
@@ -103,6 +101,7 @@ def mmd2(
     """
     how, particles = Summation.checked(kernel, summation, tolerance, dtype), _cloud(x, None, "x")
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target.warn_if_long(particles, 1, 'Use fewer points, or summation="auto" in up to three dimensions.')
     witness = target.witness_at(particles, lengthscale, gradient=False)
     if not unbiased:
         return target.mmd2(witness, lengthscale)

@@ -1,6 +1,5 @@
 """One entry to every way of summing a kernel."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,6 @@ from .profiles import TabulatedProfile
 
 METHODS = ("exact", "grid", "auto")
 _FINEST_TOLERANCE = 1e-11
-_LONG_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Summation:
             )
         return cls(kernel, method, tolerance, name == "float32")
 
-    def _is_exact(self, at: Cloud, clouds: Sequence[Cloud]) -> bool:
+    def is_exact(self, at: Cloud, clouds: Sequence[Cloud]) -> bool:
         if self.method == "exact" or self.kernel.curvature is None or self.tolerance < _FINEST_TOLERANCE:
             return True
         dimension = at.points.shape[1]
@@ -80,7 +78,7 @@ class Summation:
         """The sums of one or two clouds at `at`. A part that is not asked for may be left out."""
         if self._suits_line(at, clouds) and (field := line_field(at, clouds, lengthscale, self.tolerance)):
             return field
-        if not self._is_exact(at, clouds):
+        if not self.is_exact(at, clouds):
             if self.kernel.name == "gaussian":
                 return gaussian_field(at, clouds, lengthscale, self.tolerance, densities, self.method == "grid", keep)
             return blended_field(self.kernel, at, clouds, lengthscale, self.tolerance)
@@ -103,11 +101,6 @@ class Summation:
         unit = lengthscale if self.kernel.name == "energy" else 1.0
         return Field(field.gradient * (unit / lengthscale), [density * unit for density in field.densities])
 
-    def warn_if_long(self, at: Cloud, clouds: Sequence[Cloud], passes: int, advice: str) -> None:
-        seconds = passes * exact_cost(at, clouds) * 1e-9
-        if self._is_exact(at, clouds) and seconds > _LONG_SECONDS:
-            warnings.warn(
-                f"This needs exact sums over all pairs, which would take some {seconds / 60:,.0f} minutes "
-                f"on two cores. {advice}",
-                stacklevel=3,
-            )
+    def exact_seconds(self, at: Cloud, clouds: Sequence[Cloud]) -> float:
+        """Roughly how long these sums take if they have to be exact; 0 if they need not be."""
+        return 1e-9 * exact_cost(at, clouds) * self.is_exact(at, clouds)

@@ -1,12 +1,17 @@
 """A target as descent sees it: something that has a witness."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from .cloud import Cloud
 from .mixture import GaussianMixture
+from .scales import representatives
 from .summation import Summation
+
+_LARGE, _PROBES = 20_000, 2048
+_LONG_SECONDS = 300
 
 
 class Witness(NamedTuple):
@@ -63,6 +68,28 @@ class Target:
     def mmd2(self, witness: Witness, lengthscale: float) -> float:
         """The V-statistic. It is a squared norm, so whatever falls below zero is rounding."""
         return max(witness.energy + self.self_similarity(lengthscale), 0.0)
+
+    def passing_mmd2(self, particles: Cloud, witness: Witness, lengthscale: float) -> float:
+        """MMD² at a lengthscale that will not recur, and so is not worth a quadratic constant term.
+
+        For a large target with exact sums, the witness's mean over the target comes from some of its points.
+        """
+        source = self.source
+        if not (isinstance(source, Cloud) and len(source) > _LARGE and self.summation.is_exact(source, [source])):
+            return self.mmd2(witness, lengthscale)
+        there = self.witness_at(particles, lengthscale, Cloud(representatives(source, _PROBES)), gradient=False)
+        here = particles.mean_of(witness.particle_density - witness.target_density)
+        return max(here - float(np.mean(there.particle_density - there.target_density)), 0.0)
+
+    def warn_if_long(self, particles: Cloud, passes: int, advice: str, batch: int | None = None) -> None:
+        """Before `passes` over the pairs, and the constant term."""
+        seconds = passes * self.summation.exact_seconds(particles, [particles])
+        if isinstance(self.source, Cloud):
+            seconds += passes * self.summation.exact_seconds(particles, [Cloud(self.source.points[:batch])])
+            seconds += self.summation.exact_seconds(self.source, [self.source])
+        if seconds > _LONG_SECONDS:
+            minutes = f"some {seconds / 60:,.0f} minutes on two cores"
+            warnings.warn(f"This needs exact sums over all pairs, which would take {minutes}. {advice}", stacklevel=3)
 
     def minibatch(self, size: int, rng: np.random.Generator) -> "Target":
         if isinstance(self.source, GaussianMixture):
