@@ -34,7 +34,7 @@ def visit(browser):
     context, problems = browser.new_context(viewport={"width": 1366, "height": 720}), []
     context.set_default_timeout(120_000)
 
-    def visit(address):
+    def visit(url):
         page = context.new_page()
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(error))
@@ -42,7 +42,7 @@ def visit(browser):
             "request",
             lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "blob:", "data:")) or problems.append(r.url),
         )
-        page.goto(address)
+        page.goto(url)
         page.locator(".caption").first.wait_for()
         return page
 
@@ -53,6 +53,10 @@ def visit(browser):
 
 def step(page):
     return int(page.locator(".caption").inner_text().split()[1])
+
+
+def address(page):
+    return page.evaluate("location.href")
 
 
 def until(condition):
@@ -104,9 +108,11 @@ def test_a_drawn_target_attracts_and_its_url_restores_it(server, visit):
     page = visit(server[0])
     page.select_option("#tool", "draw")
     stroke(page, (0.6, 0.2), (0.9, 0.2))
-    until(lambda: "drawing" in page.url and "drawing" in page.locator(".heading").inner_text() and step(page) > 150)
+    until(
+        lambda: "drawing" in address(page) and "drawing" in page.locator(".heading").inner_text() and step(page) > 150
+    )
     assert np.median(particles(page), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
-    again = visit(page.url)
+    again = visit(address(page))
     until(lambda: step(again) > 100)
     assert np.median(particles(again), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
 
@@ -131,9 +137,9 @@ def test_urls_restore_settings_and_tabs_keep_apart(server, visit):
     one.select_option("#target", "moons")
     one.select_option("#method", "gd")
     one.locator("#slider").fill("700")
-    until(lambda: "mode=hold" in one.url)
+    until(lambda: "mode=hold" in address(one))
     pause(one)
-    held, two = pixels(one), visit(one.url)
+    held, two = pixels(one), visit(address(one))
     assert [two.input_value(f"#{name}") for name in ("target", "method", "mode")] == ["moons", "gd", "hold"]
     assert two.locator(".caption").inner_text().split("·")[1] == one.locator(".caption").inner_text().split("·")[1]
     two.click("text=A local minimum")

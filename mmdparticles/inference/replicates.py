@@ -17,6 +17,7 @@ from .._compile import one_core
 from .._files import check_output, replacing
 from .._results import is_interrupt, keeping, progress_bar
 
+Outcome = dict[str, Any]  # a "value" or an "error"
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
 _FORMAT = 1
 
@@ -56,7 +57,7 @@ def _unpacked(payload: bytes, origin: int) -> Task:
     return cloudpickle.loads(payload)
 
 
-def _attempt(task: Task, seed: int) -> dict[str, Any]:
+def _attempt(task: Task, seed: int) -> Outcome:
     try:
         return {"value": task(seed)}
     except Exception as error:
@@ -65,14 +66,12 @@ def _attempt(task: Task, seed: int) -> dict[str, Any]:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _work(payload: bytes, origin: int, seed: int) -> dict[str, Any]:
+def _work(payload: bytes, origin: int, seed: int) -> Outcome:
     with one_core():  # the workers fill the cores between them
         return _attempt(_unpacked(payload, origin), seed)
 
 
-def _finish(
-    task: Task, seeds: dict[int, int], executor: Executor | None
-) -> Generator[tuple[int, dict[str, Any]], None, None]:
+def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Generator[tuple[int, Outcome], None, None]:
     if executor is None:
         yield from ((index, _attempt(task, seed)) for index, seed in seeds.items())
         return
@@ -93,7 +92,7 @@ def _finish(
             future.cancel()
 
 
-def _resume(path: Path, identity: str) -> dict[int, dict[str, Any]]:
+def _resume(path: Path, identity: str) -> dict[int, Outcome]:
     """The replicates in a checkpoint: a line of JSON to say whose it is, then one for each."""
     heading = {"mmdparticles_checkpoint": _FORMAT, "run": identity}
     if not path.exists() or not path.stat().st_size:
