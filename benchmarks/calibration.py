@@ -18,8 +18,8 @@ NORMAL = ("normal", (1.0, 2.0), 200)
 PAPERS_LENGTHSCALE = {"lengthscale": TOGGLE_SWITCH.lengthscale}
 
 
-def rejects(source: Any, truth: Any, size: int, model: Any, options: dict, seed: int) -> list[bool]:
-    data = source.sample(truth, size, seed)
+def rejects(model: Any, truth: Any, size: int, options: dict, seed: int) -> list[bool]:
+    data = model.sample(truth, size, seed)
     return [mp.gof_test(model, data, replicates=19, seed=seed, **options).pvalue <= 0.05]
 
 
@@ -37,23 +37,12 @@ def _row(label: str, sets: int, wanted: float, task: Callable[..., Any], *argume
 
 def main() -> None:
     normal, g_and_k, toggle = (mp.models.get(name) for name in ("normal", "g-and-k", "toggle-switch"))
-    short, long = (mp.models.get("toggle-switch", horizon=horizon) for horizon in (20, 300))
     studies = [
-        ("level: normal, m = 200", 1000, 0.05, rejects, normal, *NORMAL[1:], normal, {}),
-        ("level: g-and-k, m = 1,000", 400, 0.05, rejects, g_and_k, *G_AND_K[1:3], g_and_k, {}),
-        ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], toggle, PAPERS_LENGTHSCALE),
+        ("level: normal, m = 200", 1000, 0.05, rejects, normal, *NORMAL[1:], {}),
+        ("level: g-and-k, m = 1,000", 400, 0.05, rejects, g_and_k, *G_AND_K[1:3], {}),
+        ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], PAPERS_LENGTHSCALE),
         ("coverage: normal (mean, sd)", 400, 0.95, covers, *NORMAL),
         ("coverage: g-and-k (a, b, g, k)", 100, 0.95, covers, *G_AND_K[:3]),
-        (
-            "power: data from horizon 20, model 300",
-            20,
-            0.829,
-            rejects,
-            short,
-            *TOGGLE_SWITCH[1:3],
-            long,
-            PAPERS_LENGTHSCALE,
-        ),
     ]
-    header = ["study", "data sets", "share", "nominal (for power, the paper's) ± 3 standard errors"]
+    header = ["study", "data sets", "share", "nominal ± 3 standard errors"]
     table("Tests with 19 replicates; intervals with 99", header, (_row(*study) for study in studies))

@@ -21,8 +21,8 @@ VARIANTS = {
     "default": {},
     "no restarts": {"restarts": False},
     "PGD, fixed ℓ": {"restarts": False, "anneal": False},
-    "NGD, fixed ℓ": {"restarts": False, "anneal": False, "method": "ngd"},
-    "GD, fixed ℓ": {"restarts": False, "anneal": False, "method": "gd"},
+    "NGD, fixed ℓ, up to 100 steps": {"restarts": False, "anneal": False, "method": "ngd", "steps": 100},
+    "GD, fixed ℓ, up to 200 steps": {"restarts": False, "anneal": False, "method": "gd", "steps": 200},
 }
 
 

@@ -70,10 +70,11 @@ def _rejections(found: dict[str, np.ndarray]) -> dict[str, float]:
 
 def run(lab: Lab) -> Report:
     settings = _settings(lab.size(300, 10), lab.size(400, 10), lab.size(15, 2))
-    sets = {name: lab.size(20 if "starts" in name else 140, 3) for name in settings}
+    sets = {name: dict.fromkeys(_HORIZONS, lab.size(20 if "starts" in name else 140, 3)) for name in settings}
+    sets["default"] |= dict.fromkeys(list(_HORIZONS)[1:], lab.size(50, 3))
     table = {
         name: {
-            case: _rejections(lab.repeat(f"toggle switch, {name}, {case}", sets[name], _trial, options, horizons))
+            case: _rejections(lab.repeat(f"toggle switch, {name}, {case}", sets[name][case], _trial, options, horizons))
             for case, horizons in _HORIZONS.items()
         }
         for name, options in settings.items()
@@ -81,7 +82,7 @@ def run(lab: Lab) -> Report:
 
     def told(case: str, *names: str) -> str:
         return "; ".join(
-            f"{n} {table[n][case]['rate']:.3f} ± {table[n][case]['error']:.3f} ({sets[n]} sets)" for n in names
+            f"{n} {table[n][case]['rate']:.3f} ± {table[n][case]['error']:.3f} ({sets[n][case]} sets)" for n in names
         )
 
     rate = {case: {name: table[name][case]["rate"] for name in table} for case in _HORIZONS}
@@ -140,16 +141,11 @@ def run(lab: Lab) -> Report:
         )
     method = (
         "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD "
-        "screens 400 "
-        "starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each would "
-        "take days on "
-        "two cores, so each set gets one replicate and the critical value comes from the pooled replicates (the "
-        "warp-speed "
-        f"bootstrap), and the multi-start GD gets {sets['GD, 400 starts']} sets. ± is a bootstrap standard error. "
-        "The authors' code "
-        "normalises each Jacobian row, which the text does not mention and which is not done here. The level and "
-        "power of "
-        "`gof_test` itself are among the benchmarks."
+        "screens 400 starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each "
+        "would take days on two cores. So each set gets one replicate, the critical value comes from the pooled "
+        "replicates (the warp-speed bootstrap), and the slowest rows get fewer sets. ± is a bootstrap standard error. "
+        "The authors' code normalises each Jacobian row, which the text does not mention and which is not done here. "
+        "The level of `gof_test` itself, with all its replicates, is among the benchmarks."
     )
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
     return Report({"sets": sets, "horizons": _HORIZONS, "runs": settings}, table, claims, figure, method)

@@ -1,6 +1,7 @@
 """The search for the minimum: annealed descent, and what to try when one descent is not enough."""
 
 import contextlib
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterable, Iterator
@@ -70,6 +71,7 @@ class Search:
             self._leave_bounds()
             if not self.within_noise():
                 self._restart()
+            self._hold_the_rough()
 
     def _widest(self, theta: np.ndarray) -> float:
         """Twice the spread of model and data together, leaving out the furthest tenth of each."""
@@ -136,18 +138,41 @@ class Search:
         if (stuck := on_bounds(theta, box)).any():
             self._try(np.where(stuck, box.mean(axis=1), theta), anneal=False)
 
+    def _hold_the_rough(self) -> None:
+        """Search the smooth parameters afresh, with the rough ones held.
+
+        A parameter is rough when a few particles on a knife's edge make up its whole Jacobian column. Its
+        gradient is then noise, which stalls the line search for every other parameter too.
+        """
+        for count in (1, _SCREENED // 4):
+            position = self.best.position
+            rough = _rough(position)
+            if not rough.any() or rough.all():
+                return
+            held = dataclasses.replace(
+                self.problem, box=np.where(rough[:, None], position.theta[:, None], self.problem.box)
+            )
+            with contextlib.suppress(NotFinite, IndexError):  # no candidate could be simulated
+                start = held.at(self._screen(held, count)[0], self.lengthscale)
+                *_, end = descend(start, self._stages(0), SearchedSteps(self.recipe.method))
+                self._try(end.position.theta, anneal=False)
+
+    def _screen(self, problem: Problem, count: int) -> list[np.ndarray]:
+        """The middle of the box, or `count` Sobol points of it from the best to the worst."""
+        low, high = problem.box.T
+        candidates = []
+        for theta in low + (high - low) * (even_uniforms(self.rng, count, len(low)) if count > 1 else [[0.5]]):
+            with contextlib.suppress(NotFinite):
+                position = problem.at(theta, self.lengthscale)
+                candidates.append((position.witness.energy, theta))
+        return [theta for _, theta in sorted(candidates, key=lambda candidate: candidate[0])]
+
     def _restart(self) -> None:
         if self.recipe.anneal:  # annealing can lead away from a good start
             self._try(self.start, anneal=False)
         if self.within_noise():
             return
-        low, high = self.problem.box.T
-        candidates = []
-        for theta in low + (high - low) * even_uniforms(self.rng, _SCREENED, len(low)):
-            with contextlib.suppress(NotFinite):
-                candidates.append((self.problem.at(theta, self.lengthscale).witness.energy, theta))
-        candidates.sort(key=lambda candidate: candidate[0])
-        for rank, (_, theta) in enumerate(candidates[:_DESCENTS]):
+        for rank, theta in enumerate(self._screen(self.problem, _SCREENED)[:_DESCENTS]):
             if self._try(theta, anneal=rank % 2 == 1):
                 self._leave_bounds()
             if self.within_noise():
@@ -204,6 +229,15 @@ class Search:
 def _is_adrift(position: Position) -> bool:
     witness = position.witness
     return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
+
+
+def _rough(position: Position) -> np.ndarray:
+    """Parameters for which 1% of the particles that matter carry nearly all of the derivative."""
+    jacobian = position.jacobian
+    if position.problem.even or not isinstance(jacobian, np.ndarray) or len(jacobian) < 200:
+        return np.zeros(len(position.theta), bool)
+    squares = np.sort(np.square(jacobian * position.witness.target_density[:, None, None]).sum(axis=1), axis=0)
+    return squares[-len(squares) // 100 :].sum(axis=0) > 0.95 * squares.sum(axis=0)
 
 
 def _inert(position: Position) -> np.ndarray:
