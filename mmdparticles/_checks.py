@@ -40,8 +40,8 @@ def require_finite(array: np.ndarray, name: str) -> None:
     raise ValueError(f"{name} must be finite, but holds {found} {where}: drop or fill such entries.")
 
 
-def as_points(values: Any, name: str, finite: bool = True) -> np.ndarray:
-    """An (n, d) array from (n, d) or (n,) values. ``finite=False`` leaves that check to the caller."""
+def as_points(values: Any, name: str) -> np.ndarray:
+    """An (n, d) array from (n, d) or (n,) values."""
     array = as_numbers(values, name)
     if array.ndim == 1:
         array = array.reshape(-1, 1)
@@ -49,8 +49,7 @@ def as_points(values: Any, name: str, finite: bool = True) -> np.ndarray:
         raise ValueError(f"{name} must have shape (n, d) or (n,), not {array.shape}: give a point per row.")
     if array.size == 0:
         raise ValueError(f"{name} is empty (shape {array.shape}): give at least one point.")
-    if finite:
-        require_finite(array, name)
+    require_finite(array, name)
     return array
 
 

@@ -58,6 +58,13 @@ def test_a_far_origin_costs_no_digits(kernel, rng):
     assert_close(mp.witness_gradient(x, y, 0.5, kernel=kernel, dtype="float32"), expected, 3e-5)
 
 
+@pytest.mark.parametrize("far", [0, 400, 1e9])
+def test_the_plane_loop_across_tiles_and_with_a_far_point(far, rng):
+    x, y = rng.normal(size=(1203, 2)), rng.normal(size=(1101, 2))
+    x[0] += far
+    assert_close(mp.witness_gradient(x, y, 0.5), reference.gradient(x, y, 0.5), 1e-10)
+
+
 def test_very_smooth_matern_kernels(rng):
     x, y = rng.normal(size=(2, 40, 2))
     kernel = mp.Matern(45)
@@ -85,11 +92,11 @@ def test_mixture_closed_form_matches_quadrature(rng):
     assert mp.mmd2(mixture.sample(4000), mixture, 0.9) < 1e-3
 
 
-@pytest.mark.parametrize("summation", ["exact", "grid"])
-def test_threads_do_not_change_a_bit(summation, rng):
+@pytest.mark.parametrize(("summation", "count"), [("exact", 1000), ("exact", 9000), ("grid", 9000)])
+def test_threads_do_not_change_a_bit(summation, count, rng):
     if numba.config.NUMBA_NUM_THREADS < 2:
         pytest.skip("one core")
-    x, y = rng.normal(size=(2, 9000, 2))
+    x, y = rng.normal(size=(2, count, 2))
     many = mp.witness_gradient(x, y, 0.5, summation=summation)
     numba.set_num_threads(1)
     try:
@@ -153,6 +160,7 @@ def test_any_kind_of_array_is_read_and_left_alone(rng):
     ("change", "message"),
     [
         ({"x": np.array([1.0, np.nan])}, "x must be finite, but holds NaN at index 1"),
+        ({"x": np.ones((2, 2)), "y": np.array([[np.nan, 1]])}, "y must be finite"),
         ({"y": np.array([np.inf])}, "y must be finite, but holds infinity"),
         ({"y": np.array([1e200])}, "rescale"),
         ({"x": np.empty(0)}, "x is empty"),

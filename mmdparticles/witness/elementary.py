@@ -31,11 +31,21 @@ def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
 @intrinsic
 def exp2(_: Any, block: Any, factor: Any) -> Any:
     """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
+    return _exp2(block, factor, terms_saved=0)
+
+
+@intrinsic
+def quick_exp2(_: Any, block: Any, factor: Any) -> Any:
+    """`exp2` to 1e-11: enough for a gradient, but not for the small differences that make up MMD²."""
+    return _exp2(block, factor, terms_saved=1)
+
+
+def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
     double = block.dtype.bitwidth == 64
     mantissa, lowest = (52, -960.0) if double else (23, -90.0)
     # AVX-512 looks up sixteenths of an octave in two registers, which halves the polynomial.
     bits = 4 if double and REGISTER_BYTES == 64 else 0
-    degree = 10 if double and not bits else 5
+    degree = (10 if double and not bits else 5) - terms_saved
     # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
     nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
     series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .._checks import LARGEST
 from .._compile import compiled, run_tasks
 from .profiles import value_and_slope
 from .simd import (
@@ -29,8 +28,7 @@ from .simd import (
 
 TILE = 64  # chunks of columns that stay in cache while the rows pass by
 _SCRATCH_BYTES = TILE * ROWS * REGISTER_BYTES
-SMALL_WORK = 1.2e5  # x.size × y.size up to which `small_gradient` is the quicker way
-_SERIAL_WORK = 4e5  # pairs × (d + 10) below which starting threads costs more than it saves
+SERIAL_WORK = 4e5  # pairs × (d + 10) below which starting threads costs more than it saves
 _SLICE_WORK = 1e10  # about a third of a second, after which Python may notice Ctrl-C
 _MIRROR_NUMBERS = 1 << 21
 NO_WEIGHTS = np.empty(0)
@@ -231,7 +229,7 @@ def exact_sums(
     rows = columns if mirrored else pack(at, NO_WEIGHTS)
     work = count * len(sources) * (dimension + 10)
     strands = 1
-    if work > _SERIAL_WORK:
+    if work > SERIAL_WORK:
         # Mirrored strands write all over the sums, so each needs a copy of its own.
         most = min(count // 128, _MIRROR_NUMBERS // rows.size) if mirrored else len(rows) // 2
         strands = 1 << min(max(most, 2), 64).bit_length() - 1
@@ -242,28 +240,3 @@ def exact_sums(
         stop = min(start + step, len(columns))
         run_tasks(_strand, _strands, strands, work / 10, profile, rows, columns, start, stop, sums, mirrored, axes)
     return Sums(*unpack(sums, rows, count, 1 / len(sources) if weights is None else 1.0, profile.scale))
-
-
-@compiled
-def small_gradient(profile: Any, x: np.ndarray, y: np.ndarray, out: np.ndarray) -> bool:
-    """The witness gradient of two small unweighted sets in a single call. False if one is not finite."""
-    for points in (x, y):
-        finite = True
-        for value in points.ravel():
-            finite &= abs(value) < LARGEST
-        if not finite:
-            return False
-    rows = pack(x, x[0, :0])
-    sums, axes, serial = new_sums(rows, 1), x.shape[1], np.intp(0)
-    for mirrored in (True, False):
-        columns = rows if mirrored else pack(y, x[0, :0])
-        if not mirrored:
-            for chunk in range(len(columns)):
-                for lane in range(columns.shape[2]):
-                    columns[chunk, axes, lane] *= -len(x) / len(y)
-        _strand(serial, serial + 1, profile, rows, columns, serial, len(columns), sums, mirrored, axes)
-    lanes = REGISTER_BYTES // 8
-    for row in range(len(x)):
-        for axis in range(axes):
-            out[row, axis] = sums[0, row // lanes, axis, row % lanes] * (-profile.scale / len(x))
-    return True

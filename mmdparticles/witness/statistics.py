@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_lengthscale, as_points, as_weights, require_finite, require_same_dimension
+from .._checks import LARGEST, as_lengthscale, as_points, as_weights, require_same_dimension
 from .cloud import Cloud
-from .exact import SMALL_WORK, small_gradient
-from .kernels import Kernel, get_kernel
+from .kernels import Kernel
 from .mixture import GaussianMixture
+from .plane import MOST_PAIRS, plane_gradient
 from .scales import median_distance
 from .summation import Summation
 from .target import Target, weighted_cloud
+
+_DOUBLE = np.dtype(float)
+_EXACT_BEATS_GRID = 2.5e6  # pairs
 
 
 def _cloud(values: Any, weights: Any, name: str) -> Cloud:
@@ -30,6 +33,10 @@ def _prepare(x: Cloud, y: Any, weights: Any, lengthscale: Any, summation: Summat
     if lengthscale is None:
         lengthscale = median_distance(source if isinstance(source, Cloud) else Cloud(source.sample(1000)))
     return Target(source, summation), as_lengthscale(lengthscale)
+
+
+def _is_plain_plane(points: Any) -> bool:
+    return type(points) is np.ndarray and points.dtype == _DOUBLE and points.shape[1:] == (2,) and points.flags.carray
 
 
 def witness_gradient(
@@ -65,16 +72,13 @@ def witness_gradient(
     -------
     array, shape (n, d)
     """
-    plain = type(x) is type(y) is np.ndarray and weights is None and lengthscale is not None
-    if plain and x.size * y.size < SMALL_WORK and (summation, tolerance, dtype) == ("exact", 1e-4, "float64"):
-        # At this size, the objects of the general path would cost as much as the sums.
-        x, y = as_points(x, "x", finite=False), as_points(y, "y", finite=False)
-        require_same_dimension("x", x.shape[1], "y", y.shape[1])
-        gradient = np.empty(x.shape)
-        if not small_gradient(get_kernel(kernel).profile(as_lengthscale(lengthscale)), x, y, gradient):
-            require_finite(x, "x")
-            require_finite(y, "y")
-        return gradient
+    usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
+    if usual and _is_plain_plane(x) and _is_plain_plane(y):
+        most = MOST_PAIRS if summation == "exact" else _EXACT_BEATS_GRID if summation == "auto" else 0
+        suits = len(y) and 0 < len(x) * (len(x) + len(y)) < most and abs(x[0, 0]) + abs(x[0, 1]) < LARGEST
+        gradient = plane_gradient(x, y, as_lengthscale(lengthscale)) if suits else None
+        if gradient is not None:
+            return gradient
     how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
     if isinstance(target.source, Cloud):
