@@ -38,9 +38,9 @@ def _row(label: str, sets: int, wanted: float, task: Callable[..., Any], *argume
 def main() -> None:
     normal, g_and_k, toggle = (mp.models.get(name) for name in ("normal", "g-and-k", "toggle-switch"))
     studies = [
+        ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], PAPERS_LENGTHSCALE),
         ("level: normal, m = 200", 1000, 0.05, rejects, normal, *NORMAL[1:], {}),
         ("level: g-and-k, m = 1,000", 400, 0.05, rejects, g_and_k, *G_AND_K[1:3], {}),
-        ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], PAPERS_LENGTHSCALE),
         ("coverage: normal (mean, sd)", 400, 0.95, covers, *NORMAL),
         ("coverage: g-and-k (a, b, g, k)", 100, 0.95, covers, *G_AND_K[:3]),
     ]

@@ -38,15 +38,16 @@ def reaches_minimum(case: cases.Case, options: dict, seed: int) -> tuple[bool, f
     return found <= true + 0.5 / case.size, seconds
 
 
-def _rows(runs: int) -> Iterator[list[str]]:
+def _rows() -> Iterator[list[str]]:
     for case in CASES:
         row = [case.model]
         for options in VARIANTS.values():
+            runs = 30 if "method" in options else 100  # GD and NGD are slow
             task = functools.partial(reaches_minimum, case, options)
             reached, seconds = np.transpose(replicate(task, runs, 1, get_reusable_executor()).values)
-            row.append(f"{reached.sum():.0f} ({duration(np.median(seconds))})")
+            row.append(f"{reached.sum():.0f} of {len(reached)} ({duration(np.median(seconds))})")
         yield row
 
 
-def main(runs: int = 100) -> None:
-    table(f"Runs of {runs} that reach the minimum (median time on one core)", ["model", *VARIANTS], _rows(runs))
+def main() -> None:
+    table("Runs that reach the minimum (median time on one core)", ["model", *VARIANTS], _rows())

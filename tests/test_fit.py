@@ -124,6 +124,13 @@ def test_own_models_with_each_kind_of_jacobian(rng):
         assert result.converged and result.theta == pytest.approx(mp.fit("normal", data).theta, abs=0.02)
 
 
+def test_a_schedule_without_a_step_size_is_followed_step_by_step(rng):
+    schedule = mp.schedules.exponential(5, 0.99, final=2)
+    result = mp.fit("normal", rng.normal(size=100), lengthscale=schedule)
+    assert result.converged and result.iterations > 90
+    assert result.history["lengthscale"].tolist() == [schedule(step) for step in range(result.iterations + 1)]
+
+
 def test_bounds_hold_and_are_reported(rng):
     result = mp.fit("normal", rng.normal(size=200), bounds=[(0.5, 2), (1.5, 1.5)])
     assert result.theta.tolist() == [0.5, 1.5] and "on a bound: mean;" in result.reason

@@ -27,6 +27,7 @@ class Stage(NamedTuple):
     lengthscale: float
     steps: int = 1
     tolerance: float = 0.0
+    waits: bool = False  # take all the steps even so, standing still, to keep time with a schedule
 
 
 class FitState(NamedTuple):
@@ -154,8 +155,10 @@ def descend(start: Position, stages: Iterable[Stage], stepper: GivenSteps | Sear
         for _ in range(stage.steps):
             taken = stepper.step(state.position, state.iteration, stage.tolerance)
             if isinstance(taken, str):
-                state = state._replace(outcome=taken)
-                break
+                if not stage.waits:
+                    state = state._replace(outcome=taken)
+                    break
+                taken = state.position, 0.0
             yield state
             state = FitState(state.iteration + 1, *taken)
     yield state

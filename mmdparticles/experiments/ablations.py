@@ -73,17 +73,23 @@ def _claims(case: Case, excess: dict[str, dict[Any, np.ndarray]]) -> list[Claim]
     small, parts, ridge = case.model == G_AND_K.model, middle[_INGREDIENTS], middle["ridge λ"]
     scarce, *enough = middle["latents n"].values()
 
+    def alike(medians: list[float]) -> bool:
+        return max(medians) <= max(REACHED, 3 * min(medians))
+
     def steady(sweep: str) -> tuple[str, bool]:
-        return "little effect", max(middle[sweep].values()) <= REACHED
+        return "little effect", alike(list(middle[sweep].values()))
 
     expected = {sweep: steady(sweep) for sweep in excess}
-    expected["latents n"] = (f"{50 if small else 10} are enough, and fewer are worse", scarce > max(enough) <= REACHED)
+    expected["latents n"] = (
+        f"{50 if small else 10} are enough, and fewer are worse",
+        scarce > max(enough) and alike(enough),
+    )
     if small:
         expected["ridge λ"] = "smaller is better", ridge[1e-5] < ridge[1.0]
     expected[_INGREDIENTS] = (
-        ("the preconditioner matters more", parts["PGD, fixed"] < parts["GD, adaptive"])
+        ("the preconditioner matters more", max(parts["PGD, fixed"], REACHED) < parts["GD, adaptive"])
         if small
-        else ("the adaptive lengthscale matters more", parts["GD, adaptive"] < parts["PGD, fixed"])
+        else ("the adaptive lengthscale matters more", max(parts["GD, adaptive"], REACHED) < parts["PGD, fixed"])
     )
     return [
         Claim(
@@ -122,9 +128,10 @@ def run(lab: Lab) -> Report:
         }
         numbers[case.model]["default"] = quartiles(default)
     method = (
-        f"{seeds} data sets; g-and-k from its first start and Lotka–Volterra from (90, 90). The paper gives its "
-        "grid of step "
-        f"sizes only, and the others are ours. {EXCESS} “Little effect” holds if every setting's median does."
+        f"{seeds} data sets; g-and-k from its first start and Lotka–Volterra from (90, 90). The paper gives its grid "
+        f"of step sizes only, and the others are ours. {EXCESS} “Little effect” holds if every setting's median does, "
+        "or all lie within a factor of 3. All is judged at the last step, where an ingredient matters more if the "
+        "other alone is worse and has not reached the minimum."
     )
     figure = charts.figure(
         "Ablations", f"Medians and quartiles of {seeds} data sets; an excess below {_FLOOR} is drawn there.", panels

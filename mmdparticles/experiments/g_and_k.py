@@ -105,8 +105,7 @@ def run(lab: Lab) -> Report:
     }
     method = (
         f"{seeds} data sets, each from two starts; {steps:,} steps and λ = 0.001, as in the authors' code. The "
-        "exponent "
-        f"is the text's 0.5, and NGD is the true double expectation. {EXCESS}"
+        f"exponent is the text's 0.5, and NGD is the true double expectation. {EXCESS}"
     )
     figure = charts.figure(
         "The g-and-k distribution",

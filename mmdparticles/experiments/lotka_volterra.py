@@ -70,6 +70,8 @@ def run(lab: Lab) -> Report:
     ]
 
     boxes, at, panels = charts.boxes(3, 4), curve_steps(steps), []
+    # A long run's history is thinned, so its first few steps are not known one by one.
+    known = {name: (at == 1) | (at > steps // 500) | (name == "default") for name in settings}
     for column, (scenario, found) in enumerate(runs.items()):
         lines = [(np.median(r["path"], axis=0), charts.COLOURS[name], name) for name, r in found.items()]
         panels.append(
@@ -78,7 +80,10 @@ def run(lab: Lab) -> Report:
             )
         )
         for place, title in enumerate(("Prey at the start", "Predators at the start")):
-            curves = [charts.Runs(at, r["path"][..., place], charts.COLOURS[name]) for name, r in found.items()]
+            curves = [
+                charts.Runs(at[known[name]], r["path"][:, known[name], place], charts.COLOURS[name])
+                for name, r in found.items()
+            ]
             truth = charts.Runs(at, np.full((1, len(at)), case.truth[place]), ORANGE, kind="dashes")
             panels.append(
                 charts.bands(boxes[4 * (place + 1) + column], title, "step + 1", [truth, *curves], True, False)
@@ -92,9 +97,8 @@ def run(lab: Lab) -> Report:
     }
     method = (
         f"{seeds} data sets, {steps:,} steps, 50 Euler steps and the box [20, 200]². Corrupted runs start at (60, "
-        "60). The "
-        f"error is the larger of the two relative errors, and a median under {_NEAR}% counts as converged. NGD is "
-        "the true double expectation, whose natural step is 1 and not the text's 100; what the authors' code "
+        f"60). The error is the larger of the two relative errors, and a median under {_NEAR}% counts as converged. "
+        "NGD is the true double expectation, whose natural step is 1 and not the text's 100; what the authors' code "
         "calls NGD is PGD's matrix at a fixed ℓ."
     )
     figure = charts.figure("The Lotka–Volterra model", f"Medians and quartiles of {seeds} data sets.", panels)

@@ -108,9 +108,8 @@ def run(lab: Lab) -> Report:
     numbers = {f"{name}, N = {count}": quartiles(values) for (name, count), values in final.items()}
     numbers |= {f"stranded %, {name}": quartiles(share) for name, share in stranded.items()}
     method = (
-        f"{seeds} seeds, {settings['fixed']['steps']:,} steps (the default: 400), the target in closed form. The "
-        "text gives "
-        "both runs one step rule; the authors' code gives the fixed one a constant step of 1.1."
+        f"{seeds} seeds, {settings['fixed']['steps']:,} steps (the default: 400), the target in closed form. The text "
+        "gives both runs one step rule; the authors' code gives the fixed one a constant step of 1.1."
     )
     figure = charts.figure(
         "Particles on the ring", f"100 particles unless said; medians and quartiles of {seeds} seeds.", panels

@@ -71,7 +71,7 @@ def _rejections(found: dict[str, np.ndarray]) -> dict[str, float]:
 def run(lab: Lab) -> Report:
     settings = _settings(lab.size(300, 10), lab.size(400, 10), lab.size(15, 2))
     sets = {name: dict.fromkeys(_HORIZONS, lab.size(20 if "starts" in name else 140, 3)) for name in settings}
-    sets["default"] |= dict.fromkeys(list(_HORIZONS)[1:], lab.size(40, 3))
+    sets["default"] |= dict.fromkeys(list(_HORIZONS)[1:], lab.size(20, 2))
     table = {
         name: {
             case: _rejections(lab.repeat(f"toggle switch, {name}, {case}", sets[name][case], _trial, options, horizons))

@@ -14,6 +14,7 @@ from ..witness.cloud import Cloud
 from .recipe import Recipe, as_model
 from .result import FitResult
 from .search import Search, begin
+from .verdict import verdict
 
 _USUAL_PASSES = 100
 
@@ -60,7 +61,7 @@ def fit_by(recipe: Recipe, model: Model, points: Points, seed: int, progress: bo
 
     with keeping(so_far):
         search.run(progress)
-    return _result(search, seed, *search.verdict())
+    return _result(search, seed, *verdict(search))
 
 
 def fit(

@@ -9,13 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import listed
 from .._results import progress_bar
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.parametric import OUT_OF_STEPS, SETTLED, FitState, GivenSteps, SearchedSteps, Stage, descend
+from ..descent.parametric import FitState, GivenSteps, SearchedSteps, Stage, descend
 from ..descent.problem import Position, Problem
-from ..descent.quadratic import proposal
 from ..models.builtin import even_uniforms
 from ..models.model import Model, NotFinite
 from ..witness.scales import median_distance, representatives
@@ -59,6 +57,7 @@ class Search:
             lambda: self._widest(start),
             lambda: median_distance(problem.setting.cloud),
         )
+        self.progress = False
         self.best: FitState
 
     def run(self, progress: bool = False) -> None:
@@ -71,10 +70,10 @@ class Search:
             self._leave_bounds()
             if not self.within_noise():
                 self._restart()
-            self._hold_the_rough()
+            self._cross_rough_ground()
 
     def _widest(self, theta: np.ndarray) -> float:
-        """Twice the spread of model and data together, leaving out the furthest tenth of each."""
+        """A lengthscale that spans model and data together, leaving out the furthest tenth of each."""
         clouds = self.problem.at(theta, 1.0).particles, self.problem.setting.cloud
         both = [representatives(cloud, 256) for cloud in clouds]
         centre = (np.median(both[0], axis=0) + np.median(both[1], axis=0)) / 2
@@ -92,9 +91,11 @@ class Search:
 
     def _scheduled(self, last: Stage) -> Iterator[Stage]:
         """A given schedule, step by step."""
+        left = self.steps
         for lengthscale, same in itertools.groupby(map(self.schedule, range(self.steps))):
             count = sum(1 for _ in same)
-            yield Stage(lengthscale, count, last.tolerance)
+            left -= count
+            yield Stage(lengthscale, count, last.tolerance, waits=left > 0)
         if self.steps == 0 or lengthscale != last.lengthscale:
             yield last._replace(steps=0)
 
@@ -126,7 +127,7 @@ class Search:
         with contextlib.suppress(NotFinite):
             widest = self._widest(theta) if anneal and self.recipe.anneal else self.lengthscale
             end = self._descend(theta, self._stages(widest), path)
-            if end.position.witness.energy < self.best.position.witness.energy - 1e-4 * self._noise():
+            if end.position.witness.energy < self.best.position.witness.energy - 1e-4 * self.noise():
                 self.best = end
                 self.path += path
                 return True
@@ -138,33 +139,31 @@ class Search:
         if (stuck := on_bounds(theta, box)).any():
             self._try(np.where(stuck, box.mean(axis=1), theta), anneal=False)
 
-    def _hold_the_rough(self) -> None:
-        """Search the smooth parameters afresh, with the rough ones held.
+    def _cross_rough_ground(self) -> None:
+        """Three more descents, for a simulator with rough parameters.
 
         A parameter is rough when a few particles on a knife's edge make up its whole Jacobian column. Its
-        gradient is then noise, which stalls the line search for every other parameter too.
+        gradient is then noise, and descent stalls short of the minimum even when it is within sampling noise.
         """
-        for count in (1, _SCREENED // 4):
-            position = self.best.position
-            rough = _rough(position)
-            if not rough.any() or rough.all():
-                return
-            held = dataclasses.replace(
-                self.problem, box=np.where(rough[:, None], position.theta[:, None], self.problem.box)
-            )
-            with contextlib.suppress(NotFinite, IndexError):  # no candidate could be simulated
-                start = held.at(self._screen(held, count)[0], self.lengthscale)
-                *_, end = descend(start, self._stages(0), SearchedSteps(self.recipe.method))
-                self._try(end.position.theta, anneal=False)
+        position = self.best.position
+        rough, box = _rough(position), self.problem.box
+        if not rough.any():
+            return
+        held = dataclasses.replace(self.problem, box=np.where(rough[:, None], position.theta[:, None], box))
+        with contextlib.suppress(NotFinite):
+            start = held.at(held.box.mean(axis=1), self.lengthscale)
+            *_, end = descend(start, self._stages(0), SearchedSteps(self.recipe.method))
+            self._try(end.position.theta, anneal=False)
+        for theta in [box.mean(axis=1), *self._screen()[:1]]:
+            self._try(theta, anneal=False)
 
-    def _screen(self, problem: Problem, count: int) -> list[np.ndarray]:
-        """The middle of the box, or `count` Sobol points of it from the best to the worst."""
-        low, high = problem.box.T
+    def _screen(self) -> list[np.ndarray]:
+        """Sobol points of the box, from the best to the worst."""
+        low, high = self.problem.box.T
         candidates = []
-        for theta in low + (high - low) * (even_uniforms(self.rng, count, len(low)) if count > 1 else [[0.5]]):
+        for theta in low + (high - low) * even_uniforms(self.rng, _SCREENED, len(low)):
             with contextlib.suppress(NotFinite):
-                position = problem.at(theta, self.lengthscale)
-                candidates.append((position.witness.energy, theta))
+                candidates.append((self.problem.at(theta, self.lengthscale).witness.energy, theta))
         return [theta for _, theta in sorted(candidates, key=lambda candidate: candidate[0])]
 
     def _restart(self) -> None:
@@ -172,7 +171,7 @@ class Search:
             self._try(self.start, anneal=False)
         if self.within_noise():
             return
-        for rank, theta in enumerate(self._screen(self.problem, _SCREENED)[:_DESCENTS]):
+        for rank, theta in enumerate(self._screen()[:_DESCENTS]):
             if self._try(theta, anneal=rank % 2 == 1):
                 self._leave_bounds()
             if self.within_noise():
@@ -186,49 +185,11 @@ class Search:
             return self.path
         return [w._replace(theta=relabelled(w.theta, end).clip(*self.problem.box.T)) for w in self.path]
 
-    def _noise(self) -> float:
+    def noise(self) -> float:
         return self.problem.noise(self.problem.setting.target.self_similarity(self.lengthscale))
 
     def within_noise(self) -> bool:
-        return self.best.position.mmd2 <= _NOISE_MARGIN * self._noise()
-
-    def verdict(self) -> tuple[bool, str]:
-        """Whether the search converged, and why it stopped."""
-        position, names, outcome = self.best.position, np.array(self.problem.model.names), self.best.outcome
-        if _is_adrift(position):
-            advice = "anneal, or start nearer" if self.recipe.step_size is None else "lower step_size, or start nearer"
-            return False, f"the model lies too far from the data to feel them: {advice}"
-        inert = _inert(position)
-        if inert.all():
-            return False, "the generator has no derivative in any parameter here: it must be smooth in theta"
-        if outcome == OUT_OF_STEPS:
-            left = -2 * position.gradient @ proposal(position, "pgd")
-            settled = left < (0.5 if self.recipe.fresh or self.recipe.batch else 1e-3) * self._noise()
-            converged, reason = (
-                bool(settled),
-                f"took all {self.steps:,} steps, and "
-                + ("had settled" if settled else "had not settled: raise steps, or change step_size if you gave one"),
-            )
-        elif outcome == SETTLED:
-            converged, reason = True, "no step lowers the MMD any further"
-        else:
-            converged = self.within_noise()
-            reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
-        if (stuck := on_bounds(self.labelled_path()[-1].theta, self.problem.box)).any():
-            reason += f"; on a bound: {listed(names[stuck], most=6)}"
-        if inert.any():
-            reason += f"; no effect on the model: {listed(names[inert], most=6)}"
-        if not self.within_noise():
-            reason += "; the MMD is above sampling noise, so the model may not suit the data"
-            reason += (
-                " (a smaller lengthscale resists outliers better)" if self.restarts else " or this is a local minimum"
-            )
-        return converged, reason
-
-
-def _is_adrift(position: Position) -> bool:
-    witness = position.witness
-    return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
+        return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
 
 
 def _rough(position: Position) -> np.ndarray:
@@ -238,16 +199,6 @@ def _rough(position: Position) -> np.ndarray:
         return np.zeros(len(position.theta), bool)
     squares = np.sort(np.square(jacobian * position.witness.target_density[:, None, None]).sum(axis=1), axis=0)
     return squares[-len(squares) // 100 :].sum(axis=0) > 0.95 * squares.sum(axis=0)
-
-
-def _inert(position: Position) -> np.ndarray:
-    jacobian = position.jacobian
-    if not isinstance(jacobian, np.ndarray):
-        return np.zeros(len(position.theta), bool)
-    moves = jacobian.any(axis=(0, 1))
-    if position.draw.log_weight_jacobian is not None:
-        moves |= position.draw.log_weight_jacobian.any(axis=0)
-    return ~moves & (position.problem.box[:, 1] > position.problem.box[:, 0])
 
 
 def begin(recipe: Recipe, model: Model, points: Points, seed: int) -> Search:

@@ -58,8 +58,8 @@ class GaussianMixture:
             matrices = np.broadcast_to(matrices, count)[:, None, None] * np.eye(dimension)
         if matrices.shape != (count, dimension, dimension):
             raise ValueError(
-                f"covariances must be a number or have shape ({count},) or "
-                f"{(count, dimension, dimension)}, not {matrices.shape}."
+                f"covariances must be a number or have shape ({count},) or {(count, dimension, dimension)}, not "
+                f"{matrices.shape}."
             )
         require_finite(matrices, "covariances")
         variances, axes = np.linalg.eigh(matrices)
