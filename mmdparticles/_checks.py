@@ -30,7 +30,8 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
 
 
 def require_finite(array: np.ndarray, name: str) -> None:
-    if array.min() > -LARGEST and array.max() < LARGEST:
+    flat = array.ravel()
+    if np.einsum("i,i", flat, flat) < LARGEST**2 or np.abs(flat).max() < LARGEST:  # the first takes a single pass
         return
     index = np.argwhere(~(np.abs(array) < LARGEST))[0]
     value, where = array[tuple(index)], f"at index {index[0]}"
@@ -84,6 +85,8 @@ def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
 
 
 def as_lengthscale(value: Any, name: str = "lengthscale") -> float:
+    if type(value) is float and 1 / LARGEST < value < LARGEST:
+        return value
     number = positive(value, name)
     if not 1 / LARGEST < number < LARGEST:
         raise ValueError(f"{name} must lie between {1 / LARGEST:g} and {LARGEST:g}, not {number:g}: rescale.")

@@ -93,7 +93,7 @@ def run(lab: Lab) -> Report:
         Claim(
             "PGD's test keeps its level",
             "0.050 ± 0.018; GD 0.107 with 400 starts, 0.071 with one",
-            told("level", *table),
+            told("level", *table) + ". PGD never rejects at all" * (level["rate"] == 0),
             verdict(abs(level["rate"] - 0.05) <= 3 * max(level["error"], 0.018)),
         ),
         Claim(

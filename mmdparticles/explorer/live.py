@@ -19,7 +19,7 @@ from .settings import DRAWING_VIEW, Settings
 
 PANEL = 440  # pixels on a side
 _STEPS = 300  # over which the lengthscale anneals, and the steps of a kernel with a kink fade
-_HEAT_SIDE, _MOST_MOMENTS = 56, 120
+_HEAT_SIDE, _MOST_MOMENTS = 44, 120
 
 
 class Moment(NamedTuple):
@@ -57,6 +57,7 @@ class LiveRun:
         sides = [np.interp(shares, [0, 1], axis.limits) for axis in (self.stage.x, self.stage.y)][: points.shape[1]]
         self._pixels = Cloud(np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, len(sides)) / self.setting.scales)
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
+        self._mmds: tuple[float, ...] = ()
         self.moments: list[Moment] = []
         self._every, self._held = 1, np.zeros(len(self.particles), bool)
         self.steer(settings)
@@ -120,13 +121,16 @@ class LiveRun:
         glance, target, scales = self.model.glance(self.lengthscale), self.setting.target, self.setting.scales
         clouds = self.particles, self.model.position.particles
         marked = clouds[1].probes(ARROWS)
+        if self.step % 4 == 0 or not self._mmds:  # the curves need no more, and it is a third of a frame's work
+            witnesses = (target.witness_at(cloud, self.final, gradient=False) for cloud in clouds)
+            self._mmds = tuple(target.mmd2(witness, self.final) ** 0.5 for witness in witnesses)
         moment = Moment(
             self.step,
             self.lengthscale,
             (clouds[0].points * scales, clouds[1].points * scales),
             tuple(map(self._heat, clouds)),
             np.array([clouds[1].points[marked], glance.wanted[marked], glance.made[marked]]) * scales,
-            tuple(target.mmd2(target.witness_at(c, self.final, gradient=False), self.final) ** 0.5 for c in clouds),
+            self._mmds,
             glance.residual,
         )
         # The latest moment, after an evenly thinned past.

@@ -50,7 +50,7 @@ class LiveView:
         across = Axis((0, 300 * 2 ** math.ceil(math.log2(max(steps[-1] / 300, 1)))), "step", whole=True)
 
         def curve(values: Sequence[float] | np.ndarray) -> Callable[[int], np.ndarray]:
-            return lambda frame: np.column_stack([steps, values])[steps <= shown[frame].step]
+            return lambda frame: np.column_stack([steps, values])[(steps <= shown[frame].step) & (steps % 4 == 0)]
 
         mmds = np.maximum([moment.mmds for moment in past], 1e-12)
         decades = (10.0 ** math.floor(math.log10(mmds.min())), 10.0 ** (math.floor(2 * math.log10(mmds.max()) + 1) / 2))

@@ -38,7 +38,9 @@ def _layer(panel: Panel, layer: Layer, frames: int) -> dict[str, Any]:
 
     def encode(data: np.ndarray) -> str:
         if layer.kind == "image":
-            return _png(layer, data)
+            if layer.moves or not layer.encoded:
+                layer.encoded[:] = [_png(layer, data)]
+            return layer.encoded[0]
         shares = panel.shares(data)
         return (
             _png(layer, np.round(splat(shares, panel.box[2], panel.box[3], layer.size) * 15) / 15)

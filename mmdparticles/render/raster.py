@@ -35,7 +35,7 @@ def blurred(image: np.ndarray, sd: float) -> np.ndarray:
 
 def splat(shares: np.ndarray, width: float, height: float, radius: float, zoom: float = 1.0) -> np.ndarray:
     """How much of each pixel the dots cover: what drawing them one by one would give."""
-    radius *= zoom
+    radius = radius * zoom + 0.15  # drawn dots bleed a little into the pixels around them
     ink = deposit(shares, round(width * zoom), round(height * zoom)) * (math.pi * radius**2)
     ink = blurred(ink, math.sqrt(max(radius**2 / 4 - 1 / 6, 0)))  # a disc's variance, less the deposit's own
     return -np.expm1(-ink * (1 + ink / 2))  # lone dots add up, and piled ones saturate

@@ -40,6 +40,7 @@ class Layer:
     trails: bool = False
     extent: tuple[float, float, float, float] | None = None  # of an image; the whole panel by default
     negative: str = ""
+    encoded: list[str] = field(default_factory=list)  # a still image as the page gets it, made once
 
     @property
     def moves(self) -> bool:

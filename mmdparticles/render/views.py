@@ -57,7 +57,7 @@ def flow_scene(run: FlowRun, frames: int) -> Scene:
     stippled = picture and len(run.particles) > 10_000  # then the dots are the picture, and stand alone
     layers = [] if stippled else [stage.target_layer()]
     layers += stage.cloud_layers(cloud, INK if stippled else BLUE, "particles")
-    layers[-1].size *= 1.4 if stippled else 1  # enough ink for the shadows to close
+    layers[-1].size *= 1.3 if stippled else 1  # enough ink for the shadows to close
     layers += stage.lengthscale_layers(timeline.value(steps, history["lengthscale"]), cloud)
     upper, lower = grid_of((700, 92, 236, 456), 2, 1, (0, 50))
     panels = [

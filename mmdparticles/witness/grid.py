@@ -77,7 +77,7 @@ def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
         rounds, grids = [runs[::2].copy(), runs[1::2].copy()], np.zeros((1, lattice.nodes))
     else:
         # Each part spreads on a grid of its own, which pays only while points outnumber nodes.
-        most = min(len(cloud) // _PARALLEL_POINTS, len(cloud) * len(lattice.shape) ** 2 // (4 * lattice.nodes))
+        most = min(len(cloud) // _PARALLEL_POINTS, len(cloud) * len(lattice.shape) ** 2 // (16 * lattice.nodes) + 2)
         parts = 1 << min(max(most, 1), 8).bit_length() - 1
         ends = np.arange(parts + 1) * len(cloud) // parts
         rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))

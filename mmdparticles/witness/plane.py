@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
+from .._checks import LARGEST
 from .._compile import compiled, run_tasks
 from .elementary import quick_exp2
 from .exact import SERIAL_WORK, new_sums
@@ -18,6 +19,7 @@ from .simd import REGISTER_BYTES, ROWS, add_row_sums, load_column, load_row, min
 
 MOST_PAIRS = 5e8  # well under a second, so that Ctrl-C is not kept waiting
 _LANES, _TILE = REGISTER_BYTES // 8, 1024 * 8 // REGISTER_BYTES
+_UNIT = math.sqrt(LOG2_E / 2)
 _WIDEST = 1e3  # in scaled units; rounding then moves a point by about 1e-13 lengthscales
 
 
@@ -26,7 +28,7 @@ def _prepare(x: np.ndarray, y: np.ndarray, unit: float, strands: int) -> Any:
     """Both sets as (chunks, 2, lanes), one after the other; room for sums; and whether all is within range."""
     chunks = (len(x) + _LANES - 1) // _LANES
     packed = new_sums(np.empty((chunks + (len(y) + _LANES - 1) // _LANES, 2, _LANES)), 1)[0]
-    near = True
+    near = abs(x[0, 0]) + abs(x[0, 1]) < LARGEST
     for points, first in ((x, 0), (y, chunks)):
         for chunk in range((len(points) + _LANES - 1) // _LANES):
             for axis in range(2):
@@ -66,7 +68,8 @@ def _strand(index: int, strands: int, packed: np.ndarray, sums: np.ndarray) -> N
     for tile in range(chunks, len(packed), _TILE):
         for chunk in range(chunks * index // strands, chunks * (index + 1) // strands):
             for here in range(2 * _LANES * chunk, (2 * chunk + 1) * _LANES, ROWS):
-                _band(packed, here, tile, min(tile + _TILE, len(packed)), attraction, 2**62)
+                if packed[chunk, 0, here % _LANES] < _WIDEST:  # not padding
+                    _band(packed, here, tile, min(tile + _TILE, len(packed)), attraction, 2**62)
 
 
 @compiled(parallel=True)
@@ -96,7 +99,7 @@ def _in_one_call(x: np.ndarray, y: np.ndarray, unit: float, factor: float, out: 
 
 def plane_gradient(x: np.ndarray, y: np.ndarray, lengthscale: float) -> np.ndarray | None:
     """The witness gradient, or None if the points lie too far apart or are not finite."""
-    unit = math.sqrt(LOG2_E / 2) / lengthscale  # in which k = 2^(−distance²)
+    unit = _UNIT / lengthscale  # in which k = 2^(−distance²)
     out, factor, work = np.empty(x.shape), 1 / (unit * lengthscale * lengthscale), 6 * len(x) * (len(x) + len(y))
     if work < SERIAL_WORK:
         return out if _in_one_call(x, y, unit, factor, out) else None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import LARGEST, as_lengthscale, as_points, as_weights, require_same_dimension
+from .._checks import as_lengthscale, as_points, as_weights, require_same_dimension
 from .cloud import Cloud
 from .kernels import Kernel
 from .mixture import GaussianMixture
@@ -36,7 +36,7 @@ def _prepare(x: Cloud, y: Any, weights: Any, lengthscale: Any, summation: Summat
 
 
 def _is_plain_plane(points: Any) -> bool:
-    return type(points) is np.ndarray and points.dtype == _DOUBLE and points.shape[1:] == (2,) and points.flags.carray
+    return type(points) is np.ndarray and points.dtype is _DOUBLE and points.shape[1:] == (2,) and points.flags.carray
 
 
 def witness_gradient(
@@ -75,7 +75,7 @@ def witness_gradient(
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
     if usual and _is_plain_plane(x) and _is_plain_plane(y):
         most = MOST_PAIRS if summation == "exact" else _EXACT_BEATS_GRID if summation == "auto" else 0
-        suits = len(y) and 0 < len(x) * (len(x) + len(y)) < most and abs(x[0, 0]) + abs(x[0, 1]) < LARGEST
+        suits = len(y) and 0 < len(x) * (len(x) + len(y)) < most
         gradient = plane_gradient(x, y, as_lengthscale(lengthscale)) if suits else None
         if gradient is not None:
             return gradient

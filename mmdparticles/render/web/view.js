@@ -115,6 +115,28 @@ function decodeImage(text) {
   return createImageBitmap(new Blob([bytesOf(text)], { type: "image/png" }));
 }
 
+// Many dots, written straight into pixels: without a GPU, a path for each would set the frame rate.
+let sheet = null;
+function stamp(pen, piece, radius, colour) {
+  const { width, height } = pen.canvas;
+  if (sheet?.image.width !== width || sheet.image.height !== height) {
+    sheet = { image: new ImageData(width, height), pen: new OffscreenCanvas(width, height).getContext("2d") };
+  }
+  const bytes = sheet.image.data, channels = [1, 3, 5].map((at) => parseInt(colour.slice(at, at + 2), 16));
+  new Uint32Array(bytes.buffer).fill(new Uint32Array(Uint8Array.of(...channels, 0).buffer)[0]);
+  for (let i = 0; i < piece.length; i += 2) {
+    const x = piece[i] * width - 0.5, y = (1 - piece[i + 1]) * height - 0.5, reach = radius + 0.5;
+    for (let row = Math.max(0, Math.ceil(y - reach)); row < Math.min(height, y + reach); row++) {
+      for (let column = Math.max(0, Math.ceil(x - reach)); column < Math.min(width, x + reach); column++) {
+        const cover = Math.min(reach - Math.sqrt((column - x) ** 2 + (row - y) ** 2), 1), at = 4 * (row * width + column) + 3;
+        if (cover > 0) bytes[at] += (255 - bytes[at]) * cover;
+      }
+    }
+  }
+  sheet.pen.putImageData(sheet.image, 0, 0);
+  pen.drawImage(sheet.pen.canvas, 0, 0);
+}
+
 function paint(pen, layer, frame, zoom) {
   const { width, height } = pen.canvas;
   const pieceAt = (index) => layer.pieces[layer.order[Math.max(0, Math.min(index, layer.order.length - 1))]];
@@ -131,13 +153,17 @@ function paint(pen, layer, frame, zoom) {
     pen.globalAlpha = 0.25;
     pen.lineWidth = Math.min(0.7 * size, 1); // hairlines are many times quicker to draw
     pen.beginPath();
-    for (let i = 0; i < Math.min(piece.length, 2400); i += 2) {
+    for (let i = 0; i < Math.min(piece.length, 1200); i += 2) {
       pen.moveTo(piece[i] * width, (1 - piece[i + 1]) * height);
       pen.lineTo(earlier[i] * width, (1 - earlier[i + 1]) * height);
     }
     pen.stroke();
   }
   pen.globalAlpha = layer.alpha;
+  if (layer.kind === "dots" && piece.length > 1600) {
+    stamp(pen, piece, size, layer.colour);
+    return;
+  }
   if (layer.kind === "dots" || layer.kind === "star") {
     for (let i = 0; i < piece.length; i += 2) {
       pen.beginPath();
