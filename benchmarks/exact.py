@@ -39,7 +39,8 @@ def _against_peers() -> Iterator[list[str]]:
 
 
 def _kernels() -> Iterator[list[str]]:
-    gradient = functools.partial(mp.witness_gradient, *_points(5000, 2), LENGTHSCALE)
+    # Weights keep the Gaussian in the same loop as the others.
+    gradient = functools.partial(mp.witness_gradient, *_points(5000, 2), LENGTHSCALE, weights=np.ones(5000))
     names = ["gaussian", "matern32", "matern52", "matern:2.2", "laplace", "imq", "energy"]
     runners = {name: functools.partial(gradient, kernel=name) for name in names}
     times = race(runners | {"gaussian, float32": functools.partial(gradient, dtype="float32")})
