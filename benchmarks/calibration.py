@@ -20,7 +20,8 @@ PAPERS_LENGTHSCALE = {"lengthscale": TOGGLE_SWITCH.lengthscale}
 
 def rejects(model: Any, truth: Any, size: int, options: dict, seed: int) -> list[bool]:
     data = model.sample(truth, size, seed)
-    return [mp.gof_test(model, data, replicates=19, seed=seed, **options).pvalue <= 0.05]
+    with warnings.catch_warnings(action="ignore"):
+        return [mp.gof_test(model, data, replicates=19, seed=seed, **options).pvalue <= 0.05]
 
 
 def covers(name: str, truth: Any, size: int, seed: int) -> list[bool]:

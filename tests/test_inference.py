@@ -34,7 +34,8 @@ def test_p_values_are_uniform_under_the_null(name, truth, sets):
 
 def test_the_toggle_switch_is_not_rejected_for_its_own_sample():
     data = mp.models.get("toggle-switch").sample([22, 12, 4, 4.5, 325, 0.25, 0.15], 100)
-    result = mp.gof_test("toggle-switch", data, 5, lengthscale=120)
+    with pytest.warns(UserWarning, match="rough in .*p-value may be too small"):
+        result = mp.gof_test("toggle-switch", data, 5, lengthscale=120)
     assert result.statistic < 3 * result.null.max()
 
 

@@ -146,7 +146,7 @@ class Search:
         gradient is then noise, and descent stalls short of the minimum even when it is within sampling noise.
         """
         position = self.best.position
-        rough, box = _rough(position), self.problem.box
+        rough, box = rough_parameters(position), self.problem.box
         if not rough.any():
             return
         held = dataclasses.replace(self.problem, box=np.where(rough[:, None], position.theta[:, None], box))
@@ -192,7 +192,7 @@ class Search:
         return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
 
 
-def _rough(position: Position) -> np.ndarray:
+def rough_parameters(position: Position) -> np.ndarray:
     """Parameters for which 1% of the particles that matter carry nearly all of the derivative."""
     jacobian = position.jacobian
     if position.problem.even or not isinstance(jacobian, np.ndarray) or len(jacobian) < 200:
