@@ -70,7 +70,9 @@ def _null_statistic(recipe: Recipe, model: Model, theta: np.ndarray, count: int,
 
 def _warn_if_rough(fitted: FitResult) -> None:
     assert fitted._problem is not None
-    rough = rough_parameters(fitted._problem.at(fitted.theta, fitted.lengthscale))
+    # The estimate itself may lie on a smooth patch, so look along the way there too.
+    visited = [waypoint.theta for waypoint in fitted._path[:: -1 - len(fitted._path) // 8]]
+    rough = np.any([rough_parameters(fitted._problem.at(theta, fitted.lengthscale)) for theta in visited], axis=0)
     if rough.any():
         warnings.warn(
             f"The simulator is rough in {listed(np.array(fitted.names)[rough])}, so the data may be fitted less well "
