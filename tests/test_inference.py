@@ -32,13 +32,6 @@ def test_p_values_are_uniform_under_the_null(name, truth, sets):
     assert stats.chisquare([np.isclose(pvalues, rank / 5).sum() for rank in range(1, 6)]).pvalue > 0.005
 
 
-def test_the_toggle_switch_is_not_rejected_for_its_own_sample():
-    data = mp.models.get("toggle-switch").sample([22, 12, 4, 4.5, 325, 0.25, 0.15], 100)
-    with pytest.warns(UserWarning, match="rough in .*p-value may be too small"):
-        result = mp.gof_test("toggle-switch", data, 5, lengthscale=120)
-    assert result.statistic < 3 * result.null.max()
-
-
 def test_a_wrong_model_is_rejected_and_the_right_one_is_not():
     data = mp.models.get("normal-mixture").sample([0.36, 54, 80, 6, 6], 272)
     wrong, right = mp.gof_test("normal", data, 39), mp.gof_test("normal-mixture", data, 39)

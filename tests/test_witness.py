@@ -3,6 +3,7 @@ import platform
 import re
 import subprocess
 import sys
+import warnings
 
 import numba
 import numpy as np
@@ -183,3 +184,9 @@ def test_any_kind_of_array_is_read_and_left_alone(rng):
 def test_bad_input_is_refused_by_name(function, change, message):
     with pytest.raises(ValueError, match=message):
         function(**{"x": np.array([0.0, 1.0]), "y": np.array([1.0, 2.0]), "lengthscale": 1.0} | change)
+
+
+@pytest.mark.parametrize("function", [mp.mmd2, mp.witness_gradient])
+def test_a_long_exact_sum_is_announced(function):
+    with warnings.catch_warnings(action="error"), pytest.raises(UserWarning, match="minutes"):
+        function(np.zeros(3_000_000), [1.0], 1.0)

@@ -8,7 +8,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -35,6 +35,11 @@ class FitState(NamedTuple):
     position: Position
     step_size: float  # of the step that led here: γ if given, or else the share of the proposal taken
     outcome: str = OUT_OF_STEPS  # why descent would have stopped, had it stopped here
+
+
+class Stepper(Protocol):
+    def step(self, position: Position, iteration: int, tolerance: float) -> tuple[Position, float] | str:
+        """The next position with the size of the step to it, or else the reason to stop."""
 
 
 @dataclass
@@ -147,7 +152,7 @@ class SearchedSteps:
         return None
 
 
-def descend(start: Position, stages: Iterable[Stage], stepper: GivenSteps | SearchedSteps) -> Iterator[FitState]:
+def descend(start: Position, stages: Iterable[Stage], stepper: Stepper) -> Iterator[FitState]:
     """The states of one descent: its start, one after each step, and its end with the `outcome`."""
     state = FitState(0, start, 0.0)
     for stage in stages:

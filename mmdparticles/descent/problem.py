@@ -79,6 +79,11 @@ class Position:
     def mmd2(self) -> float:
         return self.target.mmd2(self.witness, self.lengthscale)
 
+    @property
+    def room(self) -> np.ndarray:
+        """(2, p): the moves that reach the lower and the upper bounds, in the parameters' units."""
+        return (self.problem.box.T - self.theta) / self.problem.units
+
     def with_lengthscale(self, lengthscale: float) -> "Position":
         if lengthscale == self.lengthscale:
             return self

@@ -94,7 +94,8 @@ def _with_secants(matrix: np.ndarray, moves: np.ndarray, changes: np.ndarray) ->
     return updated
 
 
-def _bounded_minimum(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def bounded_minimum(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """The move between `low` and `high` that minimises gradient·move + ½ move·matrix·move."""
     diagonal = matrix.diagonal()
     if not diagonal.max() > 0:
         return np.zeros(len(gradient))
@@ -133,7 +134,7 @@ def proposal(position: Position, method: str, secants: Secants = ()) -> np.ndarr
     """The change of θ that minimises the method's quadratic model within the box."""
     problem = position.problem
     gradient = position.gradient * problem.units
-    low, high = (problem.box.T - position.theta) / problem.units
+    low, high = position.room
     matrix: Any = metric(position, "pgd" if method == "gd" else method)
     if method == "gd" or not isinstance(matrix, np.ndarray):
         free = np.where(gradient > 0, low < 0, high > 0)
@@ -146,4 +147,4 @@ def proposal(position: Position, method: str, secants: Secants = ()) -> np.ndarr
         return np.clip(-length * gradient, low, high) * problem.units
     if secants:
         matrix = _with_secants(matrix, *(np.array(side) for side in zip(*secants, strict=True)))
-    return _bounded_minimum(matrix, gradient, low, high) * problem.units
+    return bounded_minimum(matrix, gradient, low, high) * problem.units

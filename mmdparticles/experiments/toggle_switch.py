@@ -1,5 +1,6 @@
 """The table of the composite test on the toggle switch."""
 
+import math
 import time
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .. import models
 from ..descent.schedules import exponential, polynomial
 from ..inference.fitting import fit
+from ..inference.replicates import spawned_seed
 from ..render.scene import BLUE, GREEN, GREY, PURPLE, VERMILION, Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
@@ -15,6 +17,7 @@ from .lab import Claim, Lab, Report, verdict
 
 _HORIZONS = {"level": (50, 50), "power": (20, 300), "power, horizons swapped": (300, 20)}  # of the data, of the model
 _PAPER = {"PGD": (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
+_SETS = {"PGD": (140, 70, 140), "GD, 400 starts": (20, 20, 20), "GD": (140, 70, 140), "default": (140, 140, 40)}
 _COLOURS = {"PGD": VERMILION, "GD, 400 starts": GREEN, "GD": PURPLE, "default": BLUE}
 
 
@@ -49,32 +52,33 @@ def _estimate(model: Any, data: np.ndarray, settings: dict[str, Any], seed: int)
     )
 
 
-def _trial(settings: dict[str, Any], horizons: tuple[int, int], seed: int) -> dict[str, float]:
-    """A data set's least MMD², and that of one bootstrap replicate."""
+def _trial(settings: dict[str, Any], horizons: tuple[int, int], replicates: int, seed: int) -> dict[str, float]:
+    """Whether a data set's least MMD² is above that of every replicate, which is `gof_test`'s smallest p-value."""
     truth, model = (models.get(TOGGLE_SWITCH.model, horizon=horizon) for horizon in horizons)
     began = time.thread_time()
     fitted = _estimate(model, truth.sample(TOGGLE_SWITCH.truth, TOGGLE_SWITCH.size, seed), settings, seed)
-    again = _estimate(model, fitted.sample(TOGGLE_SWITCH.size, seed + 1), settings, seed + 1)
-    return {"data": fitted.mmd2, "replicate": again.mmd2, "seconds": (time.thread_time() - began) / 2}
+    seconds, seeds = time.thread_time() - began, (spawned_seed(seed, index) for index in range(replicates))
+    null = (_estimate(model, fitted.sample(TOGGLE_SWITCH.size, own), settings, own).mmd2 for own in seeds)
+    return {"rejected": all(value < fitted.mmd2 for value in null), "mmd2": fitted.mmd2, "seconds": seconds}
 
 
 def _rejections(found: dict[str, np.ndarray]) -> dict[str, float]:
-    """The share of data sets beyond the pooled replicates' 95% point, with its bootstrap standard error."""
-    count = len(found["data"])
-    rows = np.vstack([np.arange(count), np.random.default_rng(0).integers(count, size=(2000, count))])
-    critical = np.quantile(found["replicate"][rows], 0.95, axis=1, method="weibull", keepdims=True)
-    shares = (found["data"][rows] > critical).mean(axis=1)
-    extra = {"median_mmd2": float(np.median(found["data"])), "seconds_per_fit": float(np.median(found["seconds"]))}
-    return {"rate": float(shares[0]), "error": float(shares[1:].std()), "repetitions": count, **extra}
+    count, rate = len(found["rejected"]), float(found["rejected"].mean())
+    extra = {"median_mmd2": float(np.median(found["mmd2"])), "seconds_per_fit": float(np.median(found["seconds"]))}
+    return {"rate": rate, "error": math.sqrt(rate * (1 - rate) / count), "repetitions": count, **extra}
 
 
 def run(lab: Lab) -> Report:
-    settings = _settings(lab.size(300, 10), lab.size(400, 10), lab.size(15, 2))
-    sets = {name: dict.fromkeys(_HORIZONS, lab.size(20 if "starts" in name else 140, 3)) for name in settings}
-    sets["default"] |= dict.fromkeys(list(_HORIZONS)[1:], lab.size(20, 2))
+    settings, replicates = _settings(lab.size(300, 10), lab.size(400, 10), lab.size(15, 2)), lab.size(19, 2)
+    sets = {
+        name: {case: lab.size(count, 2) for case, count in zip(_HORIZONS, counts, strict=True)}
+        for name, counts in _SETS.items()
+    }
     table = {
         name: {
-            case: _rejections(lab.repeat(f"toggle switch, {name}, {case}", sets[name][case], _trial, options, horizons))
+            case: _rejections(
+                lab.repeat(f"toggle switch, {name}, {case}", sets[name][case], _trial, options, horizons, replicates)
+            )
             for case, horizons in _HORIZONS.items()
         }
         for name, options in settings.items()
@@ -94,7 +98,7 @@ def run(lab: Lab) -> Report:
             "PGD's test keeps its level",
             "0.050 ± 0.018; GD 0.107 with 400 starts, 0.071 with one",
             told("level", *table) + ". PGD never rejects at all" * (level["rate"] == 0),
-            verdict(abs(level["rate"] - 0.05) <= 3 * max(level["error"], 0.018)),
+            verdict(abs(level["rate"] - 0.05) <= 3 * math.sqrt(0.05 * 0.95 / level["repetitions"])),
         ),
         Claim(
             "PGD's test has high power",
@@ -142,10 +146,12 @@ def run(lab: Lab) -> Report:
     method = (
         "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD "
         "screens 400 starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each "
-        "would take days on two cores. So each set gets one replicate, the critical value comes from the pooled "
-        "replicates (the warp-speed bootstrap), and the slowest rows get fewer sets. ± is a bootstrap standard error. "
+        f"would take days on two cores. So a test has {replicates} replicates and ends at the first that fits worse "
+        "than the data, which settles it, and the slowest rows get fewer sets. ± is a binomial standard error. "
         "The authors' code normalises each Jacobian row, which the text does not mention and which is not done here. "
-        "The level of `gof_test` itself, with all its replicates, is among the benchmarks."
+        "The default's rows are the decisions of `gof_test`."
     )
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
-    return Report({"sets": sets, "horizons": _HORIZONS, "runs": settings}, table, claims, figure, method)
+    return Report(
+        {"sets": sets, "replicates": replicates, "horizons": _HORIZONS, "runs": settings}, table, claims, figure, method
+    )

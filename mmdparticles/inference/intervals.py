@@ -12,6 +12,7 @@ from .._checks import as_seed, fraction, listed, whole
 from .._results import keeping
 from ..data.points import Points
 from ..descent.quadratic import metric
+from ..descent.rough import may_be_rough, wide_slopes
 from ..models.model import Model
 from .recipe import Recipe
 from .replicates import fingerprint, replicate
@@ -41,8 +42,22 @@ def _resampled_estimate(recipe: Recipe, model: Model, points: Points, seed: int)
     rows = np.random.default_rng(seed).integers(len(points), size=len(points))
     weights = None if points.weights is None else points.weights[rows]
     search = begin(recipe, model, Points(points.values[rows], weights), seed)
-    search.run()
+    search.descend_first()
+    if search.met_rough_ground():
+        search.descend_by_differences(search.best.position.theta)
     return search.labelled_path()[-1].theta.tolist()
+
+
+def _traded_off(slopes: np.ndarray) -> np.ndarray:
+    """Parameters on a ridge: others can undo their effect, so that a third of the box is within sampling noise.
+
+    Replicates start at the estimate and have no reason to move along a ridge, so their spread does not show it.
+    """
+    values, vectors = np.linalg.eigh(slopes.T @ slopes)
+    # Variances, to which the box itself sets a limit of 1.
+    along_ridges = np.square(vectors) @ np.where(values < 9, 1 / (values + 1), 0)
+    alone = 1 / (np.square(slopes).sum(axis=0) + 1)
+    return along_ridges > 9 * alone
 
 
 def _unidentified(result: Any, recipe: Recipe, limits: np.ndarray) -> np.ndarray:
@@ -57,8 +72,13 @@ def _unidentified(result: Any, recipe: Recipe, limits: np.ndarray) -> np.ndarray
     free = np.flatnonzero(width > 0)
     size = np.sqrt(np.maximum(moved.diagonal()[free], 1e-300))
     values, vectors = np.linalg.eigh(moved[np.ix_(free, free)] / size / size[:, None])
-    flagged[free] |= np.square(vectors[:, values < 1e-8]).sum(axis=1) > 0.01
-    return (flagged | problem.model._redundant()) & (width > 0)
+    still = np.zeros(len(width), bool)  # some change of these moves no particle
+    still[free] = np.square(vectors[:, values < 1e-8]).sum(axis=1) > 0.01
+    if may_be_rough(problem):
+        slopes = wide_slopes(position)
+        only_by_jumps = (moved.diagonal() == 0) & slopes.any(axis=0)
+        still = still & ~only_by_jumps | _traded_off(slopes)
+    return (flagged | still | problem.model._redundant()) & (width > 0)
 
 
 def bootstrap(
@@ -69,9 +89,7 @@ def bootstrap(
         raise ValueError("This saved fit had a schedule of your own, which is code and is not stored: fit it again.")
     # Each replicate estimates the same thing: the minimum at this lengthscale, in this box.
     lengthscale = result._recipe.lengthscale if callable(result._recipe.lengthscale) else result.lengthscale
-    recipe = dataclasses.replace(
-        result._recipe, start=result.theta, bounds=result.bounds, lengthscale=lengthscale, restarts=False
-    )
+    recipe = dataclasses.replace(result._recipe, start=result.theta, bounds=result.bounds, lengthscale=lengthscale)
     recipe = dataclasses.replace(recipe, standardise=result.standardised, anneal=callable(lengthscale))
     task = functools.partial(_resampled_estimate, recipe, model, result.target)
     whose = "" if checkpoint is None else "intervals " + identity(result)

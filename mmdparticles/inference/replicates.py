@@ -108,7 +108,8 @@ def _resume(path: Path, identity: str) -> dict[int, Outcome]:
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is not an mmdparticles checkpoint, or is damaged: name another file.") from None
     if first != heading:
-        whose = "comes from a newer mmdparticles" if newer else "was made with other data, settings or seed"
+        other = "was made with other data, settings or seed, or around another estimate"
+        whose = "comes from a newer mmdparticles" if newer else other
         raise ValueError(f"The checkpoint {path} {whose}: name another file, or delete it to start anew.")
     if len(whole) < len(content):
         os.truncate(path, len(whole))  # a line that was cut off in mid-write

@@ -14,9 +14,9 @@ from ..descent.diagnostics import as_columns, log_dominance_right, report
 from ..descent.problem import Problem
 from ..descent.projection import projected, residual
 from ..models.model import Model
+from .descents import Waypoint
 from .intervals import Intervals, bootstrap
 from .recipe import Recipe
-from .search import Waypoint
 
 _REPLAYED_FRAMES, _REPLAYED_POINTS = 150, 1000
 

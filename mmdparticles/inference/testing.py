@@ -1,14 +1,13 @@
 """The composite goodness-of-fit test: could the data have come from this model, at any parameters?"""
 
 import functools
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._checks import as_seed, listed, whole
+from .._checks import as_seed, whole
 from .._results import Interrupted, Result
 from ..data.points import Points
 from ..data.reading import read_points
@@ -18,7 +17,7 @@ from .intervals import identity
 from .recipe import Recipe, as_model
 from .replicates import Replicates, replicate
 from .result import FitResult
-from .search import begin, rough_parameters
+from .search import begin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,19 +67,6 @@ def _null_statistic(recipe: Recipe, model: Model, theta: np.ndarray, count: int,
     return count * search.best.position.mmd2
 
 
-def _warn_if_rough(fitted: FitResult) -> None:
-    assert fitted._problem is not None
-    # The estimate itself may lie on a smooth patch, so look along the way there too.
-    visited = [waypoint.theta for waypoint in fitted._path[:: -1 - len(fitted._path) // 8]]
-    rough = np.any([rough_parameters(fitted._problem.at(theta, fitted.lengthscale)) for theta in visited], axis=0)
-    if rough.any():
-        warnings.warn(
-            f"The simulator is rough in {listed(np.array(fitted.names)[rough])}, so the data may be fitted less well "
-            "than the replicates and the p-value may be too small. Trust a rejection only at a stricter level.",
-            stacklevel=3,
-        )
-
-
 def _concluded(fitted: FitResult, found: Replicates) -> GofResult:
     statistic, null, failed = len(fitted.target) * fitted.mmd2, np.array(found.values), len(found.failures)
     pvalue = (1 + int((null >= statistic).sum()) + failed) / (1 + len(null) + failed)
@@ -118,7 +104,6 @@ def gof_test(
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
     points = Points(points.values, None, points.names, points.title, points.notes, _path=points._path)
     fitted = fit_by(recipe, as_model(model), points, as_seed(seed))
-    _warn_if_rough(fitted)
     task = functools.partial(_null_statistic, recipe, fitted._live_model(), fitted.theta, len(points))
     whose = "" if checkpoint is None else "test " + identity(fitted)
     try:

@@ -6,6 +6,7 @@ from .._checks import listed
 from ..descent.parametric import OUT_OF_STEPS, SETTLED
 from ..descent.problem import Position
 from ..descent.quadratic import proposal
+from ..descent.rough import wide_slopes
 from .search import Search, on_bounds
 
 
@@ -31,6 +32,8 @@ def verdict(search: Search) -> tuple[bool, str]:
         advice = "anneal, or start nearer" if search.recipe.step_size is None else "lower step_size, or start nearer"
         return False, f"the model lies too far from the data to feel them: {advice}"
     inert = _inert(position)
+    if search.rough and inert.any():
+        inert &= ~wide_slopes(position).any(axis=0)
     if inert.all():
         return False, "the generator has no derivative in any parameter here: it must be smooth in theta"
     if outcome == OUT_OF_STEPS:
@@ -46,6 +49,8 @@ def verdict(search: Search) -> tuple[bool, str]:
     else:
         converged = search.within_noise()
         reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
+    if search.rough:
+        reason += "; the derivative was erratic, so the fit went on by wide differences"
     if (stuck := on_bounds(search.labelled_path()[-1].theta, search.problem.box)).any():
         reason += f"; on a bound: {listed(names[stuck], most=6)}"
     if inert.any():

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from .._checks import listed, one_of
-from . import dynamics, families, maps, mixtures
+from . import families, lotka_volterra, maps, mixtures, toggle_switch
 from .model import Model
 
 __all__ = ["get", "names"]
@@ -25,8 +25,8 @@ _MODELS: dict[str, Any] = {
         families.StudentT,
         families.GAndK,
         mixtures.TwoScaleMixture,
-        dynamics.LotkaVolterra,
-        dynamics.ToggleSwitch,
+        lotka_volterra.LotkaVolterra,
+        toggle_switch.ToggleSwitch,
         maps.Sphere,
         maps.Affine,
         maps.Network,

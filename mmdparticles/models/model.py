@@ -249,3 +249,7 @@ class Model:
     def _smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
         """The draw from fixed latents that gives a line search the smoothest objective."""
         return self._draw(theta, latents, box)
+
+    def _drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
+        """`_smooth_draw` as a function of θ, for a caller that wants many draws and seldom their Jacobians."""
+        return lambda theta: self._smooth_draw(theta, latents, box)

@@ -15,6 +15,7 @@ from .target import Target, weighted_cloud
 
 _DOUBLE = np.dtype(float)
 _EXACT_BEATS_GRID = 2.5e6  # pairs
+_FEWER = 'Use fewer points, or summation="auto" in up to three dimensions.'
 
 
 def _cloud(values: Any, weights: Any, name: str) -> Cloud:
@@ -81,6 +82,7 @@ def witness_gradient(
             return gradient
     how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target.warn_if_long(particles, 1, _FEWER, constant=False)
     if isinstance(target.source, Cloud):
         return how.field(particles, [particles, target.source], lengthscale, densities=False).gradient
     return target.witness_at(particles, lengthscale).gradient
@@ -105,7 +107,7 @@ def mmd2(
     """
     how, particles = Summation.checked(kernel, summation, tolerance, dtype), _cloud(x, None, "x")
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
-    target.warn_if_long(particles, 1, 'Use fewer points, or summation="auto" in up to three dimensions.')
+    target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)
     if not unbiased:
         return target.mmd2(witness, lengthscale)

@@ -81,12 +81,14 @@ class Target:
         here = particles.mean_of(witness.particle_density - witness.target_density)
         return max(here - float(np.mean(there.particle_density - there.target_density)), 0.0)
 
-    def warn_if_long(self, particles: Cloud, passes: int, advice: str, batch: int | None = None) -> None:
-        """Before `passes` over the pairs, and the constant term."""
+    def warn_if_long(
+        self, particles: Cloud, passes: int, advice: str, batch: int | None = None, constant: bool = True
+    ) -> None:
+        """Before `passes` over the pairs, and the target's `constant` term."""
         seconds = passes * self.summation.exact_seconds(particles, [particles])
         if isinstance(self.source, Cloud):
             seconds += passes * self.summation.exact_seconds(particles, [Cloud(self.source.points[:batch])])
-            seconds += self.summation.exact_seconds(self.source, [self.source])
+            seconds += constant * self.summation.exact_seconds(self.source, [self.source])
         if seconds > _LONG_SECONDS:
             minutes = f"some {seconds / 60:,.0f} minutes on two cores"
             warnings.warn(f"This needs exact sums over all pairs, which would take {minutes}. {advice}", stacklevel=3)

@@ -1,7 +1,8 @@
-"""The paper's two simulators, with Jacobians by forward sensitivities."""
+"""The paper's toggle switch, with its Jacobian by forward sensitivities."""
 
 import functools
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,59 +15,10 @@ from ..witness.profiles import LOG2_E
 from ..witness.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
 from ..witness.tables import Table, look_up, tabulate
 from .builtin import POSITIVE, BuiltIn
+from .model import Draw
 from .summary import Summary
 
-_FLOOR = 1e-9  # of a population
 _BLOCK = ROWS * REGISTER_BYTES // 8
-
-
-@compiled
-def _lotka_volterra(theta: np.ndarray, noise: np.ndarray) -> Any:
-    """Euler–Maruyama over [0, 1]. `by` holds each population's derivative in the two starting values."""
-    count, steps = len(noise), noise.shape[1] // 3
-    points, by = np.empty((count, 2)), np.zeros((count, 2, 2))
-    for row in range(count):
-        points[row, 0], points[row, 1] = max(theta[0], _FLOOR), max(theta[1], _FLOOR)
-        by[row, 0, 0] = by[row, 1, 1] = 1.0
-    for step in range(steps):
-        for row in range(count):  # innermost, so that independent paths overlap in the processor
-            prey, predators = points[row, 0], points[row, 1]
-            births, meals, deaths = 5 * prey / steps, 0.025 * prey * predators / steps, 6 * predators / steps
-            birth_noise = math.sqrt(births) * noise[row, 3 * step]
-            meal_noise = math.sqrt(meals) * noise[row, 3 * step + 1]
-            death_noise = math.sqrt(deaths) * noise[row, 3 * step + 2]
-            new_prey = prey + (births + birth_noise) - (meals + meal_noise)
-            new_predators = predators + (meals + meal_noise) - (deaths + death_noise)
-            for p in range(2):
-                prey_rate, predator_rate = by[row, 0, p] / prey, by[row, 1, p] / predators
-                eaten = (meals + meal_noise / 2) * (prey_rate + predator_rate)
-                by[row, 0, p] += (births + birth_noise / 2) * prey_rate - eaten
-                by[row, 1, p] += eaten - (deaths + death_noise / 2) * predator_rate
-                by[row, 0, p] *= new_prey > _FLOOR
-                by[row, 1, p] *= new_predators > _FLOOR
-            points[row, 0], points[row, 1] = max(new_prey, _FLOOR), max(new_predators, _FLOOR)
-    return points, by
-
-
-class LotkaVolterra(BuiltIn):
-    """The populations at time 1, from their unknown starting values; the rates are (5, 0.025, 6)."""
-
-    name, names, _domain = "lotka-volterra", ("prey0", "predators0"), (POSITIVE, POSITIVE)
-    _dimension, _showcase = 2, (50.0, 60.0)
-
-    def __init__(self, steps: int = 50) -> None:
-        self._options = {"steps": steps}
-        self._width = 3 * whole(steps, "steps")
-
-    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
-        return _lotka_volterra(theta, latents)
-
-    def _box(self, data: Summary) -> np.ndarray:
-        # Time 1 is most of one cycle, so the populations start on about the orbit where they end.
-        return np.array([(min(20.0, max(data.centre.min() / 2, 1.0)), max(200.0, 1.25 * data.centre.max()))] * 2)
-
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return np.maximum(data.centre, 1.0)
 
 
 @functools.cache
@@ -84,7 +36,7 @@ def _toggle_tables() -> tuple[Table, Table, Table]:
     )
 
 
-@compiled(allocates=False)
+@compiled(inline="always")
 def _positive_normal(ratio: Any, exponential: Any, cut: Table, quantile: Table) -> Any:
     """A draw of N(ratio, 1) above zero by its inverse CDF, and the draw's derivative in `ratio`."""
     lost, lost_slope = look_up(cut, ratio + 3.0)
@@ -93,7 +45,7 @@ def _positive_normal(ratio: Any, exponential: Any, cut: Table, quantile: Table) 
     return where_above(draw, 1e-11, draw, 1e-11), slope * lost_slope + 1.0
 
 
-@compiled(allocates=False)
+@compiled(inline="always")
 def _gene(own: Any, other: Any, alpha: float, beta: float, noise: Any, log: Any, cut: Any, quantile: Any) -> Any:
     """One gene's next level, and its derivatives in its own level, the other's, α and β."""
     log_other, inverse = look_up(log, other)
@@ -147,6 +99,29 @@ def _toggle_parts(parts: int, theta: Any, latents: Any, log: Any, cut: Any, quan
         _toggle_part(np.intp(index), parts, theta, latents, log, cut, quantile, out)
 
 
+@compiled(allocates=False)
+def _levels(theta: Any, noise: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
+    """The first gene's last level, with no derivatives. `noise` is (blocks, columns, cells in a block)."""
+    alpha1, alpha2, beta1, beta2 = theta
+    for block in range(len(noise)):
+        own = noise[block]
+        u = v = zeros_like(load_block(own, 0)) + 10.0
+        for column in range(1, len(own), 2):
+            new_u = _gene(u, v, alpha1, beta1, load_block(own, column * _BLOCK), log, cut, quantile)[0]
+            v = _gene(v, u, alpha2, beta2, load_block(own, (column + 1) * _BLOCK), log, cut, quantile)[0]
+            u = new_u
+        store(out, block * _BLOCK, u)
+
+
+@compiled(allocates=False)
+def _readings(theta: Any, noise: Any, levels: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
+    mu, sigma, gamma = theta
+    for block in range(len(noise)):
+        u = load_block(levels, block * _BLOCK)
+        sd = exp2(look_up(log, u)[0], -gamma * LOG2_E) * (mu * sigma)
+        store(out, block * _BLOCK, _positive_normal((u + mu) / sd, load_block(noise[block], 0), cut, quantile)[0] * sd)
+
+
 class ToggleSwitch(BuiltIn):
     """Two genes that repress each other for `horizon` steps, and a noisy reading of the first.
 
@@ -170,6 +145,23 @@ class ToggleSwitch(BuiltIn):
             _toggle_part, _toggle_parts, min(blocks, 16), 15 * latents.size, theta, latents, *_toggle_tables(), out
         )
         return out[0, :count, None].copy(), out[1:, :count].T[:, None].copy()
+
+    def _drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
+        count, blocks, tables = len(latents), -(-len(latents) // _BLOCK), _toggle_tables()
+        noise = np.resize(latents, (blocks, _BLOCK, self._width)).transpose(0, 2, 1).copy()
+
+        @functools.lru_cache(maxsize=8)  # μ, σ and γ change only the reading
+        def levels(*rates: float) -> np.ndarray:
+            _levels(rates, noise, *tables, out := np.empty(blocks * _BLOCK))
+            return out
+
+        def draw(theta: np.ndarray) -> Draw:
+            values = tuple(theta.tolist())
+            _readings(values[4:], noise, levels(*values[:4]), *tables, out := np.empty(blocks * _BLOCK))
+            self._require_finite(out, "generator", theta)
+            return Draw(out[:count, None], lambda: self._draw(theta, latents).jacobian())
+
+        return draw
 
     def _box(self, data: Summary) -> np.ndarray:
         return np.array([(0.01, 50), (0.01, 50), (0.01, 5), (0.01, 5), (250, 450), (0.01, 0.5), (0.01, 0.4)])
