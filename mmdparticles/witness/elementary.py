@@ -1,6 +1,7 @@
 """Functions of blocks that LLVM would not vectorise by itself: roots, exponentials and table look-ups."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .simd import REGISTER_BYTES, Block, address_of, call_intrinsic, constant, deal, rows_of, rowwise, splat
+from .simd import REGISTER_BYTES, Block, address_of, call_intrinsic, constant, deal, rows_of, rowwise, shuffle, splat
 
 TABLE_WIDTH = 8
 
@@ -76,6 +77,24 @@ def _sixteenths(builder: Any, block: Block, steps: Any) -> Any:
     return builder.call(permute, [ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:])])
 
 
+def _by_lines(builder: Any, load: Callable[[int, int, int], Any]) -> list[Any]:
+    """Each coefficient across eight lanes. A piece is one cache line: to load it whole beats eight gathers."""
+    vectors = [load(lane, 0, TABLE_WIDTH) for lane in range(TABLE_WIDTH)]
+    for _ in range(3):
+        dealt = [deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
+        vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
+    return vectors
+
+
+def _by_pairs(builder: Any, load: Callable[[int, int, int], Any]) -> list[Any]:
+    """The same across four lanes. Loads fill each half of a register, since AVX2 is slow to shuffle between them."""
+    vectors = []
+    for skip in range(0, TABLE_WIDTH, 2):
+        even, odd = (shuffle(builder, load(lane, skip, 2), load(lane + 2, skip, 2), range(4)) for lane in (0, 1))
+        vectors += [shuffle(builder, even, odd, order) for order in ((0, 4, 2, 6), (1, 5, 3, 7))]
+    return vectors
+
+
 @intrinsic
 def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) -> Any:
     """Value and derivative of a float64 piecewise polynomial; see `tables.Table` for the arguments."""
@@ -89,17 +108,13 @@ def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) ->
         piece = builder.lshr(builder.bitcast(x, block.integers), shifts)
         offset = builder.fsub(x, builder.bitcast(builder.shl(piece, shifts), block.vector))
         starts = builder.mul(builder.sub(piece, first), constant(block.integers, TABLE_WIDTH))
-        # A piece is one cache line. Loading lines whole and transposing them beats eight gathers.
-        vectors = []
-        for lane in range(block.width):
-            start = builder.extract_element(starts, cgutils.int32_t(lane))
-            for skip in range(0, TABLE_WIDTH, block.width):
-                address = address_of(context, builder, coefficients, values[0], start, block.vector, skip)
-                vectors.append(builder.load(address, align=8))
-        for _step in range(3):
-            dealt = [deal(builder, *pair) for pair in zip(vectors[::2], vectors[1::2], strict=True)]
-            vectors = [even for even, _ in dealt] + [odd for _, odd in dealt]
-        *partial, value = _horner(builder, vectors, offset)
+
+        def load(lane: int, skip: int, count: int) -> Any:
+            start, vector = builder.extract_element(starts, cgutils.int32_t(lane)), ir.VectorType(block.real, count)
+            return builder.load(address_of(context, builder, coefficients, values[0], start, vector, skip), align=8)
+
+        transposed = _by_lines if block.width == TABLE_WIDTH else _by_pairs
+        *partial, value = _horner(builder, transposed(builder, load), offset)
         return value, _horner(builder, partial[::-1], offset)[-1]
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -62,14 +62,14 @@ def constant(vector: Any, value: float) -> Any:
     return ir.Constant(vector, [value] * vector.count)
 
 
-def _shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
+def shuffle(builder: Any, left: Any, right: Any, order: Any) -> Any:
     order = list(order)
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order))
 
 
 def splat(builder: Any, block: Block, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(block.vector, ir.Undefined), scalar, cgutils.int32_t(0))
-    return _shuffle(builder, first, first, [0] * block.width)
+    return shuffle(builder, first, first, [0] * block.width)
 
 
 def rows_of(context: Any, builder: Any, value: Any, kind: Any, like: Block) -> list[Any]:
@@ -186,7 +186,7 @@ def minus_column_products(_: Any, row: Any, left: Any, right: Any) -> Any:
 
 def deal(builder: Any, left: Any, right: Any) -> list[Any]:
     """The even and the odd elements of two vectors laid end to end."""
-    return [_shuffle(builder, left, right, range(start, 2 * left.type.count, 2)) for start in (0, 1)]
+    return [shuffle(builder, left, right, range(start, 2 * left.type.count, 2)) for start in (0, 1)]
 
 
 @intrinsic
@@ -198,7 +198,7 @@ def add_row_sums(_: Any, array: Any, offset: Any, block: Any) -> Any:
         for _step in range(block.width.bit_length() - 1):
             pairs = zip(rows[::2], rows[1::2] or rows, strict=True)
             rows = [builder.fadd(*deal(builder, *pair)) for pair in pairs]
-        sums = _shuffle(builder, rows[0], rows[0], range(block.height))
+        sums = shuffle(builder, rows[0], rows[0], range(block.height))
         address = address_of(context, builder, array, values[0], values[1], sums.type)
         builder.store(builder.fadd(builder.load(address, align=4), sums), address, align=4)
 
@@ -213,7 +213,7 @@ def total(_: Any, block: Any) -> Any:
         row = builder.extract_value(values[0], 0)
         while (count := row.type.count) > 1:
             low, high = range(count // 2), range(count // 2, count)
-            row = builder.fadd(_shuffle(builder, row, row, low), _shuffle(builder, row, row, high))
+            row = builder.fadd(shuffle(builder, row, row, low), shuffle(builder, row, row, high))
         return builder.extract_element(row, cgutils.int32_t(0))
 
     return block.dtype(block), generate
@@ -235,7 +235,7 @@ def _lines(context: Any, builder: Any, array: Any, block: Block, values: Any) ->
     for line in range(block.width):
         offset = builder.add(values[1], builder.mul(values[2], values[2].type(line)))
         address = address_of(context, builder, array, values[0], offset, block.vector)
-        yield address, _shuffle(builder, shares, shares, [line] * block.width)
+        yield address, shuffle(builder, shares, shares, [line] * block.width)
 
 
 @intrinsic
