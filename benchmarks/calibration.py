@@ -11,17 +11,27 @@ from common import table
 from loky import get_reusable_executor
 
 import mmdparticles as mp
-from mmdparticles.experiments.cases import G_AND_K, TOGGLE_SWITCH
+from mmdparticles.experiments.cases import G_AND_K
+from mmdparticles.experiments.cases import TOGGLE_SWITCH as TOGGLE
 from mmdparticles.inference.replicates import replicate
 
 NORMAL = ("normal", (1.0, 2.0), 200)
-PAPERS_LENGTHSCALE = {"lengthscale": TOGGLE_SWITCH.lengthscale}
 
 
-def rejects(model: Any, truth: Any, size: int, options: dict, seed: int) -> list[bool]:
-    data = model.sample(truth, size, seed)
+def rejects(name: str, truth: Any, size: int, seed: int) -> list[bool]:
     with warnings.catch_warnings(action="ignore"):
-        return [mp.gof_test(model, data, replicates=19, seed=seed, **options).pvalue <= 0.05]
+        return [mp.gof_test(name, mp.models.get(name).sample(truth, size, seed), 19, seed=seed).pvalue <= 0.05]
+
+
+def rejects_as_in_the_paper(seed: int) -> list[bool]:
+    """With the paper's 50 replicates, and with the first 19 of them."""
+    test = mp.gof_test(TOGGLE.model, TOGGLE.data(seed), 50, seed=seed, lengthscale=TOGGLE.lengthscale)
+    return [test.pvalue <= 0.05, not test.failed and bool(test.statistic > test.null[:19].max())]
+
+
+def rejects_anywhere(seed: int) -> list[bool]:
+    truth = np.random.default_rng([seed, 9]).uniform(*np.transpose(TOGGLE.bounds))
+    return rejects(TOGGLE.model, truth, TOGGLE.size, seed)
 
 
 def covers(name: str, truth: Any, size: int, seed: int) -> list[bool]:
@@ -37,13 +47,13 @@ def _row(label: str, sets: int, wanted: float, task: Callable[..., Any], *argume
 
 
 def main() -> None:
-    normal, g_and_k, toggle = (mp.models.get(name) for name in ("normal", "g-and-k", "toggle-switch"))
     studies = [
-        ("level: toggle switch, m = 300", 140, 0.05, rejects, toggle, *TOGGLE_SWITCH[1:3], PAPERS_LENGTHSCALE),
-        ("level: normal, m = 200", 1000, 0.05, rejects, normal, *NORMAL[1:], {}),
-        ("level: g-and-k, m = 1,000", 400, 0.05, rejects, g_and_k, *G_AND_K[1:3], {}),
+        ("level: toggle switch, the paper's θ and ℓ (50 replicates, 19)", 140, 0.05, rejects_as_in_the_paper),
+        ("level: toggle switch, θ anywhere in the box", 140, 0.05, rejects_anywhere),
+        ("level: normal, m = 200", 1000, 0.05, rejects, *NORMAL),
+        ("level: g-and-k, m = 1,000", 400, 0.05, rejects, *G_AND_K[:3]),
         ("coverage: normal (mean, sd)", 400, 0.95, covers, *NORMAL),
         ("coverage: g-and-k (a, b, g, k)", 100, 0.95, covers, *G_AND_K[:3]),
     ]
     header = ["study", "data sets", "share", "nominal ± 3 standard errors"]
-    table("Tests with 19 replicates; intervals with 99", header, (_row(*study) for study in studies))
+    table("Tests with 19 replicates unless stated; intervals with 99", header, (_row(*study) for study in studies))
