@@ -83,7 +83,8 @@ def fit(
     anneal : bool
         False holds the lengthscale fixed.
     restarts : bool
-        Whether to descend again, from elsewhere in the box, while the fit is worse than sampling noise.
+        Whether to descend again, from elsewhere in the box, while the fit is worse than sampling noise,
+        and by wide differences if the generator's derivative proves erratic.
     latents : int or array, optional
         How many points to simulate, or the latents themselves.
     steps : int, optional
