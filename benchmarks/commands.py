@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from common import duration, table
+from loky import get_reusable_executor
 from matplotlib import cbook
 
 import mmdparticles as mp
@@ -39,6 +40,13 @@ def measure(words: list[str], folder: str, runs: int = 1, **environment: str) ->
     return [duration(statistics.median(seconds)), f"{peak * 1024 / 1e6:,.0f} MB"]
 
 
+def _test_alone(seed: int) -> float:
+    data, began = TOGGLE_SWITCH.data(seed), time.perf_counter()
+    options = {"seed": seed, "lengthscale": TOGGLE_SWITCH.lengthscale, "executor": get_reusable_executor(2)}
+    mp.gof_test(TOGGLE_SWITCH.model, data, 50, **options)
+    return time.perf_counter() - began
+
+
 def _rows(folder: str) -> Iterator[list[str]]:
     def command(line: str, *more: str) -> list[str]:
         return ["-m", "mmdparticles", *line.split(), *more, "--quiet"]
@@ -62,6 +70,10 @@ def _rows(folder: str) -> Iterator[list[str]]:
         ]
     test = command("test toggle-switch toggle.npy --lengthscale 120 --replicates 50 --jobs 2")
     yield ["a toggle-switch test at the paper's size, `--jobs 2`", *measure(test, folder, 3)]
+    _test_alone(0)  # starts the workers
+    seconds = sorted(_test_alone(seed) for seed in range(7))
+    spread = f"{duration(statistics.median(seconds))} ({duration(seconds[0])} to {duration(seconds[-1])})"
+    yield ["`gof_test` alone at that size, on two running workers, seven data sets", spread, ""]
     yield ["MMD² of 7,000 against 93,000 points in 79 dimensions", *measure(["-c", WIDE], folder)]
 
 
