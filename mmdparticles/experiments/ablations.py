@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..descent.schedules import exponential, polynomial
-from ..render.scene import BLUE, GREY, SERIES, VERMILION, Axis, Layer, Panel, span
+from ..render.scene import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, Axis, Layer, Panel, span
 from . import charts
 from .cases import G_AND_K, LOTKA_VOLTERRA, Case
 from .g_and_k import STARTS
@@ -14,6 +14,7 @@ from .trials import EXCESS, REACHED, paper_settings, trial
 
 _FLOOR = 1e-3  # of the excess, on a logarithmic axis
 _INGREDIENTS = "ingredients"
+_COLOURS = {"GD, fixed": PURPLE, "GD, adaptive": GREEN, "PGD, fixed": INK, "PGD, adaptive": VERMILION}
 
 
 def _sweeps(case: Case, steps: int) -> dict[str, dict[Any, dict[str, Any]]]:
@@ -47,7 +48,7 @@ def _panel(box: Any, title: str, sweep: str, found: dict[Any, np.ndarray], defau
     found = {key: np.maximum(values, _FLOOR) for key, values in found.items()}
     if sweep == _INGREDIENTS:
         layers = [
-            Layer("dots", np.column_stack([np.full(len(values), place), values]), SERIES[place + 1], name, 4, 0.7)
+            Layer("dots", np.column_stack([np.full(len(values), place), values]), _COLOURS[name], name, 4, 0.7)
             for place, (name, values) in enumerate(found.items())
         ]
         panel = Panel(box, Axis((-0.6, 3.6), ticked=False), Axis((1, 2)), layers, title)
