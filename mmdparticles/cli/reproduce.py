@@ -15,7 +15,7 @@ EXAMPLES = """\
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
-        "experiment", nargs="?", help=f"{listed(EXPERIMENTS, 'or')} (default: all, which takes an hour of one core)"
+        "experiment", nargs="?", help=f"{listed(EXPERIMENTS, 'or')} (default: all, about an hour on two cores)"
     )
     parser.add_argument("--quick", action="store_true", help="short runs and few repetitions: a check, not evidence")
     parser.add_argument(
