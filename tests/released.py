@@ -1,0 +1,148 @@
+"""What a release offers and computes, as plain data. `test_released.py` holds today's package against it.
+
+To record a release: ``python tests/released.py > tests/stored/released-NAME.json``.
+"""
+
+import contextlib
+import inspect
+import io
+import json
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import mmdparticles as mp
+from mmdparticles.cli.main import main
+from mmdparticles.explorer.server import application
+from mmdparticles.explorer.session import Session
+
+DATA = np.random.default_rng(1).normal(1, 2, 80)
+WIDE = np.random.default_rng(2).normal(size=(150, 2)) * [1, 30]
+FIT_OPTIONS = {"method": "pgd", "start": [1, 2], "bounds": [(-9, 9), (1, 9)], "lengthscale": 2.0, "anneal": True}
+FIT_OPTIONS |= {"step_size": 1.0, "steps": 3, "restarts": False, "latents": 50, "fresh": True, "batch": 40}
+FIT_OPTIONS |= {"ridge": 0.1, "kernel": "imq", "standardise": False, "summation": "exact", "tolerance": 1e-3}
+
+
+def printed(*words):
+    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
+        main([*map(str, words)])
+    return out.getvalue()
+
+
+def arguments(name, function):
+    """Each argument with its default, and with its place if it may be given by position."""
+    for place, one in enumerate(inspect.signature(function).parameters.values()):
+        if not one.name.startswith("_"):
+            where = f" in place {place}" * (one.kind == one.POSITIONAL_OR_KEYWORD)
+            default = f" = {one.default!r}" * (one.default is not one.empty)
+            yield f"{name}({one.name}{default}){where}"
+
+
+def members(name, thing):
+    for member in dir(thing):
+        if not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.ismethod(method := getattr(thing, member)):
+                yield from arguments(f"{name}.{member}", method)
+
+
+def python_surface():
+    functions = {name: getattr(mp, name) for name in mp.__all__}
+    for module in ("models", "schedules"):
+        functions |= {f"{module}.{name}": getattr(functions[module], name) for name in functions[module].__all__}
+    for name, function in functions.items():
+        yield f"mp.{name}"
+        yield from arguments(f"mp.{name}", function) if callable(function) else ()
+    flow, fit = mp.flow("ring", 10, 2), mp.fit("normal", DATA, **FIT_OPTIONS)
+    comparison, state = mp.compare("affine", "ring", 10, 2), next(iter(mp.Flow("ring", 10, 2)))
+    things = {"flow": flow, "fit": fit, "compare": comparison, "gof_test": mp.gof_test("normal", DATA, 2)}
+    things |= {"Flow": mp.Flow("ring", 10, 2), "Points": flow.target, "Model": mp.models.get("normal")}
+    things |= {"limits": mp.limits, "GaussianMixture": mp.GaussianMixture([0.0], 1.0)}
+    for name, thing in things.items():
+        yield from members(name, thing)
+    yield f"a state is {state._fields}"  # programs unpack it, so a sixth field would break them
+    yield f"a projection is {mp.project(np.ones((2, 1, 1)), [1, 2])._fields}"
+    for name, history in {"flow": flow.history, "fit": fit.history, **comparison.history}.items():
+        yield from (f"{name} history: {key}" for key in history)
+    for name in mp.models.names():
+        model = mp.models.get(name)
+        yield f"model {name}: {model.names[:8]}"
+        yield from arguments(f"model {name}", type(model))
+
+
+def command_surface(folder):
+    for command in re.findall(r"^    (\w+)", printed("--help"), re.MULTILINE):
+        yield from (f"{command} {flag}" for flag in re.findall(r"[\s\[](--?[a-z][a-z-]*)", printed(command, "--help")))
+    np.save(data := Path(folder) / "data.npy", DATA)
+    for words in (
+        ["flow", "--steps", 1],
+        ["compare", "--steps", 1],
+        ["fit", "normal", data, "--intervals", "--replicates", 39],
+        ["test", "normal", data, "--replicates", 2],
+    ):
+        table = Path(folder) / f"{words[0]}.csv"
+        yield from (
+            f"{words[0]} --json: {key}" for key in json.loads(printed(*words, "--json", "--quiet", "-o", table))
+        )
+        header = table.read_text().splitlines()[0].split(",")
+        yield from (f"{words[0]} .csv: {name} in place {place}" for place, name in enumerate(header))
+
+
+def page_surface():
+    yield from (f"route {route.method} {route.resource.canonical}" for route in application(1).router.routes())
+    reply = Session().answer({"do": "show"})
+    yield from (f"reply: {key}" for key in reply)
+    yield from (f"address: {key} = {value!r}" for key, value in reply["settings"].items())
+
+
+def surface():
+    with tempfile.TemporaryDirectory() as folder:
+        return sorted({*python_surface(), *command_surface(folder), *page_surface()})
+
+
+def _flow(*arguments, **options):
+    run = mp.flow(*arguments, **options)
+    return [*run.particles[:3].ravel(), run.mmd2, *(values[1] for _, values in sorted(run.history.items()))]
+
+
+def _fit(*arguments, **options):
+    result = mp.fit(*arguments, **options)
+    return [*result.theta, result.mmd2, result.lengthscale]
+
+
+def _comparison(*arguments, **options):
+    result = mp.compare(*arguments, **options)
+    return [*result.mmd2.values(), *result.theta["pgd"], *result.history["gd"]["residual"][:3]]
+
+
+def _page(settings):
+    session = Session()
+    session.answer({"do": "restore", "settings": settings})
+    return [session.answer({"do": "step"})["lengthscale"] for _ in range(3)]
+
+
+PAPER = {"lengthscale": mp.schedules.exponential(3, 0.9, 1), "step_size": mp.schedules.polynomial(0.5, 0.1)}
+RUNS = {
+    "flow": lambda: _flow("ring", 60, 40),
+    "flow, standardised": lambda: _flow(WIDE, 40, 30, seed=3),
+    "flow, the paper's steps": lambda: _flow("moons", 40, 30, **PAPER),
+    "flow, noisy": lambda: _flow("moons", 40, 20, batch=100, noise=0.3),
+    "flow, one step size": lambda: _flow("moons", 40, 20, precondition=False, kernel="matern52"),
+    "flow, energy": lambda: _flow("helix", 30, 10, kernel="energy"),
+    "fit": lambda: _fit("normal", DATA),
+    "fit, standardised": lambda: _fit("multivariate-normal", WIDE),
+    "fit, a schedule": lambda: _fit("normal", DATA, lengthscale=PAPER["lengthscale"]),
+    "fit, the paper's steps": lambda: _fit("normal", DATA, steps=30, fresh=True, batch=50, **PAPER),
+    "fit, the paper's NGD": lambda: _fit("normal", DATA, steps=10, method="ngd", latents=100, ridge=1e-3, **PAPER),
+    "intervals": lambda: mp.fit("normal", DATA).intervals(0.5, 5).ravel(),
+    "test": lambda: mp.gof_test("normal", DATA, 4).null,
+    "comparison": lambda: _comparison("affine", "moons", 60, 12),
+    "comparison on a line": lambda: _comparison("two-scale-mixture", "two-scales", 60, 12, lengthscale=1),
+    "page": lambda: _page({"target": "moons", "method": "gd", "particles": "80", "seed": "2", "kernel": "imq"}),
+}
+
+if __name__ == "__main__":
+    numbers = {name: [float(value) for value in run()] for name, run in RUNS.items()}
+    print(json.dumps({"surface": surface(), "numbers": numbers}, indent=1, ensure_ascii=False))
