@@ -89,7 +89,7 @@ def _peers() -> Iterator[list[str]]:
 
 
 def _network() -> list[str]:
-    ring, began = mp.read_points("ring")._mixture, time.perf_counter()
+    ring, began = mp.read_points("ring").mixture, time.perf_counter()
     result = mp.fit(mp.models.get("network", hidden=(98, 98)), "ring", lengthscale=0.3)
     seconds = time.perf_counter() - began
     fitted = mp.mmd2(result.sample(20_000, seed=1), ring, 0.3) ** 0.5

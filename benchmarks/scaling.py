@@ -11,10 +11,10 @@ from common import duration, race, table
 
 import mmdparticles as mp
 from mmdparticles.experiments import charts
-from mmdparticles.render.saving import save_scene
-from mmdparticles.render.scene import SERIES
-from mmdparticles.witness.cloud import Cloud, exact_field
+from mmdparticles.render.colours import SERIES
+from mmdparticles.render.output import save_scene
 from mmdparticles.witness.kernels import GAUSSIAN
+from mmdparticles.witness.sums.cloud import Cloud, exact_field
 
 LENGTHSCALE, TOLERANCE = 0.1, 1e-4
 COUNTS = [100, 300, 1000, 3000, 10_000, 30_000, 100_000, 1_000_000]
@@ -22,7 +22,7 @@ PLOT = Path(__file__).resolve().parents[1] / "docs" / "scaling.png"
 
 
 def clouds(count: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.random.default_rng(0).normal(size=(count, 2)), mp.read_points("ring")._mixture.sample(count, 1)
+    return np.random.default_rng(0).normal(size=(count, 2)), mp.read_points("ring").mixture.sample(count, 1)
 
 
 def error_of(gradient: np.ndarray, x: np.ndarray, y: np.ndarray, lengthscale: float = LENGTHSCALE) -> float:

@@ -31,7 +31,7 @@ def reaches_minimum(case: cases.Case, options: dict, seed: int) -> tuple[bool, f
     began = time.perf_counter()
     fit = mp.fit(case.model, data, start=start, bounds=case.bounds, lengthscale=case.lengthscale, seed=seed, **options)
     seconds, model = time.perf_counter() - began, mp.models.get(case.model)
-    latents = model._fixed_latents(np.random.default_rng([seed, 10]), 8192, case.size)[0]
+    latents = model.fixed_latents(np.random.default_rng([seed, 10]), 8192, case.size)[0]
     found, true = (
         mp.mmd2(model.generate(t, latents), data, case.lengthscale, summation="auto") for t in (fit.theta, case.truth)
     )

@@ -5,21 +5,21 @@ The names in ``__all__`` are the public interface. The subpackages are there to 
 
 from . import models
 from ._limits import limits
-from ._results import Interrupted, load
+from ._progress import Interrupted
+from .api.compare import compare
+from .api.fit import fit
+from .api.flow import Flow, flow
+from .api.gof_test import gof_test
+from .api.load import load
+from .api.statistics import mmd2, witness_gradient
 from .data.pictures import text_points
 from .data.points import Points
 from .data.reading import read_points
 from .descent import schedules
-from .descent.free import Flow
 from .descent.projection import project
-from .descent.run import flow
-from .inference.comparison import compare
-from .inference.fitting import fit
-from .inference.testing import gof_test
 from .models.model import Model
 from .witness.kernels import Matern
 from .witness.mixture import GaussianMixture
-from .witness.statistics import mmd2, witness_gradient
 
 __version__ = "0.1.0"
 

@@ -12,12 +12,10 @@ from typing import Any
 
 import numba
 
-# Numba's cache watches only a function's own file, and compiled code inlines these. Their digest goes
-# into every cache file's name, so that an edit or an upgrade never runs stale machine code.
-_INLINED = ("simd.py", "elementary.py", "tables.py", "profiles.py", "exact.py", "splines.py")
-_DIGEST = hashlib.sha256(
-    b"".join((Path(__file__).parent / "witness" / name).read_bytes() for name in _INLINED)
-).hexdigest()[:8]
+# Numba's cache watches only a function's own file, and compiled code inlines from the sums and their plumbing.
+# Their digest goes into every cache file's name, so that an edit, a move or an upgrade never runs stale machine code.
+_INLINED = sorted((Path(__file__).parent / "witness").glob("*/*.py"))
+_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _INLINED)).hexdigest()[:8]
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:

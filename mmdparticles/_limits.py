@@ -12,7 +12,7 @@ class Limits:
     particles: int = 10_000_000  # of a flow, or latents of a fit
     frames: int = 2_000  # of an animation
 
-    def _require(self, name: str, size: float, what: str) -> None:
+    def require(self, name: str, size: float, what: str) -> None:
         if size > getattr(self, name):
             raise ValueError(
                 f"{what} is over the limit of {getattr(self, name):,} {name.removeprefix('file_')}. If you mean "

@@ -59,7 +59,7 @@ def test_nowhere_to_write_no_display_one_core_and_an_ascii_console(tmp_path):
     package = shutil.copytree(
         Path(mp.__file__).parent, tmp_path / "mmdparticles", ignore=shutil.ignore_patterns("__pycache__")
     )
-    for folder in [package, *(path for path in package.iterdir() if path.is_dir())]:
+    for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()
     bare = {"PATH": os.environ["PATH"], "HOME": os.devnull, "NUMBA_NUM_THREADS": "1", "PYTHONIOENCODING": "ascii"}
     done = run("flow - --particles 20 --steps 3 --frames 3 -o a.gif", tmp_path, env=bare, input="1,2\n3,5\n4,4\n")
@@ -98,9 +98,9 @@ def test_ctrl_c_keeps_the_run_and_the_earlier_file(tmp_path):
 import sys
 from pathlib import Path
 from mmdparticles.cli.main import main
-from mmdparticles.descent.recording import Recorder
-add = Recorder.add
-Recorder.add = lambda self, step, particles: (add(self, step, particles), step == 50 and Path("running").touch())
+from mmdparticles.descent.film import Film
+add = Film.add
+Film.add = lambda self, step, particles: (add(self, step, particles), step == 50 and Path("running").touch())
 sys.exit(main("flow moons --steps 10000000 -o a.gif -o a.csv".split()))
 """
     (tmp_path / "a.gif").write_text("earlier")

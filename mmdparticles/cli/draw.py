@@ -1,6 +1,6 @@
 """Turn a saved run into an animation, a figure or a table."""
 
-from .._results import load
+from ..api.load import load
 from . import options, reporting
 
 EXAMPLES = "  mmdparticles draw run.npz -o run.mp4 --frames 300"

@@ -1,8 +1,8 @@
 """Carry particles to a target, and animate them."""
 
+from ..api.flow import flow
 from ..data.pictures import text_points
-from ..descent.run import flow
-from . import options, reporting
+from . import options, reading, reporting
 
 EXAMPLES = """\
   mmdparticles flow ring -o ring.gif
@@ -16,7 +16,7 @@ _PASSED_ON = (
 
 
 def add_arguments(parser: options.Parser) -> None:
-    parser.add_argument("target", nargs="?", help=f"{options.TARGETS} (default ring)")
+    parser.add_argument("target", nargs="?", help=f"{reading.TARGETS} (default ring)")
     parser.add_argument("--text", metavar="WORDS", help="flow to these words")
     parser.add_argument("--font", metavar="FILE", help="a .ttf or .otf file for --text")
     parser.add_argument(
@@ -24,7 +24,7 @@ def add_arguments(parser: options.Parser) -> None:
     )
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
-    options.add_reading(parser)
+    reading.add_reading(parser)
     group = options.add_descent(parser)
     group.add_argument("--noise", type=float, help="jitter where gradients are read, in lengthscales")
     group.add_argument(
@@ -40,7 +40,7 @@ def run(arguments: options.Arguments) -> None:
         )
     reporting.check_outputs(arguments, [arguments.target, arguments.font], default="flow")
     if arguments.text is None:
-        target = options.read_target(arguments.target or "ring", arguments)
+        target = reading.read_target(arguments.target or "ring", arguments)
     else:
         target = text_points(arguments.text, arguments.font)
     chosen = options.given(arguments, _PASSED_ON.split())

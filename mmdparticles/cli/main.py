@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._checks import log, one_of, whole
 from .._limits import limits
-from .._results import is_interrupt
+from .._progress import is_interrupt
 from . import compare, draw, explore, fit, flow, options, reproduce, test
 
 _COMMANDS: list[Any] = [flow, fit, compare, test, draw, reproduce, explore]
@@ -119,9 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 130
         if not isinstance(error, ValueError | OSError | MemoryError):
             raise
-        _say(
-            "mmdparticles: "
-            f"{'Out of memory: use fewer particles or points.' if isinstance(error, MemoryError) else error}"
-        )
+        message = "Out of memory: use fewer particles or points." if isinstance(error, MemoryError) else error
+        _say(f"mmdparticles: {message}")
         return 2 if isinstance(error, ValueError) else 1
     return 0

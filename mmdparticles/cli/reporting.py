@@ -9,8 +9,9 @@ from typing import Any
 
 from .._checks import log
 from .._files import check_output
-from .._results import Interrupted, keeping, plain_data
-from ..render.saving import DATA, FORMATS, frame_count, save
+from .._progress import Interrupted, keeping
+from ..api.result import DATA, FORMATS
+from ..render.output import frame_count
 from .options import Arguments
 
 
@@ -38,7 +39,7 @@ def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None
     paths = [path for path, old in zip(outputs, existed, strict=True) if path.suffix.lower() in DATA and not old]
     if not (archives := [path for path in paths if path.suffix.lower() == ".npz"]):
         archives = [_unused(outputs[0].parent, f"{outputs[0].stem}.interrupted", ".npz")]
-    save(result, list(dict.fromkeys(paths + archives)))
+    result.save_all(list(dict.fromkeys(paths + archives)))
     print(f"The run so far is in {archives[0]}; mmdparticles draw turns it into any output.", file=sys.stderr)
 
 
@@ -48,7 +49,7 @@ def conclude(arguments: Arguments, compute: Callable[[], Any]) -> None:
     try:
         result = compute()
         with keeping(lambda: result):
-            save(result, outputs, arguments.frames, not arguments.quiet)
+            result.save_all(outputs, arguments.frames, not arguments.quiet)
     except Interrupted as interruption:
         print(f"\nSo far: {interruption.result}", file=sys.stderr)
         if outputs:
@@ -56,15 +57,4 @@ def conclude(arguments: Arguments, compute: Callable[[], Any]) -> None:
         raise
     if outputs:
         log.info(f"Wrote {', '.join(map(str, outputs))}")
-    if arguments.json:
-        summary = plain_data(result)
-        if intervals := getattr(result, "_intervals", None):
-            summary |= {
-                "intervals": plain_data(intervals.limits),
-                "level": intervals.level,
-                "replicates": intervals.replicates,
-                "failed": intervals.failed,
-            }
-        print(json.dumps(summary))
-    else:
-        print(result)
+    print(json.dumps(result.summary()) if arguments.json else result)

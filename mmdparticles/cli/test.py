@@ -1,8 +1,8 @@
 """Test whether data could have come from a model, at any parameters."""
 
-from ..inference.testing import gof_test
-from ..render.saving import STILL_FORMATS
-from . import options, reporting, workers
+from ..api.gof_test import gof_test
+from ..api.result import STILL_FORMATS
+from . import fitting, options, reading, reporting, workers
 
 EXAMPLES = """\
   mmdparticles test normal faithful.csv --columns waiting -o test.png
@@ -12,13 +12,13 @@ EXAMPLES = """\
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--replicates", type=options.count, default=200, metavar="B", help="default 200")
     options.add_common(parser, ".png .svg .pdf .html .csv or .npz")
-    options.add_fitting(parser)
+    fitting.add_fitting(parser)
     workers.add_workers(parser)
 
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data], STILL_FORMATS)
-    model, data = options.read_model(arguments), options.read_target(arguments.data, arguments)
-    chosen = options.fitting(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}
+    model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
+    chosen = fitting.fit_options(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}
     with workers.executor_for(arguments) as executor:
         reporting.conclude(arguments, lambda: gof_test(model, data, arguments.replicates, executor=executor, **chosen))

@@ -26,7 +26,7 @@ def read_limited(stream: Any, title: str, keep: bool = True) -> bytes:
     whole, size = io.BytesIO(), 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        limits._require("file_bytes", size, title)
+        limits.require("file_bytes", size, title)
         if keep:
             whole.write(chunk.encode() if isinstance(chunk, str) else chunk)
     return whole.getvalue()

@@ -65,7 +65,7 @@ def _ink(grey: np.ndarray, opacity: np.ndarray | None, invert: bool | None, note
 def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str]) -> Points:
     rows, columns = np.nonzero(ink > 0)
     values = np.column_stack([columns + 0.5, len(ink) - rows - 0.5]) * pixel  # rows count down, y counts up
-    return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), _kind="picture")
+    return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), kind="picture")
 
 
 def from_picture(content: bytes, title: str, invert: bool | None = None) -> Points:
@@ -79,7 +79,7 @@ def from_picture(content: bytes, title: str, invert: bool | None = None) -> Poin
             raise ValueError(unreadable.format(type(error).__name__)) from None
         finally:
             Image.MAX_IMAGE_PIXELS = theirs
-    limits._require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")
+    limits.require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")
     longest = max(image.size)
     try:
         image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))

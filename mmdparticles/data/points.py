@@ -2,13 +2,13 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from .._checks import as_points, as_weights
-from ..witness.cloud import Cloud
 from ..witness.mixture import GaussianMixture
+from ..witness.sums.cloud import Cloud
 from ..witness.target import weighted_cloud
 
 
@@ -30,11 +30,9 @@ class Points:
     names: tuple[str, ...] = ()
     title: str = "the target"
     notes: tuple[str, ...] = ()
-    _kind: str = "table"  # or "shape" or "picture", whose axes share one unit
-    _path: str | None = None  # the file that no output may overwrite
-    _mixture: GaussianMixture | None = None  # the closed form that `values` were drawn from
-
-    _carries_weights: ClassVar[bool] = True
+    kind: str = "table"  # or "shape" or "picture", whose axes share one unit
+    path: str | None = None  # the file that no output may overwrite
+    mixture: GaussianMixture | None = None  # the closed form that `values` were drawn from
 
     def __post_init__(self) -> None:
         values = as_points(self.values, self.title).copy()  # results outlive what the caller does to its array
@@ -61,8 +59,8 @@ class Points:
     def shape(self) -> tuple[int, ...]:
         return self.values.shape
 
-    def _weighted(self, weights: Any) -> "Points":
-        return self if weights is None else dataclasses.replace(self, weights=weights, _mixture=None)
+    def weighted(self, weights: Any) -> "Points":
+        return self if weights is None else dataclasses.replace(self, weights=weights, mixture=None)
 
-    def _cloud(self) -> Cloud:
+    def cloud(self) -> Cloud:
         return weighted_cloud(self.values, self.weights)

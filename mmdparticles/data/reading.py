@@ -27,7 +27,7 @@ from .shapes import SHAPES, from_mixture, shape
 
 def _file_content(path: Path) -> bytes:
     try:
-        limits._require("file_bytes", path.stat().st_size, f"{path}, at {path.stat().st_size:,} bytes,")
+        limits.require("file_bytes", path.stat().st_size, f"{path}, at {path.stat().st_size:,} bytes,")
         with open(path, "rb") as file:
             return file.read() if path.is_file() else read_limited(file, str(path))
     except FileNotFoundError:
@@ -144,4 +144,4 @@ def read_points(
     if found is not source:
         for note in found.notes:  # nobody needs telling in Python that every column was used
             log.log(logging.INFO if note.startswith("Using") and "left out" not in note else logging.WARNING, note)
-    return found if path is None else dataclasses.replace(found, _path=str(path.resolve()))
+    return found if path is None else dataclasses.replace(found, path=str(path.resolve()))

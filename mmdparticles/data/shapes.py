@@ -20,7 +20,7 @@ def _blurred(curve: np.ndarray, sd: float) -> Points:
 
 
 def from_mixture(mixture: GaussianMixture) -> Points:
-    return Points(mixture.sample(2 * _COUNT), title="the mixture", _kind="shape", _mixture=mixture)
+    return Points(mixture.sample(2 * _COUNT), title="the mixture", kind="shape", mixture=mixture)
 
 
 def _ring() -> Points:
@@ -77,4 +77,4 @@ SHAPES: dict[str, Callable[[], Points]] = {
 
 
 def shape(name: str) -> Points:
-    return dataclasses.replace(SHAPES[name](), title=name, _kind="shape")
+    return dataclasses.replace(SHAPES[name](), title=name, kind="shape")

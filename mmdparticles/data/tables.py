@@ -177,7 +177,7 @@ def _sheets(content: bytes, title: str) -> Iterator[tuple[str, list[Row]]]:
         unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
     except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
         raise ValueError(f"{title} is a damaged workbook ({error}): save or copy it again.") from None
-    limits._require("file_bytes", unpacked, f"{title}, unzipped,")
+    limits.require("file_bytes", unpacked, f"{title}, unzipped,")
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions that we do not read
             sheets = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets

@@ -1,1 +1,1 @@
-"""Schedules, the free flow, the projection, the parametric flow and their diagnostics."""
+"""Movers, the driver that takes them through a schedule, and the tracks that they leave."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..witness.cloud import Cloud
+from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, Witness
 
 DOMINANCE_CONSTANT = 0.01  # the paper's C

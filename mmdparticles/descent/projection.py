@@ -34,10 +34,8 @@ def conjugate_gradients(matrix: Operator, right: np.ndarray, steps: int, toleran
     size = np.abs(right).max()
     if size == 0:
         return right
-    return (
-        cg(LinearOperator((len(right),) * 2, matrix, dtype=float), right / size, rtol=tolerance, maxiter=steps)[0]
-        * size
-    )
+    operator = LinearOperator((len(right),) * 2, matrix, dtype=float)
+    return cg(operator, right / size, rtol=tolerance, maxiter=steps)[0] * size
 
 
 def least_squares(jacobian: Jacobian, wanted: np.ndarray, ridge: float = 0.0, steps: int = 2000) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._compile import compiled
 from ..models.model import Products
-from .problem import Position
+from .objective import Position
 from .projection import MOST_DIRECT, Operator, as_products, conjugate_gradients, natural_matrix
 
 Secants = Sequence[tuple[np.ndarray, np.ndarray]]  # (change of θ, change of g), oldest first
@@ -44,7 +44,7 @@ def _gram(jacobian: np.ndarray, curvatures: np.ndarray, sizes: np.ndarray, cap: 
 
 def metric(position: Position, method: str) -> np.ndarray | Operator:
     """The method's matrix over its natural step size: a stand-in for the Hessian of ½MMD²."""
-    units, jacobian, particles = position.problem.units, position.jacobian, position.particles
+    units, jacobian, particles = position.objective.units, position.jacobian, position.particles
     kernel, weight_slopes = position.target.summation.kernel, position.draw.log_weight_jacobian
     curvatures = _curvatures(position)
     if isinstance(jacobian, Products) or len(units) > MOST_DIRECT:
@@ -108,7 +108,7 @@ def bounded_minimum(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, h
         return move
     from scipy.optimize import lsq_linear
 
-    # The same quadratic as a least-squares problem, scaled so that the solver's tolerance is relative.
+    # The same quadratic as a least-squares objective, scaled so that the solver's tolerance is relative.
     right, free = -along / np.sqrt(values), high > low
     length = np.linalg.norm(right)
     root, unit = np.sqrt(values)[:, None] * vectors.T, length / size[free]
@@ -132,19 +132,19 @@ def _matrix_free_minimum(matrix: Operator, gradient: np.ndarray, free: np.ndarra
 
 def proposal(position: Position, method: str, secants: Secants = ()) -> np.ndarray:
     """The change of θ that minimises the method's quadratic model within the box."""
-    problem = position.problem
-    gradient = position.gradient * problem.units
+    objective = position.objective
+    gradient = position.gradient * objective.units
     low, high = position.room
     matrix: Any = metric(position, "pgd" if method == "gd" else method)
     if method == "gd" or not isinstance(matrix, np.ndarray):
         free = np.where(gradient > 0, low < 0, high > 0)
         if method != "gd":
-            return np.clip(_matrix_free_minimum(matrix, gradient, free, secants), low, high) * problem.units
+            return np.clip(_matrix_free_minimum(matrix, gradient, free, secants), low, high) * objective.units
         # GD has no natural step, so it goes as far along −g as the particles' own step would allow.
         gradient = gradient * free
         curvature = gradient @ (matrix @ gradient if isinstance(matrix, np.ndarray) else matrix(gradient))
         length = gradient @ gradient / curvature if curvature > 0 else 0.0
-        return np.clip(-length * gradient, low, high) * problem.units
+        return np.clip(-length * gradient, low, high) * objective.units
     if secants:
         matrix = _with_secants(matrix, *(np.array(side) for side in zip(*secants, strict=True)))
-    return bounded_minimum(matrix, gradient, low, high) * problem.units
+    return bounded_minimum(matrix, gradient, low, high) * objective.units

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..descent.schedules import exponential, polynomial
-from ..render.scene import BLUE, GREEN, GREY, INK, PURPLE, VERMILION, Axis, Layer, Panel, span
+from ..render.colours import BLUE, GREEN, GREY, INK, PURPLE, VERMILION
+from ..render.scene import Axis, Layer, Panel, span
 from . import charts
 from .cases import G_AND_K, LOTKA_VOLTERRA, Case
 from .g_and_k import STARTS
@@ -18,11 +19,8 @@ _COLOURS = {"GD, fixed": PURPLE, "GD, adaptive": GREEN, "PGD, fixed": INK, "PGD,
 
 
 def _sweeps(case: Case, steps: int) -> dict[str, dict[Any, dict[str, Any]]]:
-    pgd, gd, small = (
-        paper_settings(case, "pgd", steps),
-        paper_settings(case, "gd", steps),
-        case.model == G_AND_K.model,
-    )
+    pgd, gd = paper_settings(case, "pgd", steps), paper_settings(case, "gd", steps)
+    small = case.model == G_AND_K.model
     widest, final = pgd["lengthscale"].start, case.lengthscale
     fixed, shrinking = ({"lengthscale": final, "anneal": False}, {"lengthscale": pgd["lengthscale"], "anneal": True})
     return {
@@ -56,15 +54,8 @@ def _panel(box: Any, title: str, sweep: str, found: dict[Any, np.ndarray], defau
         runs = charts.Runs(np.array(list(found)), np.transpose(list(found.values())), VERMILION, "PGD")
         panel = charts.bands(box, title, sweep, [runs], log_x=True, marked=True)
     for level, colour, label in ((REACHED, GREY, "reached"), (max(np.median(default), _FLOOR), BLUE, "default")):
-        panel.layers.append(
-            Layer(
-                "dashes",
-                np.array([[end, level] for end in panel.x.limits]),
-                colour,
-                label * (sweep != _INGREDIENTS),
-                1.4,
-            )
-        )
+        line = np.array([[end, level] for end in panel.x.limits])
+        panel.layers.append(Layer("dashes", line, colour, label * (sweep != _INGREDIENTS), 1.4))
     panel.y = Axis(span([np.array([_FLOOR, 10]), *found.values()], log=True), log=True)
     return panel
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..render.clouds import Box
-from ..render.scene import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, Axis, Layer, Panel, Scene, grid_of, span
+from ..render.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from ..render.scene import Axis, Layer, Panel, Scene, grid_of, span
 
 COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "code's NGD": INK, "PGD, step 1": INK, "default": BLUE}
 _CELL = (380, 330)
@@ -46,13 +47,8 @@ def bands(
         layers.append(Layer("area", np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]]), colour, alpha=0.2))
         layers.append(Layer(kind, np.column_stack([x, median]), colour, label))
         layers += [Layer("dots", np.column_stack([x, median]), colour, size=3.5)] * marked
-    return Panel(
-        box,
-        Axis(span([run.x for run in runs], log_x), x_label, log_x),
-        Axis(span(shown, log_y), log=log_y),
-        layers,
-        title,
-    )
+    across = Axis(span([run.x for run in runs], log_x), x_label, log_x)
+    return Panel(box, across, Axis(span(shown, log_y), log=log_y), layers, title)
 
 
 def paths(

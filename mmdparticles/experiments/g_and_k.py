@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..descent.schedules import polynomial
-from ..render.scene import GREY
+from ..render.colours import GREY
 from . import charts
 from .cases import G_AND_K
 from .lab import Claim, Lab, Report, quartiles, typical, verdict
@@ -79,11 +79,8 @@ def run(lab: Lab) -> Report:
             for name in runs
             for place, found in enumerate(runs[name])
         ]
-        panels.append(
-            charts.paths(
-                box, "Paths from two starts", ["abgk"[k] for k in pair], lines, np.take(G_AND_K.truth, pair).tolist()
-            )
-        )
+        names, truth = ["abgk"[k] for k in pair], np.take(G_AND_K.truth, pair).tolist()
+        panels.append(charts.paths(box, "Paths from two starts", names, lines, truth))
     for box, label, pace in ((boxes[2], "step + 1", dict.fromkeys(each, 1.0)), (boxes[3], "seconds", each)):
         curves = [
             charts.Runs(at * pace[name], found["mmd2"], charts.COLOURS[name], name) for name, found in both.items()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..render.scene import ORANGE
+from ..render.colours import ORANGE
 from . import charts
 from .cases import LOTKA_VOLTERRA
 from .lab import Claim, Lab, Report, quartiles, typical, verdict
@@ -74,11 +74,8 @@ def run(lab: Lab) -> Report:
     known = {name: (at == 1) | (at > steps // 500) | (name == "default") for name in settings}
     for column, (scenario, found) in enumerate(runs.items()):
         lines = [(np.median(r["path"], axis=0), charts.COLOURS[name], name) for name, r in found.items()]
-        panels.append(
-            charts.paths(
-                boxes[column], scenario.capitalize(), ("prey at the start", "predators at the start"), lines, case.truth
-            )
-        )
+        axes = ("prey at the start", "predators at the start")
+        panels.append(charts.paths(boxes[column], scenario.capitalize(), axes, lines, case.truth))
         for place, title in enumerate(("Prey at the start", "Predators at the start")):
             curves = [
                 charts.Runs(at[known[name]], r["path"][:, known[name], place], charts.COLOURS[name])

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .._files import check_output, replacing
-from .._results import plain_data
-from ..render.saving import save_scene
+from ..api.result import plain_data
+from ..render.output import save_scene
 from . import ablations, g_and_k, lotka_volterra, ring, toggle_switch, two_scale
 from .lab import Lab, Report
 
@@ -50,18 +50,9 @@ def reproduce(name: str, lab: Lab) -> dict[str, Any]:
     lab = dataclasses.replace(lab, checkpoints=[], failed=0)
     picture, numbers, page = (check_output(lab.folder / file) for file in (f"{name}.png", f"{name}.json", "claims.md"))
     report = EXPERIMENTS[name](lab)
-    record = {
-        "title": report.figure.title,
-        "quick": lab.quick,
-        "seed": lab.seed,
-        "failed": lab.failed,
-        "method": report.method,
-    }
-    record |= {
-        "claims": [claim._asdict() for claim in report.claims],
-        "numbers": report.numbers,
-        "settings": report.settings,
-    }
+    record: dict[str, Any] = {"title": report.figure.title, "quick": lab.quick, "seed": lab.seed, "failed": lab.failed}
+    record |= {"method": report.method, "claims": [claim._asdict() for claim in report.claims]}
+    record |= {"numbers": report.numbers, "settings": report.settings}
     text = json.dumps(plain_data(record), indent=1, ensure_ascii=False, default=dataclasses.asdict)
     _write(numbers, text + "\n")
     save_scene(report.figure, [picture])

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..api.flow import flow
 from ..data.shapes import shape
-from ..descent.run import flow
 from ..descent.schedules import exponential, polynomial
 from ..render.clouds import Stage
-from ..render.scene import BLUE, GREEN, GREY, PURPLE, VERMILION, Layer
+from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..render.scene import Layer
 from . import charts
 from .lab import Claim, Lab, Report, quartiles, typical, verdict
 
@@ -31,7 +32,7 @@ def _settings(steps: int) -> dict[str, dict[str, Any]]:
 def _trial(count: int, options: dict[str, Any], seed: int) -> dict[str, Any]:
     start = np.random.default_rng(seed).normal(size=(count, 2))
     run = flow("ring", start, **options)
-    history, modes = run.history, shape("ring")._mixture
+    history, modes = run.history, shape("ring").mixture
     assert modes is not None
     nearest = np.linalg.norm(run.particles[:, None] - modes.means, axis=2).min(axis=1)
     found = {"start": start, "end": run.particles, "stranded": np.mean(nearest > 0.6), "steps": history["iteration"]}
@@ -88,12 +89,8 @@ def run(lab: Lab) -> Report:
     def dominance(box: Any, name: str) -> Any:
         found = runs[name, 100]
         sides = [(found["left"], _COLOURS[name], "left side"), (found["right"], GREY, "right side")]
-        return charts.bands(
-            box,
-            f"Gradient dominance, {name}",
-            "step",
-            [charts.Runs(found["steps"][0], np.exp(v), c, n) for v, c, n in sides],
-        )
+        curves = [charts.Runs(found["steps"][0], np.exp(values), colour, label) for values, colour, label in sides]
+        return charts.bands(box, f"Gradient dominance, {name}", "step", curves)
 
     by_step = [charts.Runs(runs[n, 100]["steps"][0] + 1, runs[n, 100]["mmd"], _COLOURS[n], n) for n in settings]
     by_count = [charts.Runs(counts, np.transpose([final[n, c] for c in counts]), _COLOURS[n], n) for n in settings]

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from .. import models
+from ..api.fit import fit
 from ..descent.schedules import exponential, polynomial
-from ..inference.fitting import fit
 from ..inference.replicates import spawned_seed
-from ..render.scene import BLUE, GREEN, GREY, PURPLE, VERMILION, Axis, Layer, Panel, number
+from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..render.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
 from .lab import Claim, Lab, Report, verdict
+from .trials import replay_of
 
 _HORIZONS = {"level": (50, 50), "power": (20, 300), "power, horizons swapped": (300, 20)}  # of the data, of the model
 _PAPER = {"PGD": (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
@@ -33,11 +35,8 @@ def _settings(steps: int, screened: int, descents: int) -> dict[str, dict[str, A
 
 
 def _estimate(model: Any, data: np.ndarray, settings: dict[str, Any], seed: int) -> Any:
-    options: dict[str, Any] = {
-        "bounds": TOGGLE_SWITCH.bounds,
-        "lengthscale": TOGGLE_SWITCH.lengthscale,
-        "seed": seed,
-    } | settings
+    options: dict[str, Any] = {"bounds": TOGGLE_SWITCH.bounds, "lengthscale": TOGGLE_SWITCH.lengthscale, "seed": seed}
+    options |= settings
     if not settings:
         return fit(model, data, **options)
     low, high = np.transpose(TOGGLE_SWITCH.bounds)
@@ -45,8 +44,8 @@ def _estimate(model: Any, data: np.ndarray, settings: dict[str, Any], seed: int)
     descents = options.pop("descents")
     if len(starts) > descents:
         unmoved: dict[str, Any] = options | {"steps": 0}
-        problem: Any = fit(model, data, **unmoved)._problem
-        starts = starts[np.argsort([problem.at(start, TOGGLE_SWITCH.lengthscale).witness.energy for start in starts])]
+        objective = replay_of(fit(model, data, **unmoved)).objective
+        starts = starts[np.argsort([objective.at(start, TOGGLE_SWITCH.lengthscale).witness.energy for start in starts])]
     return min(
         (fit(model, data, start=start, **options) for start in starts[:descents]), key=lambda result: result.mmd2
     )
@@ -138,11 +137,8 @@ def run(lab: Lab) -> Report:
             ]
         theirs = [[place + 0.25, pair[case != "level"]] for place, pair in enumerate(_PAPER.values())]
         layers.append(Layer("star", np.array(theirs), GREY, "the paper", 6))
-        panels.append(
-            Panel(
-                box, Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected"), layers, case.capitalize()
-            )
-        )
+        across, up = Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected")
+        panels.append(Panel(box, across, up, layers, case.capitalize()))
     method = (
         "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD "
         "screens 400 starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each "

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..api.fit import FitResult, fit
 from ..descent.schedules import exponential, polynomial
-from ..inference.fitting import fit
+from ..inference.replay import Replay
 from .cases import G_AND_K, LOTKA_VOLTERRA, Case, corrupted_lotka_volterra
 
 REACHED = 0.5  # an excess of up to this is well within sampling noise
@@ -37,6 +38,11 @@ def curve_steps(steps: int) -> np.ndarray:
     return np.unique(np.geomspace(1, steps + 1, _CURVE_POINTS).round())
 
 
+def replay_of(result: FitResult) -> Replay:
+    assert isinstance(result.way, Replay), "only a loaded fit has none"
+    return result.way
+
+
 def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, seed: int) -> dict[str, Any]:
     """The end of a fit; with `steps`, also its history at `curve_steps`."""
     data = corrupted_lotka_volterra(corrupted, seed) if case.model == LOTKA_VOLTERRA.model else case.data(seed)
@@ -45,8 +51,7 @@ def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, see
     began = time.thread_time()
     result = fit(case.model, data, **problem | options)
     seconds = time.thread_time() - began
-    assert best._problem is not None
-    judge = best._problem
+    judge, replay = replay_of(best).objective, replay_of(result)
 
     def excess(theta: np.ndarray) -> float:
         return case.size * (judge.at(theta, case.lengthscale).mmd2 - best.mmd2)
@@ -54,9 +59,9 @@ def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, see
     found = {"theta": result.theta, "excess": excess(result.theta), "seconds": seconds, "steps": result.iterations}
     if not steps:
         return found
-    rows = np.searchsorted([waypoint.iteration for waypoint in result._path], curve_steps(steps) - 1, "right") - 1
-    path = [result._path[row] for row in rows]
-    history = dataclasses.replace(result, _path=path, _problem=judge).history
+    rows = np.searchsorted([waypoint.iteration for waypoint in replay.path], curve_steps(steps) - 1, "right") - 1
+    path = [replay.path[row] for row in rows]
+    history = dataclasses.replace(replay, path=path, objective=judge).history
     curves = {"left": history["log_dominance_left"], "right": history["log_dominance_right"]}
     return (
         found

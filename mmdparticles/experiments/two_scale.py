@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..api.fit import fit
 from ..descent.schedules import exponential
-from ..inference.fitting import fit
-from ..render.scene import INK, SKY, Axis, Layer, Panel, number
+from ..render.colours import INK, SKY
+from ..render.scene import Axis, Layer, Panel, number
 from ..render.views import terraces
 from . import charts
 from .cases import TWO_SCALE

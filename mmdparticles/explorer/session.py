@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_points, one_of
+from ..render.output import save_scene
 from ..render.page import as_json
-from ..render.saving import save_scene
 from ..witness.kernels import KERNELS
 from .live import LiveRun
 from .settings import MODELS, MOST_UPLOAD, Settings, target_for
@@ -35,8 +35,8 @@ class Session:
             notes.append("NGD needs a smooth kernel, and is too slow to watch for a network, so the method is PGD.")
             settings = dataclasses.replace(settings, method="pgd")
         run = LiveRun(settings, points)
-        self.run, self._view, self._code, self._upload = run, LiveView(run), code, upload
-        return run.setting.notes + notes
+        self.run, self._view, self.code, self._upload = run, LiveView(run), code, upload
+        return run.workspace.notes + notes
 
     def _set(self, asked: Any) -> list[str]:
         before = self.run.settings
@@ -79,7 +79,7 @@ class Session:
         elif action == "upload":
             return {"notes": self._receive_file(request)}
         elif action == "download":
-            return {"gif": self._gif(heat, arrows), "python": self.run.python(self._code)}
+            return {"gif": self._gif(heat, arrows), "python": self.run.python(self.code)}
         elif action == "drag":
             path = as_points(request.get("path"), "path")
             if path.shape != (2, 2):

@@ -126,11 +126,8 @@ def _drawn(drawing: str) -> Points:
         places = np.linspace(0, lengths[-1], 1 + int((lengths[-1] + 0.2) / gap))
         dots.append(np.column_stack([np.interp(places, lengths, coordinate) for coordinate in path.T]))
     ink = np.vstack(dots)
-    return Points(
-        (ink + np.random.default_rng(0).normal(scale=0.05, size=ink.shape)).round(3),
-        title="your drawing",
-        _kind="shape",
-    )
+    ink = (ink + np.random.default_rng(0).normal(scale=0.05, size=ink.shape)).round(3)
+    return Points(ink, title="your drawing", kind="shape")
 
 
 def _uploaded(name: str, content: bytes, columns: str) -> Points:
@@ -166,8 +163,8 @@ def target_for(settings: Settings, upload: tuple[str, bytes] | None) -> tuple[Po
         raise ValueError("No file is loaded in this tab: drop a table or a picture on the page.")
     else:
         points = _uploaded(*upload, settings.columns)
-        code = f"mp.read_points({points.title!r}{f', {list(points.names)!r}' * (points._kind == 'table')})"
+        code = f"mp.read_points({points.title!r}{f', {list(points.names)!r}' * (points.kind == 'table')})"
     if len(points) > MOST_POINTS:
-        points = dataclasses.replace(points, values=representatives(points._cloud(), MOST_POINTS), weights=None)
+        points = dataclasses.replace(points, values=representatives(points.cloud(), MOST_POINTS), weights=None)
         code += f"  # the page used {MOST_POINTS:,} of its points"
     return points, code

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..render.scene import BLUE, GREEN, INK, METHOD_NAMES, PURPLE, SKY, Axis, Layer, Panel, Scene, grid_of, number
+from ..render.colours import BLUE, GREEN, INK, METHOD_NAMES, PURPLE, SKY
+from ..render.scene import Axis, Layer, Panel, Scene, grid_of, number
 from .live import PANEL, LiveRun, Moment
 
 
@@ -22,16 +23,8 @@ class LiveView:
             def cloud(frame: int) -> np.ndarray:
                 return shown[frame].clouds[side]
 
-            layers = [
-                Layer(
-                    "image",
-                    lambda f: shown[f].heats[side],
-                    SKY,
-                    "witness: too many here" * (side == 0),
-                    alpha=0.55,
-                    negative=PURPLE,
-                )
-            ] * heat
+            label = "witness: too many here" * (side == 0)
+            layers = [Layer("image", lambda f: shown[f].heats[side], SKY, label, alpha=0.55, negative=PURPLE)] * heat
             layers += [Layer("area", np.zeros((1, 2)), PURPLE, "too few", alpha=0.4)] * (heat and side == 0)
             layers += [dataclasses.replace(self._target, label="target" * (side == 0))]
             layers += stage.cloud_layers(cloud, colour, trails=side == 0)
@@ -57,29 +50,18 @@ class LiveView:
         upper, lower = grid_of((1024, 116, 212, PANEL), 2, 1, (0, 60))
         method = METHOD_NAMES[run.settings.method]
         falls = [Layer("line", curve(mmds[:, 0]), BLUE, "free"), Layer("line", curve(mmds[:, 1]), GREEN, "model")]
+        lost, bare = Layer("line", curve([m.residual for m in past]), GREEN), across._replace(label="", ticked=False)
         panels = [
             panel(0, BLUE, "Free flow"),
             panel(1, GREEN, f"The {run.settings.model} model, by {method}"),
-            Panel(
-                upper,
-                across._replace(label="", ticked=False),
-                Axis(decades, log=True),
-                falls,
-                f"MMD at ℓ = {number(run.final)}",
-            ),
-            Panel(
-                lower,
-                across,
-                Axis((-0.04, 1.04)),
-                [Layer("line", curve([m.residual for m in past]), GREEN)],
-                "R: share of motion lost",
-            ),
+            Panel(upper, bare, Axis(decades, log=True), falls, f"MMD at ℓ = {number(run.final)}"),
+            Panel(lower, across, Axis((-0.04, 1.04)), [lost], "R: share of motion lost"),
         ]
 
         def caption(frame: int) -> str:
-            units = "   ·   in standardised units" * run.setting.standardised
+            units = "   ·   in standardised units" * run.workspace.standardised
             return f"step {shown[frame].step}   ·   ℓ = {number(shown[frame].lengthscale)}{units}"
 
         return Scene(
-            size, f"{len(run.particles):,} particles flow to {stage.target.title}", panels, len(shown), caption
+            size, f"{run.settings.particles:,} particles flow to {stage.target.title}", panels, len(shown), caption
         )

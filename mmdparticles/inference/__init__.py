@@ -1,1 +1,1 @@
-"""The tuning-free fit, bootstrap intervals, the goodness-of-fit test and their fan-out."""
+"""The search for the minimum, bootstrap intervals, the test's null distribution and their fan-out."""

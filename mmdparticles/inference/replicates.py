@@ -15,7 +15,7 @@ import numpy as np
 
 from .._compile import one_core
 from .._files import check_output, replacing
-from .._results import is_interrupt, keeping, progress_bar
+from .._progress import is_interrupt, keeping, progress_bar
 
 Outcome = dict[str, Any]  # a "value" or an "error"
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .._checks import listed
-from ..descent.parametric import OUT_OF_STEPS, SETTLED
-from ..descent.problem import Position
+from ..descent.line_search import SETTLED
+from ..descent.objective import Position
 from ..descent.quadratic import proposal
-from ..descent.rough import wide_slopes
+from .rough import wide_slopes
 from .search import Search, on_bounds
+from .stages import OUT_OF_STEPS
 
 
 def _is_adrift(position: Position) -> bool:
@@ -22,14 +23,14 @@ def _inert(position: Position) -> np.ndarray:
     moves = jacobian.any(axis=(0, 1))
     if position.draw.log_weight_jacobian is not None:
         moves |= position.draw.log_weight_jacobian.any(axis=0)
-    return ~moves & (position.problem.box[:, 1] > position.problem.box[:, 0])
+    return ~moves & (position.objective.box[:, 1] > position.objective.box[:, 0])
 
 
 def verdict(search: Search) -> tuple[bool, str]:
     """Whether the search converged, and why it stopped."""
-    position, names, outcome = search.best.position, np.array(search.problem.model.names), search.best.outcome
+    position, names, outcome = search.best.position, np.array(search.objective.model.names), search.best.outcome
     if _is_adrift(position):
-        advice = "anneal, or start nearer" if search.recipe.step_size is None else "lower step_size, or start nearer"
+        advice = "anneal, or start nearer" if search.options.step_size is None else "lower step_size, or start nearer"
         return False, f"the model lies too far from the data to feel them: {advice}"
     inert = _inert(position)
     if search.rough and inert.any():
@@ -38,12 +39,10 @@ def verdict(search: Search) -> tuple[bool, str]:
         return False, "the generator has no derivative in any parameter here: it must be smooth in theta"
     if outcome == OUT_OF_STEPS:
         left = -2 * position.gradient @ proposal(position, "pgd")
-        settled = left < (0.5 if search.recipe.fresh or search.recipe.batch else 1e-3) * search.noise()
-        converged, reason = (
-            bool(settled),
-            f"took all {search.steps:,} steps, and "
-            + ("had settled" if settled else "had not settled: raise steps, or change step_size if you gave one"),
-        )
+        noisy = search.options.fresh or search.options.batch
+        converged = bool(left < (0.5 if noisy else 1e-3) * search.noise())
+        reason = f"took all {search.steps:,} steps, and "
+        reason += "had settled" if converged else "had not settled: raise steps, or change step_size if you gave one"
     elif outcome == SETTLED:
         converged, reason = True, "no step lowers the MMD any further"
     else:
@@ -51,7 +50,7 @@ def verdict(search: Search) -> tuple[bool, str]:
         reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
     if search.rough:
         reason += "; the derivative was erratic, so the fit went on by wide differences"
-    if (stuck := on_bounds(search.labelled_path()[-1].theta, search.problem.box)).any():
+    if (stuck := on_bounds(search.labelled_path()[-1].theta, search.objective.box)).any():
         reason += f"; on a bound: {listed(names[stuck], most=6)}"
     if inert.any():
         reason += f"; no effect on the model: {listed(names[inert], most=6)}"

@@ -27,7 +27,7 @@ def normal_quantile(uniforms: np.ndarray) -> np.ndarray:
 
 
 class BuiltIn(Model):
-    """A subclass gives its `names`, `_domain`, `_evaluate`, `_box` and `_start`."""
+    """A subclass gives its `names`, `_domain`, `_evaluate`, `default_box` and `default_start`."""
 
     _domain: tuple[tuple[float, float], ...]
     _dimension: int = 1
@@ -35,7 +35,7 @@ class BuiltIn(Model):
     _showcase: tuple[float, ...] | None = None  # the paper's unfavourable start
 
     def __init__(self) -> None:
-        self._options = {}
+        self.built_with = {}
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> tuple[np.ndarray, Jacobian]:
         raise NotImplementedError
@@ -46,14 +46,14 @@ class BuiltIn(Model):
     def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return self._from_uniform(np.maximum(rng.random((count, self._width)), 2.0**-54))
 
-    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         # The error of even latents falls about as 1/n while they are short, and as 1/√n once they are long.
         short = self._width <= 3
         wanted = max(max(16, 8 * self._width**2) * math.sqrt(size), 512) if short else max(2 * size, 512)
         count = count or min(1 << math.ceil(math.log2(wanted)), 8192)
         return self._from_uniform(even_uniforms(rng, count, self._width)), short
 
-    def _draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
+    def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
         points, jacobian = self._evaluate(theta, latents)
         self._require_finite(points, "generator", theta)
 
@@ -64,21 +64,21 @@ class BuiltIn(Model):
 
         return Draw(points, checked)
 
-    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
-        return super()._showcase_start(start, box) if self._showcase is None else np.array(self._showcase)
+    def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        return super().showcase_start(start, box) if self._showcase is None else np.array(self._showcase)
 
-    def _checked(self, theta: Any, role: str = "theta") -> np.ndarray:
-        values = super()._checked(theta, role)
-        self._check_box(np.column_stack([values, values]), role)
+    def checked_theta(self, theta: Any, role: str = "theta") -> np.ndarray:
+        values = super().checked_theta(theta, role)
+        self.check_box(np.column_stack([values, values]), role)
         return values
 
-    def _checked_latents(self, latents: Any) -> np.ndarray:
+    def checked_latents(self, latents: Any) -> np.ndarray:
         values = as_points(latents, "latents")
         if values.shape[1] != self._width:
             raise ValueError(f"The latents of {self.name} must have shape (n, {self._width}), not {values.shape}.")
         return values
 
-    def _check_box(self, box: np.ndarray, role: str) -> None:
+    def check_box(self, box: np.ndarray, role: str) -> None:
         for name, (low, high), (least, most) in zip(self.names, box, self._domain, strict=True):
             if low < least or high > most:
                 raise ValueError(
@@ -86,7 +86,7 @@ class BuiltIn(Model):
                     f"{low if low < least else high:g}."
                 )
 
-    def _for_dimension(self, dimension: int) -> Model:
+    def for_dimension(self, dimension: int) -> Model:
         if dimension != self._dimension:
             instead = ", or use multivariate-normal" * (self.name == "normal")
             raise ValueError(
@@ -99,8 +99,8 @@ class BuiltIn(Model):
 class AnyDimension(BuiltIn):
     """A model that takes its dimension from the data, unless the `dimension` option fixes it."""
 
-    def _for_dimension(self, dimension: int) -> Model:
-        options = self._options or {}
+    def for_dimension(self, dimension: int) -> Model:
+        options = self.built_with or {}
         if options.get("dimension") is not None:
-            return super()._for_dimension(dimension)
+            return super().for_dimension(dimension)
         return type(self)(**options | {"dimension": dimension})

@@ -37,10 +37,10 @@ class Normal(BuiltIn):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _shift_and_scale(theta[0], theta[1], latents)
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array(data.locations() + data.scales())
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.array([data.centre[0], data.scale[0]])
 
 
@@ -71,13 +71,13 @@ class Uniform(_OnUniforms):
         jacobian[..., 0] -= latents
         return points, jacobian
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array(data.locations() * 2)
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return data.centre[0] + 1.349 * data.scale[0] * np.array([-1, 1])
 
-    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         return theta[np.argsort(guide)]
 
 
@@ -91,10 +91,10 @@ class Exponential(BuiltIn):
         points, jacobian = _shift_and_scale(0.0, theta[0], latents)
         return points, jacobian[..., 1:].copy()
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.median(_positive_part(self.name, data)) * np.array([[1e-3, 30.0]])
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return data.centre / math.log(2)
 
 
@@ -106,11 +106,11 @@ class LogNormal(BuiltIn):
         points = np.exp(np.minimum(logs, 600.0))
         return points, jacobian * points[..., None]
 
-    def _box(self, data: Summary) -> np.ndarray:
-        return Normal()._box(data.of(np.log(_positive_part(self.name, data))))
+    def default_box(self, data: Summary) -> np.ndarray:
+        return Normal().default_box(data.of(np.log(_positive_part(self.name, data))))
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return Normal()._start(data.of(np.log(_positive_part(self.name, data))), rng)
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        return Normal().default_start(data.of(np.log(_positive_part(self.name, data))), rng)
 
 
 class Gamma(_OnUniforms):
@@ -127,11 +127,11 @@ class Gamma(_OnUniforms):
         shape = min((data.centre[0] / data.scale[0]) ** 2 + 1 / 3, 1e6)
         return np.array([shape, data.scale[0] / math.sqrt(shape)])
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         shape, scale = self._guess(data)
         return np.array([(shape / 30, shape * 30), (scale / 50, max(scale * 50, 10 * data.extent[0] / shape))])
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return self._guess(data)
 
 
@@ -151,10 +151,10 @@ class Beta(_OnUniforms):
         total = np.clip(centre * (1 - centre) / data.scale[0] ** 2 - 1, 0.2, 1e6)
         return np.array([centre, 1 - centre]) * total + 1 / 3
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return self._guess(data)[:, None] * [1 / 30, 30]
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return self._guess(data)
 
 
@@ -171,10 +171,10 @@ class StudentT(_OnUniforms):
         points, jacobian = _shift_and_scale(location, scale, standard[:, None])
         return points, np.concatenate([jacobian, scale * by_df[:, None, None]], axis=2)
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array([*data.locations(), *data.scales(), (0.5, 60.0)])
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.array([data.centre[0], 0.9 * data.scale[0], 4.0])
 
 
@@ -201,9 +201,9 @@ class GAndK(BuiltIn):
         logs = np.log1p(normal * normal)  # NumPy's own functions are vectorised, and Numba's are not
         return _g_and_k(theta, normal, np.tanh(0.5 * theta[2] * normal), logs, np.exp(theta[3] * logs))
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         size, centre = data.scale[0], data.centre[0]
         return np.array([(centre - 10 * size, centre + 10 * size), (size / 100, 10 * size), (-10, 10), (0, 2)])
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.array([data.centre[0], 0.9 * data.scale[0], 0.0, 0.25])

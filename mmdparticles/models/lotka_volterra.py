@@ -48,15 +48,15 @@ class LotkaVolterra(BuiltIn):
     _dimension, _showcase = 2, (50.0, 60.0)
 
     def __init__(self, steps: int = 50) -> None:
-        self._options = {"steps": steps}
+        self.built_with = {"steps": steps}
         self._width = 3 * whole(steps, "steps")
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _lotka_volterra(theta, latents)
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         # Time 1 is most of one cycle, so the populations start on about the orbit where they end.
         return np.array([(min(20.0, max(data.centre.min() / 2, 1.0)), max(200.0, 1.25 * data.centre.max()))] * 2)
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.maximum(data.centre, 1.0)

@@ -19,26 +19,26 @@ class Sphere(AnyDimension):
     name, names, _domain = "sphere", ("radius",), (POSITIVE,)
 
     def __init__(self, dimension: int | None = None) -> None:
-        self._options = {"dimension": dimension}
+        self.built_with = {"dimension": dimension}
         self._dimension = self._width = whole(dimension or 2, "dimension")
 
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
         normal = normal_quantile(uniforms) + 1e-100
         return normal / np.linalg.norm(normal, axis=1, keepdims=True)
 
-    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         if self._dimension != 2:
-            return super()._fixed_latents(rng, count, size)
+            return super().fixed_latents(rng, count, size)
         angles = np.linspace(0, 2 * np.pi, count or 512, endpoint=False)
         return np.column_stack([np.cos(angles), np.sin(angles)]), True
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return theta[0] * latents, latents[..., None]
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array([[0.0, np.linalg.norm(np.abs(data.centre) + data.extent)]])
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.median(np.linalg.norm(data.points, axis=1), keepdims=True)
 
 
@@ -59,7 +59,7 @@ class Affine(AnyDimension):
     name = "affine"
 
     def __init__(self, dimension: int | None = None) -> None:
-        self._options = {"dimension": dimension}
+        self.built_with = {"dimension": dimension}
         self._dimension = self._width = whole(dimension or 2, "dimension")
         entries = self._entries()
         self.names = tuple(name for name, _, _ in entries)
@@ -73,19 +73,19 @@ class Affine(AnyDimension):
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _linear_map(theta, self._rows, self._columns, latents)
 
-    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+    def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A small, sheared cloud to one side."""
         aside = 0.13 * (box[:, 1] - box[:, 0]) * np.where(self._rows % 2, 1, -1)
         return np.where(self._columns < 0, start + aside, 0.25 * start + 0.15 * aside * (self._rows > self._columns))
 
-    def _redundant(self) -> np.ndarray:
+    def redundant(self) -> np.ndarray:
         return (self._columns >= 0) & (self._columns > self._rows).any()  # a full matrix can rotate the latents
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         entries = data.extent[self._rows, None] * [-1, 1]
         return np.where(self._columns[:, None] < 0, np.array(data.locations())[self._rows], entries)
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.where(
             self._columns < 0, data.centre[self._rows], data.scale[self._rows] * (self._rows == self._columns)
         )
@@ -101,8 +101,8 @@ class MultivariateNormal(Affine):
         factor = [(f"l{i + 1}_{j + 1}", i, j) for i in axes for j in range(i + 1)]
         return [(f"mean{i + 1}", i, -1) for i in axes] + factor
 
-    def _box(self, data: Summary) -> np.ndarray:
-        box = super()._box(data)
+    def default_box(self, data: Summary) -> np.ndarray:
+        box = super().default_box(data)
         box[self._rows == self._columns, 0] = 1e-4 * data.scale
         return box
 
@@ -117,7 +117,7 @@ class Network(AnyDimension):
 
     def __init__(self, hidden: int | Sequence[int] = (16, 16), dimension: int | None = None) -> None:
         widths = [whole(width, "A hidden layer's width") for width in np.ravel(hidden).tolist()]
-        self._options = {"hidden": widths, "dimension": dimension}
+        self.built_with = {"hidden": widths, "dimension": dimension}
         self._dimension = self._width = whole(dimension or 2, "dimension")
         self._shapes = [(a + 1, b) for a, b in itertools.pairwise([self._width, *widths, self._dimension])]
         self._ends = np.cumsum([a * b for a, b in self._shapes])
@@ -154,19 +154,19 @@ class Network(AnyDimension):
 
         return inputs[-1] @ layers[-1][:-1] + layers[-1][-1], Products(push, pull)
 
-    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
-        return super()._fixed_latents(rng, count or 2048, size)[0], False  # so flexible a map can learn them
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+        return super().fixed_latents(rng, count or 2048, size)[0], False  # so flexible a map can learn them
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array(self._domain)
 
-    def _units(self, data: Summary) -> np.ndarray:
+    def natural_units(self, data: Summary) -> np.ndarray:
         units = np.ones(len(self.names))
         self._layers(units)[-1][:] = data.scale
         return units
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        theta = rng.normal(size=len(self.names)) * self._units(data)
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+        theta = rng.normal(size=len(self.names)) * self.natural_units(data)
         for layer in self._layers(theta):
             layer /= np.sqrt(len(layer))
         self._layers(theta)[-1][-1] = data.centre

@@ -81,7 +81,7 @@ class NormalMixture(AnyDimension):
     name = "normal-mixture"
 
     def __init__(self, components: int = 2, dimension: int | None = None) -> None:
-        self._options = {"components": components, "dimension": dimension}
+        self.built_with = {"components": components, "dimension": dimension}
         parts = self._parts = whole(components, "components")
         d = self._dimension = self._width = whole(dimension or 1, "dimension")
         labels = [f"{part + 1}" + f"_{axis + 1}" * (d > 1) for part in range(parts) for axis in range(d)]
@@ -109,7 +109,7 @@ class NormalMixture(AnyDimension):
         points, jacobian = _inverse_cdf(weights, means.T.copy(), sds.T.copy(), latents)
         return points, np.concatenate([jacobian[..., : self._parts] @ log_slopes, jacobian[..., self._parts :]], 2)
 
-    def _smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
+    def smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
         """Every component on all the latents, with its weight.
 
         Through the inverse CDF, a weight changes the objective only when a point hops across the gap
@@ -130,12 +130,12 @@ class NormalMixture(AnyDimension):
             np.repeat(by_weight, count, axis=0),
         )
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         means = list(zip(data.low - data.extent / 8, data.high + data.extent / 8, strict=True))
         sds = list(zip(data.scale * 1e-3, data.extent, strict=True))
         return np.array([(1e-3, 1 - 1e-3)] * (self._parts - 1) + means * self._parts + sds * self._parts)
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         """Clusters from k-means, begun as slices along the data's longest direction."""
         points = np.clip(data.points[:: 1 + len(data.points) // 2000], data.low, data.high)
         scaled = (points - data.centre) / data.scale
@@ -148,9 +148,9 @@ class NormalMixture(AnyDimension):
         sizes = np.array([group.sum() for group in groups])
         sds = [np.maximum(points[group].std(axis=0), data.scale / 50) for group in groups]
         start = np.r_[sizes[:-1] / sizes.sum(), (centres * data.scale + data.centre).ravel(), *sds]
-        return self._relabelled(start, start)
+        return self.relabelled(start, start)
 
-    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         weights, _, means, sds = self._unpack(theta)
         order = np.argsort(self._unpack(guide)[2][:, 0], kind="stable")
         return np.concatenate([weights[order][:-1], means[order].ravel(), sds[order].ravel()])
@@ -165,7 +165,7 @@ class TwoScaleMixture(BuiltIn):
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
         return np.column_stack([uniforms[:, 0] > 0.5, normal_quantile(uniforms[:, 1])])
 
-    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         count = count or int(np.clip(16 * math.sqrt(size), 512, 8192))
         halves = [even_uniforms(rng, half, 1)[:, 0] for half in (count // 2, count - count // 2)]
         return self._from_uniform(np.column_stack([np.arange(count) >= count // 2, np.concatenate(halves)])), True
@@ -175,8 +175,8 @@ class TwoScaleMixture(BuiltIn):
         jacobian = np.column_stack([(1 - second) * normal, second * normal])[:, None]
         return jacobian @ theta + (0.5 * second - 0.25)[:, None], jacobian
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array([(min(0.05, data.scale[0] / 20), max(6.0, data.extent[0]))] * 2)
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.repeat(data.scale, 2)

@@ -73,7 +73,7 @@ class Model:
     name = "your model"
     names: tuple[str, ...]
     _dimension: int | None = None
-    _options: dict[str, Any] | None = None  # what `models.get` needs to rebuild a built-in model
+    built_with: dict[str, Any] | None = None  # what `models.get` needs to rebuild a built-in model
 
     def __init__(
         self,
@@ -99,7 +99,7 @@ class Model:
 
     def sample(self, theta: Any, count: int, seed: int | None = 0) -> np.ndarray:
         """Independent draws from the model at `theta`, of shape (count, d)."""
-        limits._require("particles", whole(count, "The number of draws"), f"{count:,} draws")
+        limits.require("particles", whole(count, "The number of draws"), f"{count:,} draws")
         return self.generate(theta, self.latent(np.random.default_rng(as_seed(seed)), count))
 
     def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -114,22 +114,22 @@ class Model:
 
     def generate(self, theta: Any, latents: Any) -> np.ndarray:
         """The points G_θ(z), of shape (n, d)."""
-        return self._draw(self._checked(theta), self._checked_latents(latents)).points
+        return self.draw(self.checked_theta(theta), self.checked_latents(latents)).points
 
     def jacobian(self, theta: Any, latents: Any) -> np.ndarray:
         """The derivative of `generate` in θ, of shape (n, d, p)."""
-        jacobian = self._draw(self._checked(theta), self._checked_latents(latents)).jacobian()
+        jacobian = self.draw(self.checked_theta(theta), self.checked_latents(latents)).jacobian()
         if isinstance(jacobian, Products):
             return np.stack([jacobian.push(np.eye(1, len(self.names), p)[0]) for p in range(len(self.names))], -1)
         return jacobian
 
-    def _checked(self, theta: Any, role: str = "theta") -> np.ndarray:
+    def checked_theta(self, theta: Any, role: str = "theta") -> np.ndarray:
         values = as_numbers(theta, role)
         if values.shape != (len(self.names),) or not np.isfinite(values).all():
             raise ValueError(f"{role} must hold a finite number for each of {listed(self.names)}, not {theta!r}.")
         return values
 
-    def _checked_latents(self, latents: Any) -> np.ndarray:
+    def checked_latents(self, latents: Any) -> np.ndarray:
         return np.asarray(latents)
 
     def _describe(self, theta: np.ndarray) -> str:
@@ -161,7 +161,7 @@ class Model:
         self._require_finite(points, "generator", theta)
         return points.reshape(len(latents), -1).copy()
 
-    def _draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
+    def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
         points = self._points(theta, latents)
 
         def jacobian() -> Jacobian:
@@ -204,38 +204,38 @@ class Model:
 
     # What a fit asks of a model. The built-in ones answer from the data.
 
-    def _for_dimension(self, dimension: int) -> "Model":
+    def for_dimension(self, dimension: int) -> "Model":
         return self
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return self._bounds
 
-    def _start(self, data: Summary, rng: np.random.Generator) -> np.ndarray | None:
+    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray | None:
         return None
 
-    def _showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+    def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A start with some way to go, for comparisons."""
         if not np.isfinite(box).all():
             return start
         corner = np.where(np.arange(len(box)) % 2, box[:, 0], box[:, 1])
         return start + 0.45 * (corner - start)
 
-    def _units(self, data: Summary) -> np.ndarray:
+    def natural_units(self, data: Summary) -> np.ndarray:
         """The natural size of each parameter that the box leaves open."""
         return np.ones(len(self.names))
 
-    def _check_box(self, box: np.ndarray, role: str) -> None:
+    def check_box(self, box: np.ndarray, role: str) -> None:
         return None
 
-    def _redundant(self) -> np.ndarray:
+    def redundant(self) -> np.ndarray:
         """Parameters that can change, and move the points, without changing the distribution."""
         return np.zeros(len(self.names), bool)
 
-    def _relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """The same distribution as `theta`, with its parts in the order that is the usual one for `guide`."""
         return theta
 
-    def _fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         """Latents for a fit to `size` points, and whether they are so even that they add no noise."""
         if count is not None:
             return self.latent(rng, count), False
@@ -246,10 +246,10 @@ class Model:
         # A single continuous latent has quantiles, even if only draws can tell us them.
         return np.sort(self.latent(rng, 128 * 2048), axis=0)[64::128].copy(), size < 2e4
 
-    def _smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
+    def smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
         """The draw from fixed latents that gives a line search the smoothest objective."""
-        return self._draw(theta, latents, box)
+        return self.draw(theta, latents, box)
 
-    def _drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
+    def drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
         """`_smooth_draw` as a function of θ, for a caller that wants many draws and seldom their Jacobians."""
-        return lambda theta: self._smooth_draw(theta, latents, box)
+        return lambda theta: self.smooth_draw(theta, latents, box)

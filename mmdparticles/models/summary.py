@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..witness.cloud import Cloud
 from ..witness.scales import representatives, size_of_a_point
+from ..witness.sums.cloud import Cloud
 
 
 class Summary:

@@ -10,10 +10,10 @@ from numba import prange
 
 from .._checks import whole
 from .._compile import compiled, run_tasks
-from ..witness.elementary import exp2
-from ..witness.profiles import LOG2_E
-from ..witness.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
-from ..witness.tables import Table, look_up, tabulate
+from ..witness.vector.elementary import exp2
+from ..witness.vector.profiles import LOG2_E
+from ..witness.vector.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
+from ..witness.vector.tables import Table, look_up, tabulate
 from .builtin import POSITIVE, BuiltIn
 from .model import Draw
 from .summary import Summary
@@ -132,7 +132,7 @@ class ToggleSwitch(BuiltIn):
     _domain = (POSITIVE,) * 6 + ((0.0, 10.0),)
 
     def __init__(self, horizon: int = 50) -> None:
-        self._options = {"horizon": horizon}
+        self.built_with = {"horizon": horizon}
         self._width = 2 * whole(horizon, "horizon") + 1
 
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
@@ -146,7 +146,7 @@ class ToggleSwitch(BuiltIn):
         )
         return out[0, :count, None].copy(), out[1:, :count].T[:, None].copy()
 
-    def _drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
+    def drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
         count, blocks, tables = len(latents), -(-len(latents) // _BLOCK), _toggle_tables()
         noise = np.resize(latents, (blocks, _BLOCK, self._width)).transpose(0, 2, 1).copy()
 
@@ -159,9 +159,9 @@ class ToggleSwitch(BuiltIn):
             values = tuple(theta.tolist())
             _readings(values[4:], noise, levels(*values[:4]), *tables, out := np.empty(blocks * _BLOCK))
             self._require_finite(out, "generator", theta)
-            return Draw(out[:count, None], lambda: self._draw(theta, latents).jacobian())
+            return Draw(out[:count, None], lambda: self.draw(theta, latents).jacobian())
 
         return draw
 
-    def _box(self, data: Summary) -> np.ndarray:
+    def default_box(self, data: Summary) -> np.ndarray:
         return np.array([(0.01, 50), (0.01, 50), (0.01, 5), (0.01, 5), (250, 450), (0.01, 0.5), (0.01, 0.4)])

@@ -1,1 +1,1 @@
-"""Recorded runs, turned into animations, pages, figures and files. The only place that draws."""
+"""Tracks, turned into animations, pages and figures. The only place that draws."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..data.points import Points
 from ..witness.scales import representatives
+from .colours import GREY, INK, ORANGE
 from .raster import blurred, deposit, dot_radius
-from .scene import GREY, INK, ORANGE, Axis, Layer, Panel, span
+from .scene import Axis, Layer, Panel, span
 
 Box = tuple[float, float, float, float]
 Moving = Callable[[int], np.ndarray]
@@ -49,7 +50,7 @@ class Stage:
     ) -> None:
         self.target, self.scales, self.shape = target, scales, shape
         self.dimension = target.shape[1]
-        typical = representatives(target._cloud(), 20_000)
+        typical = representatives(target.cloud(), 20_000)
         self._centre, self._basis, labels = (np.zeros(self.dimension), np.eye(self.dimension), list(target.names))
         self._unit = scales  # what a lengthscale of 1 measures along each axis of the view
         if self.dimension > 2:
@@ -78,14 +79,14 @@ class Stage:
         else:
             # One scale for both axes, so that a lengthscale is a circle.
             per_pixel = np.max(np.ptp(corners, axis=0) / self._unit / shape) * (
-                1.04 if target._kind == "picture" else 1.14
+                1.04 if target.kind == "picture" else 1.14
             )
             per_pixel = max(per_pixel, 1e-13 * np.abs(corners / self._unit).max()) or 0.01
             if view is not None:
                 corners, per_pixel = view, np.max(np.ptp(view, axis=0) / self._unit / shape)
             middle, half = corners.mean(axis=0), per_pixel * self._unit * shape / 2
-            named = target._kind == "table" or self.dimension > 2
-            ticked = target._kind != "picture"
+            named = target.kind == "table" or self.dimension > 2
+            ticked = target.kind != "picture"
             self.x, self.y = (
                 Axis((float(middle[k] - half[k]), float(middle[k] + half[k])), labels[k] * named, ticked=ticked)
                 for k in (0, 1)
@@ -124,11 +125,11 @@ class Stage:
                 "dots", points, ORANGE, label, size=self._zoom() * min(1.7 * dot_radius(len(target)), 5.5), alpha=0.55
             )
         width, height = (round(side / 2) for side in self.shape)
-        if target._mixture is not None:
-            points = self.flat(target._mixture.sample(100_000))
+        if target.mixture is not None:
+            points = self.flat(target.mixture.sample(100_000))
         shares = np.column_stack([self.x.share(points[:, 0]), self.y.share(points[:, 1])])
         image = deposit(shares, width, height, target.weights)
-        crisp = target._kind == "picture"
+        crisp = target.kind == "picture"
         image = blurred(image, max(1.0, 0.5 * np.sqrt(image.size / len(points)) * 0.8) if crisp else 2.4 * self._zoom())
         top = np.quantile(image[image > 0.05 * image.max()], 0.9) if image.any() else 1.0
         return Layer("image", np.minimum(image / top, 1) ** (1 if crisp else 0.7), ORANGE, label, alpha=0.55 * strength)
@@ -141,12 +142,8 @@ class Stage:
         count = len(cloud(0))
         if self.dimension == 1:
             curve = Layer("line", lambda frame: self.density(cloud(frame)), colour, label, size=2.5)
-            return [
-                curve,
-                Layer(
-                    "dots", lambda frame: self.placed(cloud(frame)[:: 1 + count // 800]), colour, size=1.6, alpha=0.6
-                ),
-            ]
+            strip = Layer("dots", lambda f: self.placed(cloud(f)[:: 1 + count // 800]), colour, size=1.6, alpha=0.6)
+            return [curve, strip]
         size = dot_radius(count) * self._zoom()
         return [
             Layer("dots", lambda frame: self.flat(cloud(frame)), colour, label, size, trails=trails and count <= 20_000)

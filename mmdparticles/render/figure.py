@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 
+from .colours import FAINT, GREY, INK
 from .raster import levels, palette, splat
-from .scene import FAINT, GREY, INK, TRAIL_FRAMES, Layer, Panel, Scene, plain
+from .scene import TRAIL_FRAMES, Layer, Panel, Scene, plain
 
 _DPI = 72  # so that a point is one of the scene's pixels
 _MOST_DOTS, _MOST_TRAILS = 20_000, 1200
@@ -105,26 +106,12 @@ def _legend(axes: Any, panel: Panel) -> None:
             style: dict[str, Any] = _style(layer) | {"markersize": 12 if layer.kind == "star" else 7}
             handles.append(Line2D([], [], color=layer.colour, label=plain(layer.label), **style))
     if handles:
-        spacing = {
-            "handlelength": 1.2,
-            "handletextpad": 0.4,
-            "columnspacing": 1.0,
-            "borderpad": 0,
-            "borderaxespad": 0.4,
-        }
+        spacing = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.25}
+        spacing |= {"borderpad": 0, "borderaxespad": 0.4, "fontsize": 12}
         columns = panel.legend_columns()
         # matplotlib fills columns first, and the page rows.
         handles = [handle for column in range(columns) for handle in handles[column::columns]]
-        axes.legend(
-            handles=handles,
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=columns,
-            frameon=False,
-            fontsize=12,
-            labelspacing=0.25,
-            **spacing,
-        )
+        axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, **spacing)
 
 
 def _build(scene: Scene, zoom: float) -> tuple[Figure, list[Painter]]:

@@ -9,7 +9,7 @@ from typing import Any
 import imageio.v2 as imageio
 import numpy as np
 
-from .._results import progress_bar
+from .._progress import progress_bar
 from .figure import camera
 from .scene import FRAMES_PER_SECOND, Scene
 

@@ -42,11 +42,9 @@ def _layer(panel: Panel, layer: Layer, frames: int) -> dict[str, Any]:
                 layer.encoded[:] = [_png(layer, data)]
             return layer.encoded[0]
         shares = panel.shares(data)
-        return (
-            _png(layer, np.round(splat(shares, panel.box[2], panel.box[3], layer.size) * 15) / 15)
-            if splatted
-            else _points(shares)
-        )
+        if splatted:
+            return _png(layer, np.round(splat(shares, panel.box[2], panel.box[3], layer.size) * 15) / 15)
+        return _points(shares)
 
     pieces: dict[str, int] = {}  # a piece that repeats is stored once
     order = [pieces.setdefault(encode(layer.at(frame)), len(pieces)) for frame in range(frames if layer.moves else 1)]

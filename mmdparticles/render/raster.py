@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from matplotlib.colors import to_rgb
 
 from .scene import Layer
 
@@ -43,6 +42,8 @@ def splat(shares: np.ndarray, width: float, height: float, radius: float, zoom: 
 
 def palette(layer: Layer) -> np.ndarray:
     """The (256, 4) bytes of colour and opacity that `levels` index."""
+    from matplotlib.colors import to_rgb
+
     ramp = np.linspace(-1 if layer.negative else 0, 1, 256)
     colours = np.where(ramp[:, None] < 0, to_rgb(layer.negative or layer.colour), to_rgb(layer.colour))
     return np.rint(255 * np.column_stack([colours, np.abs(ramp) * layer.alpha])).astype(np.uint8)

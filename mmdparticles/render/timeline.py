@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..descent.recording import motion
-from .scene import FAINT, Axis, Layer, Panel, span
+from ..descent.film import distance_moved
+from .colours import FAINT
+from .scene import Axis, Layer, Panel, span
 
 _TIME_SHARE = 0.15  # of the frames go by steps, so that quiet stretches are not skipped outright
 
@@ -26,7 +27,9 @@ class Timeline:
     def __init__(self, steps: np.ndarray, clouds: Sequence[np.ndarray], scales: np.ndarray, count: int) -> None:
         self.count, self._steps = count, steps
         thinned = [frames[:, :: 1 + frames.shape[1] // 2000] / scales for frames in clouds]
-        moved = np.sum([[0.0, *itertools.starmap(motion, itertools.pairwise(frames))] for frames in thinned], axis=0)
+        moved = np.sum(
+            [[0.0, *itertools.starmap(distance_moved, itertools.pairwise(frames))] for frames in thinned], axis=0
+        )
         # The root of the speed, so that the first few leaps do not take most of the frames.
         moved = np.cumsum(np.sqrt(moved * np.diff(steps, prepend=steps[0])))
         progress = (1 - _TIME_SHARE) * moved / (moved[-1] or 1) + _TIME_SHARE * (steps - steps[0]) / (

@@ -1,1 +1,1 @@
-"""Kernels and their sums: exact, on a grid, closed-form. Arrays in, arrays out."""
+"""Kernels, the target and its witness. Below them lie the ways to sum, `sums/`, and their plumbing, `vector/`."""

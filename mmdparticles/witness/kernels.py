@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._checks import one_of, positive
-from . import profiles
-from .tables import Table, tabulate
+from .sums.blend import Blend
+from .vector import profiles
+from .vector.tables import Table, tabulate
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,9 @@ class Kernel:
             return -0.5 * value, 0.25 * value
         return -0.5 * (1 + q) ** -1.5, 0.75 * (1 + q) ** -2.5
 
-    def as_gaussians(self) -> tuple[float, float, int]:
-        """(shape, rate, power): k is the mean of Gaussian kernels of variance ℓ²·G**power, G ~ Gamma."""
-        return 0.5, 0.5, -1
+    def as_gaussians(self) -> Blend:
+        """The kernel as a mean of Gaussian ones, for the grid."""
+        return Blend(0.5, 0.5, -1)
 
 
 class Matern(Kernel):
@@ -78,8 +79,8 @@ class Matern(Kernel):
             else s * s / (4 * (s - 1) * (s - 2)) * _matern(s - 2, np.sqrt(2 * s * q))
         )
 
-    def as_gaussians(self) -> tuple[float, float, int]:
-        return self.smoothness, self.smoothness, 1
+    def as_gaussians(self) -> Blend:
+        return Blend(self.smoothness, self.smoothness, 1)
 
 
 def _bessel_term(order: float, t: np.ndarray) -> np.ndarray:

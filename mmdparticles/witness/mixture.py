@@ -77,10 +77,11 @@ class GaussianMixture:
         noise = rng.normal(size=(count, self.means.shape[1])) * np.sqrt(self._variances)[parts]
         return self.means[parts] + np.einsum("nab,nb->na", self._axes[parts], noise)
 
-    def _sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
+    def sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
+        """E k(x, Y) at each of the points, and its gradient."""
         return _smoothed(at, self.weights, self.means, self._variances, self._axes, lengthscale)
 
-    def _self_similarity(self, lengthscale: float) -> float:
+    def self_similarity(self, lengthscale: float) -> float:
         """E k(Y, Y′), which is the sum at 0 for the mixture that Y − Y′ follows."""
         dimension = self.means.shape[1]
         if self._differences is None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .cloud import Cloud
+from .sums.cloud import Cloud
 
 
 def distinct(cloud: Cloud) -> Cloud:

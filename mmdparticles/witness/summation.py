@@ -1,4 +1,4 @@
-"""One entry to every way of summing a kernel."""
+"""The one place that chooses how a sum is done."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,16 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import fraction, one_of
-from .blend import TYPICAL_TERMS, blended_field
-from .cloud import Cloud, Field, exact_field
-from .fast import exact_cost, gaussian_field, least_cost
+from .._checks import as_lengthscale, fraction, one_of
 from .kernels import GAUSSIAN, Kernel, get_kernel
-from .line import MOST_POINTS, line_field
-from .profiles import TabulatedProfile
+from .sums.blend import TYPICAL_TERMS, blended_field
+from .sums.cloud import Cloud, Field, exact_field
+from .sums.line import MOST_POINTS, line_field
+from .sums.plane import MOST_PAIRS, plane_gradient
+from .sums.regions import exact_cost, gaussian_field, least_cost
+from .vector.profiles import TabulatedProfile
 
 METHODS = ("exact", "grid", "auto")
 _FINEST_TOLERANCE = 1e-11
+_DOUBLE = np.dtype(float)
+_EXACT_BEATS_GRID = 2.5e6  # pairs
+
+
+def _is_plain_plane(points: Any) -> bool:
+    return type(points) is np.ndarray and points.dtype is _DOUBLE and points.shape[1:] == (2,) and points.flags.carray
+
+
+def gradient_in_the_plane(x: Any, y: Any, lengthscale: Any, method: Any) -> np.ndarray | None:
+    """The Gaussian gradient by its lean loop, or None where that does not apply. It takes unchecked input."""
+    if not (_is_plain_plane(x) and _is_plain_plane(y)):
+        return None
+    most = MOST_PAIRS if method == "exact" else _EXACT_BEATS_GRID if method == "auto" else 0
+    suits = len(y) and 0 < len(x) * (len(x) + len(y)) < most
+    return plane_gradient(x, y, as_lengthscale(lengthscale)) if suits else None
 
 
 @dataclass(frozen=True)
@@ -81,7 +97,8 @@ class Summation:
         if not self.is_exact(at, clouds):
             if self.kernel.name == "gaussian":
                 return gaussian_field(at, clouds, lengthscale, self.tolerance, densities, self.method == "grid", keep)
-            return blended_field(self.kernel, at, clouds, lengthscale, self.tolerance)
+            profile = self.kernel.profile(lengthscale)
+            return blended_field(self.kernel.as_gaussians(), profile, at, clouds, lengthscale, self.tolerance)
         if self.single and self.kernel.formula is not TabulatedProfile:
             return self._single_field(at, clouds, lengthscale, gradient)
         return exact_field(self.kernel.profile(lengthscale), at.points, clouds, gradient)

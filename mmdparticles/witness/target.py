@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cloud import Cloud
 from .mixture import GaussianMixture
 from .scales import representatives
 from .summation import Summation
+from .sums.cloud import Cloud
 
 _LARGE, _PROBES = 20_000, 2048
 _LONG_SECONDS = 300
@@ -47,7 +47,7 @@ class Target:
         at = particles if at is None else at
         if isinstance(self.source, GaussianMixture):
             repulsion, (own,), _ = self.summation.field(at, [particles], lengthscale, gradient=gradient)
-            target, attraction = self.source._sums(at.points, lengthscale)
+            target, attraction = self.source.sums(at.points, lengthscale)
             slope = repulsion - attraction
         else:
             clouds = [particles, self.source]
@@ -57,7 +57,7 @@ class Target:
     def self_similarity(self, lengthscale: float) -> float:
         """The target's constant term, E k(Y, Y′)."""
         if isinstance(self.source, GaussianMixture):
-            return self.source._self_similarity(lengthscale)
+            return self.source.self_similarity(lengthscale)
         value = self._constants.pop(lengthscale, None)
         if value is None:
             field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)

@@ -1,0 +1,273 @@
+"""`fit`: the minimum-MMD estimate, with nothing to tune."""
+
+import dataclasses
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import models
+from .._checks import as_seed
+from .._progress import keeping
+from ..data.points import Points
+from ..data.reading import read_points
+from ..descent.track import Backdrop, Track
+from ..inference.estimate import Estimate
+from ..inference.intervals import Intervals, bootstrap
+from ..inference.options import FitOptions, as_model
+from ..inference.replay import Replay
+from ..inference.search import Search, begin
+from ..inference.stages import FitState
+from ..inference.verdict import verdict
+from ..models.model import Model
+from ..render import views
+from ..render.scene import Scene
+from ..storage.archive import Record
+from ..storage.fits import intervals_from, intervals_record, options_from, options_record
+from ..storage.sheets import Sheet
+from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
+from ..witness.sums.cloud import Cloud
+from .result import Result, plain_data
+
+_USUAL_PASSES = 100
+_STORED = ("theta", "names", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "model", "seed")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(Result):
+    """What `fit` returns.
+
+    Attributes
+    ----------
+    theta, names : the estimate, shape (p,), and the parameters' names
+    mmd2, lengthscale : float
+        The MMD² at the estimate, at the final ℓ; in standard deviations if `standardised`.
+    converged : bool
+    reason : str
+        Why the descent stopped, and anything that calls for care.
+    restarts : int
+        How many further descents were needed.
+    bounds : array, shape (p, 2)
+    history : dict of arrays
+        As for a flow, and theta, residual, descent and log_dominance_right_misspecified.
+        It is computed when first asked for.
+    """
+
+    way: Replay | Track  # the way to the estimate: still to be replayed, or as it was stored
+    theta: np.ndarray
+    names: tuple[str, ...]
+    mmd2: float
+    converged: bool
+    reason: str
+    restarts: int
+    iterations: int
+    bounds: np.ndarray
+    model: str
+    seed: int
+    _model: Model | None  # code is not stored, so a loaded fit may lack these two
+    _options: FitOptions | None
+    _intervals: Intervals | None = None
+
+    _summary_keys = (
+        *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
+        *("iterations", "standardised", "seed"),
+    )
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.way.backdrop
+
+    @property
+    def method(self) -> str:
+        return self.way.method
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        return self.way.history
+
+    @property
+    def track(self) -> Track:
+        return self.way if isinstance(self.way, Track) else self.way.track
+
+    def _live_model(self) -> Model:
+        if self._model is None:
+            raise ValueError("A saved fit holds no code: open it with mp.load(path, model=your_model) to do this.")
+        return self._model
+
+    def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
+        """Independent draws from the fitted model, of shape (count, d)."""
+        return self._live_model().sample(self.theta, count, seed)
+
+    def intervals(
+        self,
+        level: float = 0.95,
+        replicates: int = 200,
+        executor: Executor | None = None,
+        *,
+        seed: int | None = None,
+        checkpoint: Any = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """Percentile bootstrap intervals, of shape (p, 2).
+
+        The data are resampled and fitted again at the same lengthscale. A warning names any parameter
+        that sits on a bound or that the data do not identify. `seed` is the fit's unless given;
+        `executor` and `checkpoint` are as in `gof_test`.
+        """
+        return self._bootstrap(level, replicates, executor, seed, checkpoint, progress).limits
+
+    def with_intervals(
+        self, level: float, replicates: int, executor: Executor | None, checkpoint: Any, progress: bool
+    ) -> "FitResult":
+        """The same fit, printed and saved with its intervals."""
+        intervals = self._bootstrap(level, replicates, executor, None, checkpoint, progress)
+        return dataclasses.replace(self, _intervals=intervals)
+
+    def _bootstrap(
+        self, level: float, count: int, executor: Executor | None, seed: int | None, checkpoint: Any, progress: bool
+    ) -> Intervals:
+        estimate, seed = self.estimate(), self.seed if seed is None else seed
+        with keeping(lambda: self):
+            return bootstrap(estimate, level, count, executor, seed, checkpoint, progress)
+
+    def estimate(self) -> Estimate:
+        model, options = self._live_model(), self._options
+        if options is None:
+            raise ValueError(
+                "This saved fit had a schedule of your own, which is code and is not stored: fit it again."
+            )
+        return Estimate(
+            self.theta, model, self.target, options, self.bounds, self.lengthscale, self.standardised, self.converged
+        )
+
+    def __repr__(self) -> str:
+        names, intervals = self.names[:30], self._intervals
+        width = max(9, *map(len, names))
+        lines = [f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"]
+        lines.append(
+            f"  {'parameter':<{width}} {'estimate':>12}"
+            + (f"   {100 * intervals.level:g}% interval" if intervals else "")
+        )
+        for place, name in enumerate(names):
+            limits = "   {:.5g} to {:.5g}".format(*intervals.limits[place]) if intervals else ""
+            lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
+        if len(names) < len(self.names):
+            lines.append(f"  and {len(self.names) - len(names):,} more")
+        restarts = f"{self.restarts} restart{'s' * (self.restarts > 1)}" if self.restarts else "no restart"
+        lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
+        lines.append(
+            f"{'Converged' if self.converged else 'NOT converged'} after {self.iterations:,} steps and "
+            f"{restarts}: {self.reason}."
+        )
+        return "\n".join(lines)
+
+    def summary(self) -> dict[str, Any]:
+        if self._intervals is None:
+            return super().summary()
+        limits, level, replicates, failed = self._intervals
+        more = {"intervals": plain_data(limits), "level": level, "replicates": replicates, "failed": failed}
+        return super().summary() | more
+
+    def record(self) -> Record:
+        own = {"kind": "fit"} | {key: getattr(self, key) for key in _STORED}
+        own["model_options"] = self._model and self._model.built_with
+        own |= {"options": options_record(self._options), "intervals": intervals_record(self._intervals)}
+        return own | backdrop_record(self.backdrop) | track_record(self.track)
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "FitResult":
+        built_with = record["model_options"]
+        return cls(
+            way=track_from(record, backdrop_from(record)),
+            **{key: record[key] for key in _STORED},
+            _model=model if built_with is None else models.get(record["model"], **built_with),
+            _options=options_from(record["options"]),
+            _intervals=intervals_from(record["intervals"]),
+        )
+
+    def _scene(self, frames: int) -> Scene:
+        return views.fit_scene(self.track, self.model, self.names, self.converged, frames)
+
+    def _sheet(self) -> Sheet:
+        columns = {"parameter": self.names, "estimate": self.theta.tolist()}
+        if self._intervals is not None:
+            columns["low"], columns["high"] = self._intervals.limits.T.tolist()
+        return Sheet(list(columns), zip(*columns.values(), strict=True))
+
+
+def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResult:
+    objective, path = search.objective, search.labelled_path()
+    return FitResult(
+        way=Replay(search.options.method, objective, path, search.lengthscale),
+        theta=path[-1].theta.copy(),
+        names=objective.model.names,
+        mmd2=search.best.position.mmd2,
+        converged=converged,
+        reason=reason,
+        restarts=search.restarts,
+        iterations=search.iterations,
+        bounds=objective.box.copy(),
+        model=objective.model.name,
+        seed=seed,
+        _model=objective.model,
+        _options=search.options,
+    )
+
+
+def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
+    search = begin(options, model, points, seed)
+    workspace = search.objective.workspace
+    workspace.announce()
+    simulated = Cloud(np.empty((len(search.objective.latents), points.shape[1])))  # only its size counts
+    passes = _USUAL_PASSES if options.step_size is None else search.steps
+    workspace.target.warn_if_long(simulated, passes, "Use fewer latents, or a sample of the data.", options.batch)
+
+    def so_far() -> FitResult | None:
+        if not search.path:
+            return None
+        search.best = FitState(search.iterations, search.objective.at(search.path[-1].theta, search.lengthscale), 0.0)
+        return _result(search, seed, False, "interrupted")
+
+    with keeping(so_far):
+        search.run(progress)
+    return _result(search, seed, *verdict(search))
+
+
+def fit(
+    model: str | Model, data: Any, *, weights: Any = None, seed: int | None = 0, progress: bool = False, **options: Any
+) -> FitResult:
+    """Fit a generator to data by minimum MMD.
+
+    Parameters
+    ----------
+    model : a name from ``models.names()``, or a Model
+    data : anything that `read_points` reads
+    method : "pgd", "ngd" or "gd"
+    start : array of shape (p,), optional
+    bounds : a (low, high) pair for each parameter, optional
+        Both come from the data unless given. Equal bounds hold a parameter fixed.
+    lengthscale : float or schedule, optional
+        A number is the final ℓ, which the fit anneals to; a schedule is followed exactly, with no
+        restarts. By default, the median distance between data points.
+    anneal : bool
+        False holds the lengthscale fixed.
+    restarts : bool
+        Whether to descend again, from elsewhere in the box, while the fit is worse than sampling noise,
+        and by wide differences if the generator's derivative proves erratic.
+    latents : int or array, optional
+        How many points to simulate, or the latents themselves.
+    steps : int, optional
+        The most steps at the final lengthscale (500); with a `step_size`, the exact number (1,000).
+    step_size : float or schedule, optional
+        Runs the paper's update to the letter: no line search, cap or restart. Only then:
+    ridge : float
+        The paper's λ.
+    fresh : bool
+        Draw new latents at each step.
+    batch : int, optional
+        Use so many data points, drawn anew at each step.
+    kernel, weights, standardise, summation, tolerance, seed, progress
+        As in `flow`.
+    """
+    return fit_by(FitOptions(**options), as_model(model), read_points(data).weighted(weights), as_seed(seed), progress)

@@ -1,0 +1,241 @@
+"""`flow` and `Flow`: free particles carried to a target, recorded or step by step."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import as_points, as_seed, positive, require_same_dimension, whole
+from .._limits import limits
+from .._progress import progress_bar
+from ..data.reading import read_points
+from ..descent import schedules
+from ..descent.diagnostics import reported_steps
+from ..descent.driver import Tick, drive
+from ..descent.film import Film
+from ..descent.free import FreeMover, require_apart
+from ..descent.recorder import Recorder
+from ..descent.start import round_cloud
+from ..descent.track import Backdrop, Track
+from ..descent.workspace import Workspace
+from ..render import views
+from ..render.scene import Scene
+from ..storage.archive import Record
+from ..storage.sheets import Sheet
+from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
+from ..witness.kernels import Kernel
+from ..witness.scales import reference_lengthscale
+from ..witness.summation import Summation
+from ..witness.sums.cloud import Cloud
+from .result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FlowRun(Result):
+    """What `flow` returns.
+
+    Attributes
+    ----------
+    particles : array, shape (n, d)
+        The final positions, in the user's units.
+    lengthscale, mmd2 : float
+        The final ℓ and the MMD² there; in standard deviations if `standardised`.
+    history : dict of arrays
+        iteration, lengthscale, step_size, mmd2 (at the final ℓ), mmd2_current, gradient_norm,
+        log_dominance_left and log_dominance_right.
+    frames, frame_iterations : arrays, shapes (f, n, d) and (f,)
+        Some of the positions on the way.
+    scales : array, shape (d,)
+        What each column was divided by.
+    """
+
+    track: Track
+    particles: np.ndarray
+    seed: int
+
+    _summary_keys = ("mmd2", "lengthscale", "steps", "names", "standardised", "kernel", "seed", "particles")
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.track.backdrop
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        return self.track.history
+
+    @property
+    def frames(self) -> np.ndarray:
+        return self.track.frames
+
+    @property
+    def frame_iterations(self) -> np.ndarray:
+        return self.track.iterations
+
+    @property
+    def mmd2(self) -> float:
+        return float(self.history["mmd2"][-1])
+
+    @property
+    def steps(self) -> int:
+        return int(self.history["iteration"][-1])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.target.names
+
+    def __repr__(self) -> str:
+        first, last = math.sqrt(self.history["mmd2"][0]), math.sqrt(self.mmd2)
+        return (
+            f"{len(self.particles):,} particles flowed to {self.target.title} in {self.steps:,} steps: MMD {first:.3g} "
+            f"→ {last:.3g} {self._at_lengthscale()}"
+        )
+
+    def record(self) -> Record:
+        own = {"kind": "flow", "particles": self.particles, "seed": self.seed}
+        return own | backdrop_record(self.backdrop) | track_record(self.track)
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "FlowRun":
+        return cls(track_from(record, backdrop_from(record)), record["particles"], record["seed"])
+
+    def _scene(self, frames: int) -> Scene:
+        return views.flow_scene(self.track, len(self.particles), frames)
+
+    def _sheet(self) -> Sheet:
+        blocks = (self.particles[start : start + 65536] for start in range(0, len(self.particles), 65536))
+        return Sheet(self.names, (row for block in blocks for row in block.tolist()))
+
+
+class State(NamedTuple):
+    """The flow before step `iteration`. Its arrays are read-only."""
+
+    iteration: int
+    particles: np.ndarray  # (n, d), in the user's units
+    lengthscale: float
+    step_size: float  # γ; the median, where each particle has its own
+    velocity: np.ndarray  # (n, d): the move that comes next, in the user's units
+
+
+def _starting_particles(particles: Any, workspace: Workspace, rng: np.random.Generator) -> np.ndarray:
+    """The given positions, or a cloud of that many, in working units."""
+    if particles is None:
+        particles = 3000 if workspace.points.kind == "picture" else 500
+    if np.ndim(particles) == 0:
+        count = whole(particles, "particles")
+        limits.require("particles", count, f"A flow of {count:,} particles")
+        return round_cloud(workspace, count, rng)
+    start = as_points(particles, "particles")
+    limits.require("particles", len(start), f"A flow of {len(start):,} particles")
+    require_same_dimension("particles", start.shape[1], "the target", len(workspace.scales))
+    require_apart(start)
+    return start / workspace.scales
+
+
+class Flow:
+    """The free flow as an iterator of `State`, from step 0 to step `steps`. It takes the arguments of `flow`."""
+
+    def __init__(
+        self,
+        target: Any = "ring",
+        particles: Any = None,
+        steps: int | None = None,
+        *,
+        lengthscale: Any = None,
+        anneal: bool = True,
+        step_size: Any = None,
+        kernel: str | Kernel = "gaussian",
+        weights: Any = None,
+        precondition: bool = True,
+        batch: int | None = None,
+        noise: float = 0.0,
+        standardise: bool | None = None,
+        summation: str = "auto",
+        tolerance: float = 1e-4,
+        dtype: Any = "float64",
+        seed: int | None = 0,
+    ) -> None:
+        how = Summation.checked(kernel, summation, tolerance, dtype)
+        self.steps = schedules.steps_for(lengthscale, 400) if steps is None else whole(steps, "steps", 0)
+        self._seed = as_seed(seed)
+        self._rule: dict[str, Any] = {
+            "step_size": schedules.step_sizes(step_size),
+            "precondition": precondition,
+            "batch": None if batch is None else whole(batch, "batch"),
+            "noise": positive(noise, "noise", or_zero=True),
+        }
+        workspace = self._workspace = Workspace(read_points(target).weighted(weights), how, standardise, lengthscale)
+        start = self._start = _starting_particles(particles, workspace, np.random.default_rng([self._seed, 1]))
+        self._schedule, self.lengthscale = schedules.lengthscales(
+            lengthscale,
+            anneal,
+            self.steps,
+            lambda: 2 * workspace.joint_spread(start),
+            lambda: reference_lengthscale(workspace.cloud, len(start)),
+        )
+        advice = "Use fewer particles or steps, or a batch of the target."
+        workspace.target.warn_if_long(Cloud(start), self.steps, advice, self._rule["batch"])
+
+    def __len__(self) -> int:
+        return self.steps + 1
+
+    def __iter__(self) -> Iterator[State]:
+        for tick in self._ticks():
+            step = tick.steps["free"]
+            particles, velocity = map(self._workspace.in_users_units, (step.particles.points, step.velocity))
+            particles.flags.writeable = velocity.flags.writeable = False
+            yield State(tick.iteration, particles, tick.lengthscale, step.step_size, velocity)
+
+    def _ticks(self) -> Iterator[Tick]:
+        rng = np.random.default_rng([self._seed, 2])
+        mover = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        return drive({"free": mover}, self._schedule, self.steps)
+
+    def recorded(self, progress: bool = False) -> FlowRun:
+        workspace = self._workspace
+        workspace.announce()
+        reported = reported_steps(self.steps, len(self._start) + len(workspace.cloud))
+        film = Film(workspace.in_users_units(self._start), self.steps)
+        recorder = Recorder(workspace, self.lengthscale, reported, film)
+
+        def result(tracks: dict[str, Track], last: Tick) -> FlowRun:
+            return FlowRun(tracks["free"], last.steps["free"].particles.points * workspace.scales, self._seed)
+
+        return recorder.follow(progress_bar(self._ticks(), progress, "flowing", len(self)), result)
+
+
+def flow(
+    target: Any = "ring", particles: Any = None, steps: int | None = None, *, progress: bool = False, **options: Any
+) -> FlowRun:
+    """Carry particles to a target by MMD gradient flow. Nothing needs tuning.
+
+    Parameters
+    ----------
+    target : a built-in name, a path, an array, a DataFrame, Points or a GaussianMixture
+    particles : int or array of shape (n, d)
+        A count (500; 3,000 for a picture), or the starting positions.
+    steps : int
+        400, or as many as a given lengthscale schedule needs.
+    lengthscale : float or schedule, optional
+        A number is the final ℓ, which the flow anneals to; a schedule is followed exactly.
+    anneal : bool
+        False holds the lengthscale fixed.
+    step_size : float or schedule, optional
+        The paper's γ. By default ℓ² over the kernel density at each particle.
+    precondition : bool
+        False gives all particles the smallest of those steps, which makes it a plain gradient flow.
+    batch : int, optional
+        Use so many target points, drawn anew at each step.
+    noise : float
+        Read each gradient at a jittered position: the jitter's sd in lengthscales, fading to 0.
+    standardise : bool, optional
+        Whether to divide each column by its spread. By default, when they differ over fourfold and
+        no lengthscale is given.
+    kernel, weights, summation, tolerance, dtype
+        As in `witness_gradient`, but summation is "auto".
+    seed : int or None
+    progress : bool
+        Show a progress bar.
+    """
+    return Flow(target, particles, steps, **options).recorded(progress)

@@ -1,0 +1,129 @@
+"""The composite goodness-of-fit test: could the data have come from this model, at any parameters?"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_seed, whole
+from .._progress import Interrupted
+from ..data.points import Points
+from ..data.reading import read_points
+from ..descent.track import Backdrop
+from ..inference.null import null_statistics
+from ..inference.options import FitOptions, as_model
+from ..inference.replicates import Replicates
+from ..models.model import Model
+from ..render import views
+from ..render.scene import Scene
+from ..storage.archive import Record
+from ..storage.sheets import Sheet
+from .fit import FitResult, fit_by
+from .result import STILL_FORMATS, Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GofResult(Result):
+    """What `gof_test` returns.
+
+    Attributes
+    ----------
+    pvalue : float
+        (1 + exceedances) / (1 + replicates). A failed replicate counts as an exceedance, so that
+        failures can never be the cause of a rejection.
+    statistic : float
+        m times the least MMD².
+    null : array
+        The statistics of the replicates that did not fail.
+    replicates, failed : int
+    fit : FitResult
+    """
+
+    pvalue: float
+    statistic: float
+    null: np.ndarray
+    replicates: int
+    failed: int
+    fit: FitResult
+
+    _summary_keys = ("pvalue", "statistic", "replicates", "failed", "fit")
+    formats = STILL_FORMATS
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.fit.backdrop
+
+    def __repr__(self) -> str:
+        verdict = "rejected at the 5% level" if self.pvalue <= 0.05 else "not rejected at the 5% level"
+        verdict = "too few replicates to reject at the 5% level" if self.replicates < 19 else verdict
+        failed = f", {self.failed} of which failed" * bool(self.failed)
+        return (
+            f"{self.fit.model} for {self.target.title}: p = {self.pvalue:.3g}, {verdict} "
+            f"(statistic {self.statistic:.4g}; {self.replicates} replicates{failed})"
+        )
+
+    def record(self) -> Record:
+        own = {"kind": "test", "pvalue": self.pvalue, "statistic": self.statistic, "null": self.null}
+        return own | {"replicates": self.replicates, "failed": self.failed, "fit": self.fit.record()}
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "GofResult":
+        fit = FitResult.from_record(record["fit"], model)
+        return cls(record["pvalue"], record["statistic"], record["null"], record["replicates"], record["failed"], fit)
+
+    def _scene(self, frames: int) -> Scene:
+        title = f"Could {self.target.title} come from {self.fit.model}?"
+        failed = f", of which {self.failed} failed" * bool(self.failed)
+        caption = f"p = {self.pvalue:.3g} from {self.replicates} replicates{failed}"
+        return views.null_scene(self.null, self.statistic, title, caption)
+
+    def _sheet(self) -> Sheet:
+        replicates = (["replicate", statistic] for statistic in self.null.tolist())
+        return Sheet(["source", "statistic"], [["data", self.statistic], *replicates])
+
+
+def _concluded(fitted: FitResult, found: Replicates) -> GofResult:
+    statistic, null, failed = len(fitted.target) * fitted.mmd2, np.array(found.values), len(found.failures)
+    pvalue = (1 + int((null >= statistic).sum()) + failed) / (1 + len(null) + failed)
+    return GofResult(pvalue, statistic, null, len(null) + failed, failed, fitted)
+
+
+def gof_test(
+    model: str | Model,
+    data: Any,
+    replicates: int = 200,
+    *,
+    seed: int | None = 0,
+    executor: Executor | None = None,
+    checkpoint: Any = None,
+    progress: bool = False,
+    **options: Any,
+) -> GofResult:
+    """Test a model by the parametric bootstrap.
+
+    Each replicate draws as many points from the fitted model and fits them exactly as the data were
+    fitted: whatever was chosen from the data, such as the lengthscale and the box, is chosen anew.
+
+    Parameters
+    ----------
+    model, data, seed, **options
+        As in `fit`.
+    replicates : int
+    executor : concurrent.futures.Executor, optional
+        Where the replicates run. The p-value does not depend on it.
+    checkpoint : path, optional
+        A file that keeps finished replicates, and from which the same test resumes.
+    """
+    count, points, chosen = whole(replicates, "replicates"), read_points(data), FitOptions(**options)
+    if points.weights is not None:
+        raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
+    points = Points(points.values, None, points.names, points.title, points.notes, path=points.path)
+    fitted = fit_by(chosen, as_model(model), points, as_seed(seed))
+    try:
+        return _concluded(
+            fitted, null_statistics(fitted.estimate(), count, fitted.seed, executor, checkpoint, progress)
+        )
+    except Interrupted as interruption:
+        found = interruption.result
+        raise Interrupted(_concluded(fitted, found) if found.values else fitted) from None

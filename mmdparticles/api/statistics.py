@@ -1,0 +1,117 @@
+"""`mmd2` and `witness_gradient`: check the input, then sum."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_lengthscale, as_points, as_weights, require_same_dimension
+from ..data.points import Points
+from ..witness.kernels import Kernel
+from ..witness.mixture import GaussianMixture
+from ..witness.scales import median_distance
+from ..witness.summation import Summation, gradient_in_the_plane
+from ..witness.sums.cloud import Cloud
+from ..witness.target import Target, weighted_cloud
+
+_FEWER = 'Use fewer points, or summation="auto" in up to three dimensions.'
+
+
+def _cloud(values: Any, weights: Any, name: str) -> Cloud:
+    points = as_points(values, name)
+    if weights is None and isinstance(values, Points):
+        weights = values.weights
+    return weighted_cloud(points, None if weights is None else as_weights(weights, len(points)))
+
+
+def _prepare(x: Cloud, y: Any, weights: Any, lengthscale: Any, summation: Summation) -> tuple[Target, float]:
+    if isinstance(y, GaussianMixture) and weights is not None:
+        raise ValueError("weights belong to a sample: give a mixture's weights to GaussianMixture.")
+    source = y if isinstance(y, GaussianMixture) else _cloud(y, weights, "y")
+    located = source.points if isinstance(source, Cloud) else source.means
+    require_same_dimension("x", x.points.shape[1], "y", located.shape[1])
+    if lengthscale is None:
+        lengthscale = median_distance(source if isinstance(source, Cloud) else Cloud(source.sample(1000)))
+    return Target(source, summation), as_lengthscale(lengthscale)
+
+
+def witness_gradient(
+    x: Any,
+    y: Any,
+    lengthscale: float | None = None,
+    *,
+    kernel: str | Kernel = "gaussian",
+    weights: Any = None,
+    summation: str = "exact",
+    tolerance: float = 1e-4,
+    dtype: Any = "float64",
+) -> np.ndarray:
+    """The gradient of the witness f = mean k(·, x) − mean k(·, y), at each of the points `x`.
+
+    Parameters
+    ----------
+    x : array, shape (n, d) or (n,)
+    y : array of shape (m, d) or (m,), Points, or GaussianMixture
+    lengthscale : float, optional
+        The paper's ℓ. By default, the median distance between the points of `y`.
+    kernel : "gaussian", "matern32", "matern52", "laplace", "imq", "energy" or Matern
+    weights : array, shape (m,), optional
+        Weights of `y`, at any scale.
+    summation : "exact", "grid" or "auto"
+        "grid" takes linear time, in one to three dimensions. "auto" takes the cheaper of the two.
+    tolerance : float
+        An inexact sum's root mean square error, relative to the larger of attraction and repulsion.
+    dtype : "float64" or "float32"
+        The precision of exact sums. The result is float64 either way.
+
+    Returns
+    -------
+    array, shape (n, d)
+    """
+    usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
+    if usual and (gradient := gradient_in_the_plane(x, y, lengthscale, summation)) is not None:
+        return gradient
+    how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
+    target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target.warn_if_long(particles, 1, _FEWER, constant=False)
+    if isinstance(target.source, Cloud):
+        return how.field(particles, [particles, target.source], lengthscale, densities=False).gradient
+    return target.witness_at(particles, lengthscale).gradient
+
+
+def mmd2(
+    x: Any,
+    y: Any,
+    lengthscale: float | None = None,
+    *,
+    kernel: str | Kernel = "gaussian",
+    weights: Any = None,
+    unbiased: bool = False,
+    summation: str = "exact",
+    tolerance: float = 1e-4,
+    dtype: Any = "float64",
+) -> float:
+    """The squared maximum mean discrepancy between `x` and `y`, with no factor ½.
+
+    The default is the V-statistic, which is never negative. ``unbiased=True`` gives the U-statistic,
+    which leaves out each point's pair with itself. The other arguments are `witness_gradient`'s.
+    """
+    how, particles = Summation.checked(kernel, summation, tolerance, dtype), _cloud(x, None, "x")
+    target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target.warn_if_long(particles, 1, _FEWER)
+    witness = target.witness_at(particles, lengthscale, gradient=False)
+    if not unbiased:
+        return target.mmd2(witness, lengthscale)
+
+    def off_diagonal(cloud: Cloud | GaussianMixture, mean: float) -> float:
+        if isinstance(cloud, GaussianMixture):
+            return mean
+        if len(cloud) < 2:
+            raise ValueError("The U-statistic needs at least two points in each of x and y, not one.")
+        diagonal = 1 / len(cloud) if cloud.weights is None else cloud.mean_of(cloud.weights)
+        return (mean - diagonal * how.kernel.at_zero) / (1 - diagonal)
+
+    return (
+        off_diagonal(particles, particles.mean_of(witness.particle_density))
+        + off_diagonal(target.source, target.self_similarity(lengthscale))
+        - 2 * particles.mean_of(witness.target_density)
+    )

@@ -1,0 +1,85 @@
+"""The options of every command that takes a model."""
+
+import argparse
+import dataclasses
+import importlib.util
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from .. import models
+from .._checks import listed
+from ..inference.options import FitOptions
+from ..models.model import Model
+from .options import Arguments, Parser, add_descent, count, given, numbers
+from .reading import TARGETS, add_reading
+
+MODELS = f"{listed(models.names(), 'or')}; or FILE.py:NAME for an mp.Model of your own"
+
+
+def _bounds(text: str) -> list[tuple[float, float]]:
+    try:
+        return [(float(low), float(high)) for low, high in (pair.split(":") for pair in text.split(","))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"needs LOW:HIGH for each parameter, as in -5:5,0.1:3, not {text!r}") from None
+
+
+def add_model(parser: Parser) -> Any:
+    group = parser.add_argument_group("the model")
+    examples = "such as components=3, horizon=20 or hidden=32,32"
+    group.add_argument("--option", action="append", default=[], metavar="NAME=N", help=examples)
+    group.add_argument("--start", type=numbers, metavar="A,B", help="starting parameters")
+    group.add_argument("--bounds", type=_bounds, metavar="LO:HI,LO:HI", help="the box (default: from the data)")
+    return group
+
+
+def add_fitting(parser: Parser) -> None:
+    parser.add_argument("model", help=MODELS)
+    parser.add_argument("data", help=TARGETS)
+    group = add_model(parser)
+    group.add_argument("--latents", type=count, metavar="N", help="how many points to simulate")
+    group = add_descent(parser)
+    group.add_argument("--method", choices=["pgd", "ngd", "gd"], help="default pgd")
+    group.add_argument("--steps", type=count, metavar="T", help="the most steps; with --step-size, the exact number")
+    group.add_argument("--no-restarts", dest="restarts", action="store_false", help="descend from one start only")
+    group.add_argument("--ridge", type=float, help="the paper's lambda, with --step-size")
+    group.add_argument("--fresh", action="store_true", help="new latents at each step, with --step-size")
+    add_reading(parser)
+
+
+def fit_options(arguments: Arguments) -> dict[str, Any]:
+    return given(arguments, ["seed", *(option.name for option in dataclasses.fields(FitOptions))])
+
+
+def _own_model(path: Path, name: str) -> Model:
+    spec: Any = importlib.util.spec_from_file_location(f"_model_in_{path.stem}", path)
+    if not path.is_file():
+        raise ValueError(f"There is no file {path} to take the model {name} from.")
+    module = importlib.util.module_from_spec(spec)
+    sys.path.append(str(path.resolve().parent))  # for the file's own imports
+    sys.modules[spec.name] = module
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise ValueError(f"Running {path} raised {type(error).__name__}: {error}") from None
+    finally:
+        del sys.modules[spec.name]  # workers could not import it, so its functions must travel by value
+    if not isinstance(model := getattr(module, name, None), Model):
+        found = [key for key, value in vars(module).items() if isinstance(value, Model)]
+        offer = f"try {path}:{found[0]}" if found else "define one as mp.Model(generator, latent, bounds)"
+        raise ValueError(f'{path} has no mp.Model called "{name}": {offer}.')
+    model.name = name
+    return model
+
+
+def read_model(arguments: Arguments) -> Model:
+    if match := re.fullmatch(r"(.+\.py)(?::(\w*))?", arguments.model):
+        return _own_model(Path(match[1]), match[2] or "model")
+    options: dict[str, Any] = {}
+    for text in arguments.option:
+        if not (match := re.fullmatch(r"(\w+)=([0-9]+(?:,[0-9]+)*)", text)):
+            raise ValueError(f'--option needs NAME=NUMBER, such as components=3, not "{text}".')
+        values = [int(part) for part in match[2].split(",")]
+        options[match[1]] = values if len(values) > 1 else values[0]
+    return models.get(arguments.model, **options)

@@ -1,0 +1,33 @@
+"""The options of every command that reads a target."""
+
+import csv
+
+from .._checks import listed
+from ..data.points import Points
+from ..data.reading import read_points
+from ..data.shapes import SHAPES
+from .options import SWITCH, Arguments, Parser
+
+TARGETS = (
+    f"a table (.csv, .xlsx, .gz, or - for standard input), a .npy array, a picture, or one of {listed(SHAPES, 'or')}"
+)
+
+
+def add_reading(parser: Parser) -> None:
+    group = parser.add_argument_group("reading the data (detected unless given)")
+    group.add_argument("--columns", metavar="A,B", help="names, or numbers from 1")
+    group.add_argument("--where", action="append", metavar="COL=VALUE", help="keep only these rows; may be repeated")
+    group.add_argument("--decimal", metavar="MARK", help='"." or ","')
+    group.add_argument("--encoding", help="such as cp1251")
+    group.add_argument("--header", action=SWITCH, help="whether the first row holds names")
+    group.add_argument("--sheet", help="a workbook's sheet")
+    group.add_argument("--invert", action=SWITCH, help="whether a picture's light parts are the target")
+    group.add_argument("--standardise", action=SWITCH, help="whether to divide each column by its spread")
+
+
+def read_target(source: str, arguments: Arguments) -> Points:
+    columns = arguments.columns and [
+        name.strip() for name in next(csv.reader([arguments.columns], skipinitialspace=True))
+    ]
+    details = {name: getattr(arguments, name) for name in ("decimal", "encoding", "header", "sheet", "invert")}
+    return read_points(source, columns or None, arguments.where, **details)

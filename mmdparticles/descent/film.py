@@ -1,0 +1,60 @@
+"""Keeping enough of a moving cloud to replay it, in memory that does not grow with the steps."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..witness.scales import spread
+
+_MOST_FRAMES, _MOST_NUMBERS = 256, 32_000_000
+_MOST_SHOWN = 250_000  # a picture of more particles looks no different
+
+
+def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
+    """The mean distance moved, from some of the particles."""
+    every = 1 + len(before) // 2000
+    return float(np.sqrt(np.square(after[::every] - before[::every]).sum(axis=1)).mean())
+
+
+class _Frame(NamedTuple):
+    progress: float
+    iteration: int
+    particles: np.ndarray
+
+
+class Film:
+    """Frames at even intervals of progress, which is motion with a little of time."""
+
+    def __init__(self, particles: np.ndarray, steps: int) -> None:
+        self._every = math.ceil(len(particles) / _MOST_SHOWN)
+        shown = particles[:: self._every]
+        self._most = int(np.clip(_MOST_NUMBERS // shown.size, 16, _MOST_FRAMES))
+        self._per_step = spread(shown) / (4 * max(steps, 1))
+        self._narrow = shown.size > 20_000 and np.abs(shown[0]).max() < 100 * spread(shown)
+        self._gap = self._progress = 0.0
+        self._latest = particles
+        self._kept: list[_Frame] = []
+
+    def add(self, iteration: int, particles: np.ndarray) -> None:
+        self._progress += distance_moved(self._latest, particles) + self._per_step + 1e-300
+        self._latest = particles
+        if not self._kept or self._progress - self._kept[-1].progress >= self._gap:
+            self._kept.append(_Frame(self._progress, iteration, self._shown(particles)))
+        if len(self._kept) >= self._most:
+            self._gap = max(1.5 * self._gap, self._progress / self._most)
+            thinned = self._kept[:1]
+            for entry in self._kept[1:]:
+                if entry.progress - thinned[-1].progress >= self._gap:
+                    thinned.append(entry)
+            self._kept = thinned
+
+    def _shown(self, particles: np.ndarray) -> np.ndarray:
+        shown = particles[:: self._every]
+        return shown.astype(np.float32 if self._narrow and np.abs(shown).max() < 1e30 else np.float64)
+
+    def finish(self, iteration: int, particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The frames' iterations (f,) and positions (f, n, d), ending with the given state."""
+        kept = [frame for frame in self._kept if frame.iteration < iteration]
+        kept.append(_Frame(self._progress, iteration, self._shown(particles)))
+        return np.array([frame.iteration for frame in kept]), np.stack([frame.particles for frame in kept])

@@ -1,0 +1,98 @@
+"""The objective of parametric descent, MMD² as a function of θ, and a position on it."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import require_same_dimension
+from ..models.model import Draw, Jacobian, Model, Products
+from ..witness.sums.cloud import Cloud
+from ..witness.target import Target, Witness
+from .projection import as_products
+from .workspace import Workspace
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    model: Model
+    workspace: Workspace
+    box: np.ndarray  # (p, 2)
+    units: np.ndarray  # (p,): the size of each parameter
+    latents: np.ndarray
+    even: bool  # whether the latents add no noise of their own
+    smooth: bool = True  # whether a model may weigh its points, which the paper's update does not know
+
+    def at(
+        self, theta: np.ndarray, lengthscale: float, latents: np.ndarray | None = None, target: Target | None = None
+    ) -> "Position":
+        make = self.model.smooth_draw if self.smooth else self.model.draw
+        draw = make(theta, self.latents if latents is None else latents, self.box)
+        require_same_dimension(self.model.name, draw.points.shape[1], "the data", len(self.workspace.scales))
+        return Position(self, theta, lengthscale, draw, target or self.workspace.target)
+
+    def noise(self, similarity: float) -> float:
+        """The MMD² that sampling alone leaves, where two independent points have a mean kernel of `similarity`."""
+        variance = self.workspace.target.summation.kernel.at_zero - similarity
+        return max(variance, 0.0) * (1 / self.workspace.size + (0 if self.even else 1 / len(self.latents)))
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Parameters at a lengthscale. Everything else is in working units, and computed when first asked for."""
+
+    objective: Objective
+    theta: np.ndarray
+    lengthscale: float
+    draw: Draw
+    target: Target
+
+    @functools.cached_property
+    def particles(self) -> Cloud:
+        workspace = self.objective.workspace
+        return Cloud(
+            self.draw.points / workspace.scales if workspace.standardised else self.draw.points, self.draw.weights
+        )
+
+    @functools.cached_property
+    def witness(self) -> Witness:
+        return self.target.witness_at(self.particles, self.lengthscale)
+
+    @functools.cached_property
+    def jacobian(self) -> Jacobian:
+        jacobian, workspace = self.draw.jacobian(), self.objective.workspace
+        if not workspace.standardised:
+            return jacobian
+        if isinstance(jacobian, Products):
+            return Products(
+                lambda v: jacobian.push(v) / workspace.scales, lambda u: jacobian.pull(u / workspace.scales)
+            )
+        return jacobian / workspace.scales[:, None]
+
+    @functools.cached_property
+    def gradient(self) -> np.ndarray:
+        """g = mean Jᵀ∇f, the gradient of ½MMD² in θ."""
+        witness, (_, _, weights, log_weight_jacobian) = self.witness, self.draw
+        pull = as_products(self.jacobian).pull
+        if weights is None or log_weight_jacobian is None:
+            return pull(witness.gradient) / len(witness.gradient)
+        values = witness.particle_density - witness.target_density
+        return pull(weights[:, None] * witness.gradient) + (weights * values) @ log_weight_jacobian
+
+    @property
+    def mmd2(self) -> float:
+        return self.target.mmd2(self.witness, self.lengthscale)
+
+    @property
+    def room(self) -> np.ndarray:
+        """(2, p): the moves that reach the lower and the upper bounds, in the parameters' units."""
+        return (self.objective.box.T - self.theta) / self.objective.units
+
+    def velocity(self, change: np.ndarray) -> np.ndarray:
+        """JΔθ: how the particles move, to first order, for a change of the parameters."""
+        return as_products(self.jacobian).push(change)
+
+    def with_lengthscale(self, lengthscale: float) -> "Position":
+        if lengthscale == self.lengthscale:
+            return self
+        return Position(self.objective, self.theta, lengthscale, self.draw, self.target)

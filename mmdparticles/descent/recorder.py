@@ -1,0 +1,89 @@
+"""From the driver's ticks to tracks."""
+
+from collections.abc import Callable, Container, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from .._progress import keeping
+from .diagnostics import as_columns, report
+from .driver import Step, Tick
+from .film import Film
+from .track import Arrows, Backdrop, Track
+from .workspace import Workspace
+
+Made = TypeVar("Made")
+_MARKED, _SHOWN = 40, 2000  # particles with arrows, and in a frame
+
+
+def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
+    if step.motion is None:
+        return None
+    marked = step.particles.probes(_MARKED)
+    return Arrows(*(part[marked] * scales for part in (step.particles.points, *step.motion)))
+
+
+class _Entry(NamedTuple):
+    """One mover at one reported iteration."""
+
+    row: dict[str, Any]
+    frame: np.ndarray | None
+    arrows: Arrows | None
+
+
+class Recorder:
+    """A history row and a frame for each mover at the `reported` iterations, and at the last one.
+
+    A lone flow may be long and large, so it gives a `film`, which chooses the frames by how much moves.
+    """
+
+    def __init__(self, workspace: Workspace, final: float, reported: Container[int], film: Film | None = None) -> None:
+        self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
+        self._entries: dict[int, dict[str, _Entry]] = {}
+
+    def follow(self, ticks: Iterable[Tick], result: Callable[[dict[str, Track], Tick], Made]) -> Made:
+        """Record the ticks, and make a `result` of the tracks and the last tick. Ctrl-C keeps the run so far."""
+        tick = None
+        with keeping(lambda: tick and result(self._tracks(tick), tick)):
+            for tick in ticks:
+                self.add(tick)
+            assert tick is not None
+            return result(self._tracks(tick), tick)
+
+    def add(self, tick: Tick) -> None:
+        if self._film is not None:
+            self._film.add(tick.iteration, self._lone_cloud(tick))
+        if tick.iteration in self._reported:
+            self._report(tick)
+
+    def _tracks(self, last: Tick) -> dict[str, Track]:
+        if last.iteration not in self._entries:
+            self._report(last)
+        return {name: self._track(name, last) for name in last.steps}
+
+    def _lone_cloud(self, tick: Tick) -> np.ndarray:
+        (step,) = tick.steps.values()
+        return self._workspace.in_users_units(step.particles.points)
+
+    def _report(self, tick: Tick) -> None:
+        self._entries[tick.iteration] = {name: self._entry(tick, step) for name, step in tick.steps.items()}
+
+    def _entry(self, tick: Tick, step: Step) -> _Entry:
+        target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
+        witness = step.witness or target.witness_at(particles, tick.lengthscale)
+        row = {"iteration": tick.iteration} | step.facts()
+        row |= report(target, particles, witness, tick.lengthscale, self._final)
+        frame = None if self._film else particles.points[particles.probes(_SHOWN)] * scales
+        return _Entry(row, frame, arrows_of(step, scales))
+
+    def _track(self, name: str, last: Tick) -> Track:
+        entries = [by_name[name] for by_name in self._entries.values()]
+        history = as_columns([entry.row for entry in entries])
+        if self._film is None:
+            iterations, frames = history["iteration"], np.array([entry.frame for entry in entries])
+        else:
+            iterations, frames = self._film.finish(last.iteration, self._lone_cloud(last))
+        arrows = (
+            Arrows(*np.stack([entry.arrows for entry in entries if entry.arrows], 1)) if entries[0].arrows else None
+        )
+        return Track(name, Backdrop.of(self._workspace, self._final), history, iterations, frames, arrows)

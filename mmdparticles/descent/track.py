@@ -1,0 +1,53 @@
+"""A track: the record of one mover, as plain arrays. Results, pictures and files are all made of tracks."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.points import Points
+from .workspace import Workspace
+
+
+class Backdrop(NamedTuple):
+    """What a cloud moved against."""
+
+    target: Points
+    scales: np.ndarray  # (d,): what each column was divided by
+    standardised: bool
+    kernel: str | None  # unknown for some runs in format 1
+    lengthscale: float  # the final one
+    notes: tuple[str, ...]
+
+    @classmethod
+    def of(cls, workspace: Workspace, lengthscale: float) -> "Backdrop":
+        kernel, notes = workspace.kernel.name, tuple(workspace.notes)
+        return cls(workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes)
+
+
+class Arrows(NamedTuple):
+    """The motion of a few marked particles. Each has shape (f, marked, d) in a track, and (marked, d) in one frame."""
+
+    starts: np.ndarray
+    wanted: np.ndarray
+    made: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Positions are in the user's units; the history's lengthscales and MMDs are in working units."""
+
+    method: str  # "free", "gd", "ngd" or "pgd"
+    backdrop: Backdrop
+    history: dict[str, np.ndarray]  # a row for each reported iteration; a model's has theta
+    iterations: np.ndarray  # (f,): of the frames
+    frames: np.ndarray  # (f, n, d)
+    arrows: Arrows | None = None
+
+
+class Landscape(NamedTuple):
+    """MMD² over a plane of two parameters."""
+
+    region: np.ndarray  # (2, 2): each parameter's lowest and highest value
+    lengthscales: np.ndarray  # (k,)
+    mmd2: np.ndarray  # (k, second parameter, first parameter)

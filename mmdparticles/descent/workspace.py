@@ -1,0 +1,67 @@
+"""The data in working units, which free and parametric descent share."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from .._checks import listed, log
+from ..data.points import Points
+from ..witness.scales import representatives, spread
+from ..witness.summation import Summation
+from ..witness.sums.cloud import Cloud
+from ..witness.target import Target
+
+_UNEVEN = 4.0
+
+
+class Workspace:
+    """A target in working units: each column divided by its entry of `scales`."""
+
+    def __init__(self, points: Points, summation: Summation, standardise: Any, lengthscale: Any) -> None:
+        if standardise not in (None, True, False):
+            raise ValueError(f"standardise must be True, False or None, not {standardise!r}.")
+        self.points, self.notes = points, list(points.notes)
+        cloud = points.cloud()
+        self.scales = np.ones(points.shape[1])
+        if standardise is None and (lengthscale is not None or points.kind != "table" or len(self.scales) == 1):
+            standardise = False
+        if standardise is not False:
+            centred = cloud.points - cloud.points[0]  # so that a constant column has exactly no spread
+            centred -= np.average(centred, axis=0, weights=cloud.weights)
+            spreads = np.sqrt(np.average(centred**2, axis=0, weights=cloud.weights))
+            varying = spreads[spreads > 1e-14 * np.abs(cloud.points[0])]
+            ratio = varying.max() / varying.min() if len(varying) else 1.0
+            if standardise := bool(standardise or ratio > _UNEVEN):
+                self.scales = np.where(
+                    np.isin(spreads, varying), spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0)
+                )
+                cloud = Cloud(cloud.points / self.scales, cloud.weights)
+                self.notes.append(
+                    f"Standardised {listed(points.names)}, whose spreads differ {ratio:.3g}-fold: the lengthscale "
+                    "and MMD are in standard deviations. --no-standardise turns this off."
+                )
+        self.standardised, self.cloud, self.kernel = bool(standardise), cloud, summation.kernel
+        closed_form = points.mixture is not None and summation.kernel.name == "gaussian" and not standardise
+        self.target = Target(points.mixture if closed_form and points.mixture else cloud, summation)
+        self.size = len(cloud) if cloud.weights is None else 1 / cloud.mean_of(cloud.weights)  # the effective m
+
+    @functools.cached_property
+    def spread(self) -> float:
+        """The target's root mean square distance from its mean."""
+        return spread(representatives(self.cloud, 20_000))
+
+    def in_users_units(self, points: np.ndarray) -> np.ndarray:
+        return points * self.scales if self.standardised else points.view()
+
+    def announce(self) -> None:
+        """Say what was chosen here; the reader has had its own say."""
+        for note in self.notes[len(self.points.notes) :]:
+            log.warning(note)
+
+    def joint_spread(self, particles: np.ndarray) -> float:
+        """The spread of an even mix of the particles and the target."""
+        target = representatives(self.cloud, 20_000)
+        apart = np.square(particles.mean(axis=0) - target.mean(axis=0)).sum()
+        return math.sqrt((spread(particles) ** 2 + self.spread**2) / 2 + apart / 4)

@@ -1,0 +1,24 @@
+"""The test's null distribution: the least MMD² that is left on data which the fitted model itself made."""
+
+import functools
+from concurrent.futures import Executor
+from typing import Any
+
+from ..data.points import Points
+from .estimate import Estimate
+from .replicates import Replicates, replicate
+from .search import begin
+
+
+def _statistic(estimate: Estimate, seed: int) -> float:
+    count = len(estimate.data)
+    search = begin(estimate.options, estimate.model, Points(estimate.model.sample(estimate.theta, count, seed)), seed)
+    search.run()
+    return count * search.best.position.mmd2
+
+
+def null_statistics(
+    estimate: Estimate, count: int, seed: int, executor: Executor | None, checkpoint: Any, progress: bool
+) -> Replicates:
+    whose = "" if checkpoint is None else "test " + estimate.identity()
+    return replicate(functools.partial(_statistic, estimate), count, seed, executor, checkpoint, whose, progress)

@@ -1,0 +1,98 @@
+"""Everything that the user chose about a fit, so that it can be repeated exactly on other data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import models
+from .._checks import one_of, positive, whole
+from .._limits import limits
+from ..data.points import Points
+from ..descent import schedules
+from ..descent.objective import Objective
+from ..descent.projection import METHODS
+from ..descent.workspace import Workspace
+from ..models.model import Model, as_bounds
+from ..models.summary import Summary
+from ..witness.summation import Summation
+
+
+def as_model(model: Any) -> Model:
+    if isinstance(model, Model):
+        return model
+    if callable(model):
+        raise ValueError("A generator needs its latents and bounds: wrap it as mp.Model(generator, latent, bounds).")
+    return models.get(model)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitOptions:
+    """The options of `fit`."""
+
+    method: str = "pgd"
+    start: Any = None
+    bounds: Any = None
+    lengthscale: Any = None
+    anneal: bool = True
+    step_size: Any = None
+    steps: int | None = None
+    restarts: bool = True
+    latents: Any = None
+    fresh: bool = False
+    batch: int | None = None
+    ridge: float = 0.0
+    kernel: Any = "gaussian"
+    standardise: bool | None = None
+    summation: str = "auto"
+    tolerance: float = 1e-4
+
+    def __post_init__(self) -> None:
+        one_of(self.method, "method", METHODS)
+        schedules.step_sizes(self.step_size)
+        positive(self.ridge, "ridge", or_zero=True)
+        for name, least in (("steps", 0), ("batch", 1)):
+            if getattr(self, name) is not None:
+                whole(getattr(self, name), name, least)
+        for name in ("fresh", "batch", "ridge"):
+            if getattr(self, name) and self.step_size is None:
+                raise ValueError(f"{name} belongs to the paper's update: give a step_size too, or leave {name} out.")
+
+    def pose(self, model: Model, points: Points, rng: np.random.Generator) -> tuple[Objective, np.ndarray]:
+        """The objective that these options make of the data, and where to start."""
+        summation = Summation.checked(self.kernel, self.summation, self.tolerance)
+        if self.method == "ngd" and summation.kernel.curvature is None:
+            raise ValueError(f'NGD needs a kernel with two derivatives, not "{summation.kernel.name}": use "pgd".')
+        model = model.for_dimension(points.shape[1])
+        workspace, summary = (Workspace(points, summation, self.standardise, self.lengthscale), Summary(points.cloud()))
+        box, start = self._box_and_start(model, summary, rng)
+        width = box[:, 1] - box[:, 0]
+        natural = (
+            model.natural_units(summary) if model.built_with is not None else np.where(start == 0, 1.0, np.abs(start))
+        )
+        units = np.where(np.isfinite(width) & (width > 0), width, natural)
+        if np.ndim(self.latents) > 0:
+            latents, even = model.checked_latents(self.latents), False
+        else:
+            count = None if self.latents is None else whole(self.latents, "latents")
+            limits.require("particles", count or 0, f"A fit with {count} latents")
+            latents, even = model.fixed_latents(rng, count, workspace.size)
+        return Objective(model, workspace, box, units, latents, even, smooth=self.step_size is None), start
+
+    def _box_and_start(self, model: Model, summary: Summary, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        box = model.default_box(summary).astype(float) if self.bounds is None else as_bounds(self.bounds, model.names)
+        model.check_box(box, "bounds")
+        if self.start is None:
+            start = model.default_start(summary, rng)
+            if start is None and not np.isfinite(box).all():
+                raise ValueError("Some bounds are open, so there is no middle of the box to begin from: give a start.")
+            return box, box.mean(axis=1) if start is None else start.clip(*box.T)
+        start = model.checked_theta(self.start, "start").copy()
+        if self.bounds is None and model.built_with is not None:  # a box that came from the data makes room
+            box = np.column_stack([np.minimum(box[:, 0], start), np.maximum(box[:, 1], start)])
+        for name, value, (low, high) in zip(model.names, start, box, strict=True):
+            if not low <= value <= high:
+                raise ValueError(
+                    f"start must lie within the bounds, but {name} = {value:g} is outside ({low:g}, {high:g})."
+                )
+        return box, start

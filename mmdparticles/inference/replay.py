@@ -1,0 +1,61 @@
+"""A fit's track. The search keeps only its waypoints, and the rest is computed when first asked for."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..descent.diagnostics import as_columns, log_dominance_right, report
+from ..descent.objective import Objective
+from ..descent.projection import projected, residual
+from ..descent.track import Backdrop, Track
+
+_FRAMES, _POINTS = 150, 1000
+
+
+class Waypoint(NamedTuple):
+    iteration: int
+    theta: np.ndarray
+    lengthscale: float
+    step_size: float
+    descent: int  # 0 for the first, then one more with each restart
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Replay:
+    method: str
+    objective: Objective
+    path: list[Waypoint]
+    lengthscale: float  # the final one
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return Backdrop.of(self.objective.workspace, self.lengthscale)
+
+    @functools.cached_property
+    def history(self) -> dict[str, np.ndarray]:
+        unweighted, rows = dataclasses.replace(self.objective, smooth=False), []
+        for waypoint in self.path:
+            position = self.objective.at(waypoint.theta, waypoint.lengthscale)
+            row = report(position.target, position.particles, position.witness, waypoint.lengthscale, self.lengthscale)
+            if position.draw.weights is not None:  # R is about moving particles, not weight
+                position = unweighted.at(waypoint.theta, waypoint.lengthscale)
+            wanted = position.witness.gradient
+            row["residual"] = residual(projected(position.jacobian, wanted, 30), wanted)
+            rows.append(waypoint._asdict() | row)
+        history = as_columns(rows)
+        history["log_dominance_right_misspecified"] = log_dominance_right(history["mmd2"] - history["mmd2"].min())
+        return history
+
+    @functools.cached_property
+    def track(self) -> Track:
+        model, latents = self.objective.model, self.objective.latents
+        if model.built_with is None:
+            latents = latents[:: 1 + len(latents) // (4 * _POINTS)]
+        else:
+            count = 2048 if len(self.backdrop.scales) == 1 else _POINTS
+            latents = model.fixed_latents(np.random.default_rng(0), count, 1)[0]
+        rows = np.unique(np.linspace(0, len(self.path) - 1, _FRAMES).round().astype(int))
+        frames = np.array([model.draw(self.path[row].theta, latents).points for row in rows])
+        return Track(self.method, self.backdrop, self.history, self.history["iteration"][rows], frames)

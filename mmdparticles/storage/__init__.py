@@ -1,0 +1,1 @@
+"""Records of plain values and arrays, to and from .npz and .csv."""

@@ -1,0 +1,26 @@
+"""A table as CSV."""
+
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Sheet(NamedTuple):
+    header: Sequence[str]
+    rows: Iterable[Sequence[Any]]  # only a row's first cell may be text
+
+
+def _inert(cell: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks text."""
+    risky = isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip()[:1] in tuple("=+-@＝＋－＠"))
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(sheet: Sheet, path: Path) -> None:
+    header, rows = sheet
+    with open(path, "w", newline="", encoding="utf-8", errors="replace") as file:
+        # A semicolon or tab in a name must not start a cell where a spreadsheet splits on those.
+        quoting = csv.QUOTE_ALL if any(mark in name for name in header for mark in ";\t\r") else csv.QUOTE_MINIMAL
+        csv.writer(file, quoting=quoting, lineterminator="\n").writerow(map(_inert, header))  # type: ignore[arg-type]
+        csv.writer(file, lineterminator="\n").writerows([_inert(first), *rest] for first, *rest in rows)

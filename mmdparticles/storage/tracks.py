@@ -1,0 +1,63 @@
+"""Tracks and their backdrops, to and from the keys of a saved run."""
+
+from ..data.points import Points
+from ..descent.track import Arrows, Backdrop, Landscape, Track
+from ..witness.mixture import GaussianMixture
+from .archive import Record
+
+_TARGET_KEYS = ("values", "weights", "names", "title", "notes", "kind")
+_MIXTURE_KEYS = ("means", "covariances", "weights")
+
+
+def _points_record(points: Points) -> Record:
+    mixture = points.mixture and {key: getattr(points.mixture, key) for key in _MIXTURE_KEYS}
+    return {key: getattr(points, key) for key in _TARGET_KEYS} | {"mixture": mixture}
+
+
+def _points_from(record: Record) -> Points:
+    mixture = record["mixture"] and GaussianMixture(*(record["mixture"][key] for key in _MIXTURE_KEYS))
+    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture)
+
+
+def backdrop_record(backdrop: Backdrop) -> Record:
+    return {
+        "target": _points_record(backdrop.target),
+        "scales": backdrop.scales,
+        "standardised": backdrop.standardised,
+        "kernel": backdrop.kernel,
+        "lengthscale": backdrop.lengthscale,
+        "notes": backdrop.notes,
+    }
+
+
+def backdrop_from(record: Record) -> Backdrop:
+    target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
+    return Backdrop(target, scales, standardised, record["kernel"], record["lengthscale"], record["notes"])
+
+
+def track_record(track: Track) -> Record:
+    """Without the backdrop, which the tracks of one result share."""
+    arrows = track.arrows
+    return {
+        "method": track.method,
+        "history": track.history,
+        "frame_iterations": track.iterations,
+        "frames": track.frames,
+        "arrows": arrows and {"starts": arrows.starts, "wanted": arrows.wanted, "made": arrows.made},
+    }
+
+
+def track_from(record: Record, backdrop: Backdrop) -> Track:
+    stored = record.get("arrows")
+    arrows = Arrows(stored["starts"], stored["wanted"], stored["made"]) if stored else None
+    return Track(record["method"], backdrop, record["history"], record["frame_iterations"], record["frames"], arrows)
+
+
+def landscape_record(landscape: Landscape | None) -> Record | None:
+    if landscape is None:
+        return None
+    return {"region": landscape.region, "lengthscales": landscape.lengthscales, "mmd2": landscape.mmd2}
+
+
+def landscape_from(record: Record | None) -> Landscape | None:
+    return Landscape(record["region"], record["lengthscales"], record["mmd2"]) if record else None

@@ -1,0 +1,85 @@
+"""Weighted points as the sums see them, and what the sums return."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compile import compiled
+from .exact import exact_sums
+
+Box = tuple[np.ndarray, np.ndarray]
+
+
+@compiled
+def _bounding_box(points: np.ndarray) -> Any:
+    # Many running minima, so that the loop vectorises whatever the dimension.
+    dimension, flat = points.shape[1], points.ravel()
+    width = min(64, len(points)) * dimension
+    low, high = flat[:width].copy(), flat[:width].copy()
+    for start in range(0, len(flat), width):
+        part = flat[start : start + width]
+        for index in range(len(part)):
+            low[index] = part[index] if part[index] < low[index] else low[index]
+            high[index] = part[index] if part[index] > high[index] else high[index]
+    for index in range(dimension, width):
+        low[index % dimension] = min(low[index % dimension], low[index])
+        high[index % dimension] = max(high[index % dimension], high[index])
+    return low[:dimension], high[:dimension]
+
+
+def inverse_order(order: np.ndarray) -> np.ndarray:
+    inverse = np.empty_like(order)
+    inverse[order] = np.arange(len(order))
+    return inverse
+
+
+class Cloud:
+    """Points (n, d) with positive weights (n,), or None for 1/n each."""
+
+    def __init__(self, points: np.ndarray, weights: np.ndarray | None = None) -> None:
+        self.points, self.weights = points, weights
+        self.spread: dict[float, Any] = {}  # the grid's cache, by spacing
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @functools.cached_property
+    def box(self) -> Box:
+        return _bounding_box(self.points)
+
+    def subset(self, rows: np.ndarray) -> "Cloud":
+        """Some of the points, each with the weight that it has in the whole."""
+        weights = np.full(len(rows), 1 / len(self)) if self.weights is None else self.weights[rows]
+        return Cloud(self.points.take(rows, axis=0), weights)
+
+    def probes(self, count: int) -> np.ndarray:
+        """Row numbers of up to `count` points, spread so that no order of the rows lines up with them."""
+        if count >= len(self):
+            return np.arange(len(self))
+        return ((np.arange(count) + np.arange(count) * 0.6180339887498949 % 1) * (len(self) / count)).astype(int)
+
+    def mean_of(self, values: np.ndarray) -> float:
+        return float(values.sum()) / len(self) if self.weights is None else float((values * self.weights).sum())
+
+
+class Field(NamedTuple):
+    """The sums of one or two clouds at n points. The second cloud counts negatively."""
+
+    gradient: np.ndarray  # (n, d)
+    densities: list[np.ndarray]  # (n,) for each cloud
+    force: float = 0.0  # the sum of squares of the stronger cloud's own gradient, where it was asked for
+
+
+def combine(parts: Sequence[Any], with_force: bool = False) -> Field:
+    """One `Field` from each cloud's (density, gradient)."""
+    force = max(float(np.square(gradient).sum()) for _, gradient in parts) if with_force else 0.0
+    gradient = parts[0][1] - parts[1][1] if len(parts) == 2 else parts[0][1]
+    return Field(gradient, [density for density, _ in parts], force)
+
+
+def exact_field(
+    profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient: bool = True, with_force: bool = False
+) -> Field:
+    return combine([exact_sums(profile, at, c.points, c.weights, gradient) for c in clouds], with_force)

@@ -1,0 +1,171 @@
+"""Gaussian sums on a regular grid, in one to three dimensions.
+
+Points are spread on the nodes with B-splines, the grid is blurred along each axis with the splines'
+own blur taken out, and the splines' derivative reads the gradient back.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compile import run_tasks
+from .cloud import Box, Cloud, Field, inverse_order
+from .exact import NO_WEIGHTS
+from .splines import LINE, TAPS, blur_part, blur_parts, read_part, read_parts, spread_part, spread_parts
+
+_PARALLEL_POINTS = 4096
+_KEPT_SPREADS = 4
+
+
+def spacing_for(error: float, lengthscale: float) -> float:
+    """A spacing at which no pair's gradient is off by more than `error`/ℓ.
+
+    The error falls as the seventh power of the spacing; the constant is measured, and a test holds it.
+    Spacings come from a ladder, so that a target's spreading serves many steps of a shrinking ℓ.
+    """
+    spacing = lengthscale * min((error / 4e-3) ** (1 / 7), 0.55)
+    return 2.0 ** (math.floor(4 * math.log2(spacing)) / 4)
+
+
+class Lattice(NamedTuple):
+    """Nodes at ``(first + index) * spacing``."""
+
+    spacing: float
+    first: np.ndarray
+    shape: tuple[int, ...]
+
+    @classmethod
+    def over(cls, box: Box, spacing: float) -> "Lattice":
+        first = np.floor(box[0] / spacing) - TAPS // 2
+        shape = [int(size) + TAPS + 2 for size in (box[1] - box[0]) / spacing]
+        shape[-1] += -shape[-1] % LINE
+        return cls(spacing, first, tuple(shape))
+
+    @property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    def arguments(self) -> tuple[Any, ...]:
+        # Tuples, since their length makes the dimension a constant of the compiled code.
+        return tuple(self.first * self.spacing), 1 / self.spacing, self.shape
+
+
+def _point_cost(points: np.ndarray) -> float:
+    return len(points) * 3.0 * 5 ** points.shape[1]
+
+
+def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray] | None:
+    """For a grid too large for the cache: an order that visits it slab by slab, and the slabs' ends."""
+    dimension = len(lattice.shape)
+    if dimension == 1 or lattice.nodes < (2**20 if dimension == 2 else 2**17) or len(points) < 4 * _PARALLEL_POINTS:
+        return None
+    key = np.zeros(len(points), np.uint16)
+    for axis in (0, 1):
+        thickness = max(TAPS + 1, lattice.shape[axis] // 255 + 1)
+        position = (points[:, axis] / lattice.spacing - lattice.first[axis]) / thickness
+        key = key << 8 | np.clip(position, 0, 255).astype(np.uint16)
+    return np.argsort(key, kind="stable"), np.r_[0, np.cumsum(np.bincount(key >> 8))]
+
+
+def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
+    if (slabs := _slab_order(cloud.points, lattice)) is not None:
+        # Every other slab can be spread at once on one grid: they share no node.
+        cloud, runs = cloud.subset(slabs[0]), np.column_stack([slabs[1][:-1], slabs[1][1:]])
+        rounds, grids = [runs[::2].copy(), runs[1::2].copy()], np.zeros((1, lattice.nodes))
+    else:
+        # Each part spreads on a grid of its own, which pays only while points outnumber nodes.
+        most = min(len(cloud) // _PARALLEL_POINTS, len(cloud) * len(lattice.shape) ** 2 // (16 * lattice.nodes) + 2)
+        parts = 1 << min(max(most, 1), 8).bit_length() - 1
+        ends = np.arange(parts + 1) * len(cloud) // parts
+        rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))
+    weights = NO_WEIGHTS if cloud.weights is None else cloud.weights
+    for runs in rounds:
+        arguments = cloud.points, weights, runs, *lattice.arguments(), grids
+        run_tasks(spread_part, spread_parts, len(runs), _point_cost(cloud.points), *arguments)
+    return (grids.sum(axis=0) if len(grids) > 1 else grids).reshape(lattice.shape)
+
+
+def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
+    """The cloud's weight on the nodes. If `keep`, from an earlier spreading that covers `box`."""
+    if not keep:
+        return _spread(cloud, lattice)
+    low, high = np.maximum(box[0], cloud.box[0]), np.minimum(box[1], cloud.box[1])
+    mass = np.zeros(lattice.shape)
+    if (low > high).any():
+        return mass
+    kept = cloud.spread.pop(lattice.spacing, None)
+    if kept is None or (low < kept[0][0]).any() or (high > kept[0][1]).any():
+        margin = (high - low) / 8  # room for the particles to move
+        covered = np.maximum(low - margin, cloud.box[0]), np.minimum(high + margin, cloud.box[1])
+        own = Lattice.over(covered, lattice.spacing)
+        kept = covered, own, _spread(cloud, own)
+    cloud.spread[lattice.spacing] = kept
+    if len(cloud.spread) > _KEPT_SPREADS:
+        del cloud.spread[next(iter(cloud.spread))]
+    _, own, values = kept
+    there, here = [], []
+    for shift, size, room in zip((own.first - lattice.first).astype(int), own.shape, lattice.shape, strict=True):
+        start, stop = max(shift, 0), min(shift + size, room)
+        here.append(slice(start, stop))
+        there.append(slice(start - shift, stop - shift))
+    mass[tuple(here)] = values[tuple(there)]
+    return mass
+
+
+@functools.lru_cache(maxsize=8)
+def gaussian_taps(width: float, radius: int) -> np.ndarray:
+    """A Gaussian `width` nodes wide, divided in frequency by the blur of spreading and of reading."""
+    size = 4 * radius + 64
+    frequency = np.fft.rfftfreq(size)
+    response = np.exp(-2 * (np.pi * width * frequency) ** 2) / np.sinc(frequency) ** (2 * TAPS)
+    return np.roll(np.fft.irfft(response * width * math.sqrt(2 * np.pi)), radius)[: 2 * radius + 1].copy()
+
+
+def _blur(mass: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    grid, spare, width = mass.ravel(), np.empty(mass.size), mass.shape[-1]
+    parts = max(1, min(mass.size // 16384, mass.size // width, 32))
+    for axis, size in enumerate(mass.shape):
+        step = math.prod(mass.shape[axis + 1 :])
+        run_tasks(blur_part, blur_parts, parts, mass.size * len(taps) / 4, grid, taps, width, step, size, spare)
+        grid, spare = spare, grid
+    return grid
+
+
+class Blurred:
+    """The Gaussian sums of one or two clouds over `box`, ready to be read at any points inside it."""
+
+    def __init__(
+        self, clouds: Sequence[Cloud], box: Box, lattice: Lattice, lengthscale: float, reach: float, keep: bool
+    ) -> None:
+        taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
+        self.lattice = lattice
+        self.grids = [_blur(_mass(c, lattice, box, keep and c is clouds[-1]), taps) for c in clouds]
+
+    def _read(self, grid: np.ndarray, at: np.ndarray, values: bool, gradients: bool) -> Any:
+        value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
+        parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
+        run_tasks(read_part, read_parts, parts, _point_cost(at), at, grid, *self.lattice.arguments(), value, gradient)
+        return value, gradient
+
+    def sizes(self, at: np.ndarray) -> tuple[float, float]:
+        """The root mean squares of the clouds' joint density and of the stronger one's gradient."""
+        values, gradients = zip(*(self._read(grid, at, True, True) for grid in self.grids), strict=True)
+        force = max(np.square(gradient).sum() for gradient in gradients)
+        return math.sqrt(np.square(sum(values)).mean()), math.sqrt(force / len(at))
+
+    def field(self, at: np.ndarray, densities: bool, force: float) -> Field:
+        slabs = _slab_order(at, self.lattice)
+        ordered = at if slabs is None else at.take(slabs[0], axis=0)
+        signed = self.grids[0] - self.grids[1] if len(self.grids) == 2 else self.grids[0]
+        value, gradient = self._read(signed, ordered, densities, True)
+        values = [value] * len(self.grids)
+        if densities and len(self.grids) == 2:
+            values[1] = self._read(self.grids[1], ordered, True, False)[0]
+            values[0] += values[1]
+        if slabs is not None:
+            restore = inverse_order(slabs[0])
+            gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
+        return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))

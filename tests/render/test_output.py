@@ -1,0 +1,44 @@
+import csv
+import subprocess
+from xml.etree import ElementTree
+
+import imageio_ffmpeg
+import numpy as np
+from PIL import Image, ImageSequence
+
+import mmdparticles as mp
+from mmdparticles.render import figure
+
+HOSTILE = "</script><b>$x_1$"
+
+
+def test_the_default_movies(tmp_path):
+    gif, mp4 = mp.flow("ring").save_all([tmp_path / "a.gif", tmp_path / "a.mp4"])
+    with Image.open(gif) as movie:
+        assert movie.info["loop"] == 0
+        frames = [(frame.info["duration"], frame.convert("RGB").tobytes()) for frame in ImageSequence.Iterator(movie)]
+    assert len({pixels for _, pixels in frames}) >= 60 and gif.stat().st_size < 3e6
+    assert {duration for duration, _ in frames} == {50} and frames[-1] == frames[-30]
+    report = subprocess.run([imageio_ffmpeg.get_ffmpeg_exe(), "-i", mp4], capture_output=True, text=True).stderr
+    assert all(fact in report for fact in ("h264", "yuv420p", "960x600", "20 fps", "00:00:07.00"))
+
+
+def test_a_splatted_cloud_looks_like_drawn_dots(tmp_path, monkeypatch):
+    run, pictures = mp.flow("ring", 8000, 0), []
+    for most in (10**6, 0):
+        monkeypatch.setattr(figure, "_MOST_DOTS", most)
+        pictures.append(np.asarray(Image.open(run.save(tmp_path / "a.png")).convert("L").reduce(16), float))
+    assert 0 < np.abs(pictures[0] - pictures[1]).sum() < 0.1 * (255 - pictures[0]).sum()
+
+
+def test_names_stay_text(tmp_path, rng):
+    names = (HOSTILE, "=SUM(A1)")
+    run = mp.flow(mp.Points(rng.normal(size=(20, 2)), names=names, title=HOSTILE), 10, 2)
+    texts = [element.text for element in ElementTree.parse(run.save(tmp_path / "a.svg")).iter()]
+    assert HOSTILE in texts
+    assert HOSTILE not in run.save(tmp_path / "a.html").read_text("utf-8") + run._repr_html_()
+    assert run.save(tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
+    with open(run.save(tmp_path / "a.csv"), encoding="utf-8") as file:
+        assert next(csv.reader(file)) == [HOSTILE, "'=SUM(A1)"]
+    again = mp.read_points(tmp_path / "a.csv")
+    assert again.names == names and np.array_equal(again, run.particles)

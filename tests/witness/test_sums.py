@@ -1,0 +1,119 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+import reference
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mmdparticles as mp
+from mmdparticles.witness.kernels import get_kernel
+from mmdparticles.witness.summation import Summation
+from mmdparticles.witness.sums import grid, regions
+from mmdparticles.witness.sums.cloud import Cloud, exact_field
+
+
+def draw(layout, rng, count, d):
+    points = rng.normal(size=(count, d))
+    if layout == "clusters":
+        points += 300 * rng.integers(0, 3, size=(count, 1))
+    elif layout == "outlier":
+        points[rng.integers(count)] = 1e6
+    elif layout == "heavy":
+        points /= rng.normal(size=(count, 1))
+    elif layout == "ties":
+        points = np.round(points)
+    elif layout == "uniform":
+        points = rng.random((count, d))
+    elif layout == "apart":
+        points = points * 0.1 + rng.normal(size=d)
+    return points
+
+
+LAYOUTS = ["normal", "clusters", "outlier", "heavy", "ties", "uniform", "apart"]
+
+
+def relative_error(found, x, y, lengthscale, kernel="gaussian", weights=None, rows=slice(None)):
+    profile, at = get_kernel(kernel).profile(lengthscale), np.array(x[rows])
+    clouds = Cloud(x), Cloud(y, None if weights is None else weights / weights.sum())
+    repulsion, attraction = (exact_field(profile, at, [cloud]).gradient for cloud in clouds)
+    size = max(np.linalg.norm(repulsion), np.linalg.norm(attraction), 1e-140)
+    return np.linalg.norm(found[rows] - (repulsion - attraction)) / size
+
+
+@settings(max_examples=120)
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 3),
+    st.sampled_from(["gaussian"] * 6 + reference.SMOOTH),
+    st.sampled_from(LAYOUTS),
+    st.sampled_from([1e-2, 1e-4, 1e-4, 1e-7]),
+)
+def test_the_tolerance_holds(seed, d, kernel, layout, tolerance):
+    rng = np.random.default_rng(seed)
+    x, y = (draw(layout, rng, int(10 ** rng.uniform(0, 3.6)), d) for _ in range(2))
+    weights = rng.random(len(y)) ** 4 + 1e-9 if seed % 2 else None
+    lengthscale = 10 ** rng.uniform(-2.5, 1.5)
+    found = mp.witness_gradient(
+        x, y, lengthscale, kernel=kernel, weights=weights, summation="grid", tolerance=tolerance
+    )
+    assert relative_error(found, x, y, lengthscale, kernel, weights) <= tolerance
+
+
+@pytest.mark.parametrize("error", [1e-4, 1e-6, 1e-8, 1e-11])
+def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
+    worst = 0.0
+    for lengthscale in 2 ** rng.random(20):
+        at, source = np.linspace(-6, 6, 500)[:, None], rng.random((1, 1))
+        box = np.array([-20.0]), np.array([20.0])
+        lattice = grid.Lattice.over(box, grid.spacing_for(error, lengthscale))
+        found = grid.Blurred([Cloud(source)], box, lattice, lengthscale, 20, False).field(at, True, 0).gradient
+        worst = max(worst, np.abs(found - reference.sums(at, source, lengthscale)[1]).max() * lengthscale)
+    assert error / 10 < worst <= error
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "matern52", "imq"])
+def test_mmd2_on_the_grid(kernel, rng):
+    x, y = rng.normal(size=(3000, 2)), rng.normal(size=(2000, 2))
+    exact = mp.mmd2(x, y, 0.4, kernel=kernel)
+    assert mp.mmd2(x, y, 0.4, kernel=kernel, summation="grid") == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize(
+    ("layout", "lengthscale"), [("outlier", 0.3), ("clusters", 0.3), ("heavy", 0.3), ("normal", 1e-5), ("ties", 1e-3)]
+)
+def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, monkeypatch):
+    x, y = draw(layout, rng, 60_000, d), draw(layout, rng, 60_000, d)
+    y += 0.5 * lengthscale
+    pairs = []
+
+    def counted(profile, at, clouds, **options):
+        pairs.append(len(at) * sum(map(len, clouds)))
+        return exact_field(profile, at, clouds, **options)
+
+    monkeypatch.setattr(regions, "exact_field", counted)
+    tracemalloc.start()
+    found = mp.witness_gradient(x, y, lengthscale, summation="auto")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert relative_error(found, x, y, lengthscale, rows=slice(0, None, 20)) <= 1e-4
+    assert sum(pairs) < 0.1 * len(x) ** 2
+    assert peak < 400e6
+
+
+def test_the_targets_spreading_is_reused(rng, monkeypatch):
+    target, spread, calls = Cloud(rng.random((5000, 2))), grid._spread, []
+    monkeypatch.setattr(grid, "_spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
+    for step in range(20):
+        particles, lengthscale = Cloud(rng.normal(size=(5000, 2))), 0.5 * 0.995**step
+        found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient
+        assert relative_error(found, particles.points, target.points, lengthscale, rows=slice(50)) < 1e-4
+    assert 1 <= calls.count(target) <= 2
+
+
+def test_auto_is_exact_for_kernels_with_a_kink(rng):
+    x, y = rng.normal(size=(2, 4000, 1))
+    for kernel in ("laplace", "energy"):
+        auto = mp.witness_gradient(x, y, 0.3, kernel=kernel, summation="auto")
+        assert np.array_equal(auto, mp.witness_gradient(x, y, 0.3, kernel=kernel))
