@@ -71,7 +71,7 @@ def test_stored_files_open_whole(path, tmp_path):
     with np.load(path) as before, np.load(result.save(tmp_path / "again.npz")) as after:
         kept = list(leaves(json.loads(str(after["contents"])), after))
         for key in set(before.files) & set(after.files) - {"format", "contents"}:
-            np.testing.assert_array_equal(before[key], after[key])
+            np.testing.assert_allclose(before[key], after[key], rtol=1e-14)  # weights are scaled to sum to 1 again
         if before["format"] > 1:
             assert set(before.files) <= set(after.files)
         else:
