@@ -1,6 +1,7 @@
 """Fit a model to data by minimum MMD."""
 
-from .._checks import fraction, whole
+from .._checks import fraction
+from .._limits import limits
 from ..api.fit import FitResult, fit
 from . import fitting, options, reading, reporting, workers
 
@@ -23,7 +24,10 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data])
-    level, replicates = fraction(arguments.level, "--level"), whole(arguments.replicates, "--replicates", 2)
+    level, replicates = (
+        fraction(arguments.level, "--level"),
+        limits.count("replicates", arguments.replicates, 2, "--replicates"),
+    )
     model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
 
     def compute() -> FitResult:

@@ -1,9 +1,12 @@
 """Options that several commands share, and what they mean to the library."""
 
 import argparse
+import dataclasses
 import re
 from typing import Any
 
+from .._checks import listed
+from .._limits import limits
 from ..descent import schedules
 from ..witness.kernels import KERNELS
 
@@ -58,7 +61,7 @@ def add_common(parser: Parser, outputs: str = "", seeded: bool = True) -> None:
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     if seeded:
         group.add_argument("--seed", type=count, default=0, help="the same seed gives the same result (default 0)")
-    raised = "raise a limit: file_bytes, pixels, particles or frames"
+    raised = f"raise a limit: {listed(dataclasses.asdict(limits), 'or')}"
     group.add_argument("--limit", action="append", default=[], metavar="NAME=N", help=raised)
 
 

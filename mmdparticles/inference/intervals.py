@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import as_seed, fraction, listed, whole
+from .._checks import as_seed, fraction, listed
+from .._limits import limits
 from ..data.points import Points
 from ..descent.quadratic import metric
 from ..models.model import Model
@@ -72,7 +73,7 @@ def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -
 def bootstrap(
     estimate: Estimate, level: float, count: int, executor: Executor | None, seed: int, checkpoint: Any, progress: bool
 ) -> Intervals:
-    level, count = fraction(level, "level"), whole(count, "replicates", 2)
+    level, count = fraction(level, "level"), limits.count("replicates", count, 2)
     # Each replicate estimates the same thing: the minimum at this lengthscale, in this box.
     scheduled = callable(estimate.options.lengthscale)
     options = dataclasses.replace(
@@ -87,24 +88,24 @@ def bootstrap(
     whose = "" if checkpoint is None else "intervals " + estimate.identity()
     found = replicate(task, count, as_seed(seed), executor, checkpoint, whose, progress)
     # Weibull's positions i/(B + 1) give the stated coverage even with few replicates.
-    limits = np.quantile(found.values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull").T
+    ends = np.quantile(found.values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull").T
 
     names, doubts = np.array(estimate.model.names), []
     if not estimate.converged:
         doubts.append("The fit did not converge, so its intervals may be far off.")
     if (count + 1) * (1 - level) < 2 - 1e-9:
         doubts.append(f"{count} replicates are too few for a {100 * level:g}% interval, which comes out too narrow.")
-    stuck = np.any([on_bounds(values, estimate.bounds) for values in (estimate.theta, *limits.T)], axis=0)
+    stuck = np.any([on_bounds(values, estimate.bounds) for values in (estimate.theta, *ends.T)], axis=0)
     if stuck.any():
         doubts.append(
             f"On a bound, or with an interval that reaches one: {listed(names[stuck], most=8)}. Its coverage is "
             "not assured."
         )
-    if (flat := _unidentified(estimate, options, limits)).any():
+    if (flat := _unidentified(estimate, options, ends)).any():
         doubts.append(
             f"Not identified by these data: {listed(names[flat], most=8)}. Other values fit as well, so do not "
             "trust the interval."
         )
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=4)
-    return Intervals(limits, level, count, len(found.failures))
+    return Intervals(ends, level, count, len(found.failures))

@@ -51,9 +51,10 @@ class FitOptions:
         one_of(self.method, "method", METHODS)
         schedules.step_sizes(self.step_size)
         positive(self.ridge, "ridge", or_zero=True)
-        for name, least in (("steps", 0), ("batch", 1)):
-            if getattr(self, name) is not None:
-                whole(getattr(self, name), name, least)
+        if self.steps is not None:
+            limits.count("steps", self.steps, 0)
+        if self.batch is not None:
+            whole(self.batch, "batch")
         for name in ("fresh", "batch", "ridge"):
             if getattr(self, name) and self.step_size is None:
                 raise ValueError(f"{name} belongs to the paper's update: give a step_size too, or leave {name} out.")

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import whole
 from .._compile import compiled
+from .._limits import limits
 from .builtin import POSITIVE, BuiltIn
 from .summary import Summary
 
@@ -49,7 +49,7 @@ class LotkaVolterra(BuiltIn):
 
     def __init__(self, steps: int = 50) -> None:
         self.built_with = {"steps": steps}
-        self._width = 3 * whole(steps, "steps")
+        self._width = 3 * limits.count("horizon", steps, called="steps")
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         return _lotka_volterra(theta, latents)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._checks import whole
 from .._compile import compiled
+from .._limits import limits
 from .builtin import POSITIVE, REAL, AnyDimension, normal_quantile
 from .model import Products
 from .summary import Summary
@@ -117,6 +118,7 @@ class Network(AnyDimension):
 
     def __init__(self, hidden: int | Sequence[int] = (16, 16), dimension: int | None = None) -> None:
         widths = [whole(width, "A hidden layer's width") for width in np.ravel(hidden).tolist()]
+        limits.require("hidden", sum(widths), f"A network of {sum(widths):,} hidden units")
         self.built_with = {"hidden": widths, "dimension": dimension}
         self._dimension = self._width = whole(dimension or 2, "dimension")
         self._shapes = [(a + 1, b) for a, b in itertools.pairwise([self._width, *widths, self._dimension])]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import whole
 from .._compile import compiled
+from .._limits import limits
 from .builtin import POSITIVE, REAL, AnyDimension, BuiltIn, even_uniforms, normal_quantile
 from .model import Draw
 from .summary import Summary
@@ -82,7 +83,7 @@ class NormalMixture(AnyDimension):
 
     def __init__(self, components: int = 2, dimension: int | None = None) -> None:
         self.built_with = {"components": components, "dimension": dimension}
-        parts = self._parts = whole(components, "components")
+        parts = self._parts = limits.count("components", components)
         d = self._dimension = self._width = whole(dimension or 1, "dimension")
         labels = [f"{part + 1}" + f"_{axis + 1}" * (d > 1) for part in range(parts) for axis in range(d)]
         weights = [f"weight{part + 1}" for part in range(parts - 1)]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from .._checks import whole
 from .._compile import compiled, run_tasks
+from .._limits import limits
 from ..witness.vector.elementary import exp2
 from ..witness.vector.profiles import LOG2_E
 from ..witness.vector.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
@@ -133,7 +133,7 @@ class ToggleSwitch(BuiltIn):
 
     def __init__(self, horizon: int = 50) -> None:
         self.built_with = {"horizon": horizon}
-        self._width = 2 * whole(horizon, "horizon") + 1
+        self._width = 2 * limits.count("horizon", horizon) + 1
 
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
         return -np.log1p(-uniforms)
