@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
-from ..inference.replicates import fingerprint, replicate
+from ..inference.checkpoint import fingerprint
+from ..inference.replicates import replicate
 from ..render.scene import Scene, number
 
 HOLDS, WITH_CHANGES, FAILS = "holds", "holds with these changes", "does not hold"

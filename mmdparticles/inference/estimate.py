@@ -6,8 +6,8 @@ import numpy as np
 
 from ..data.points import Points
 from ..models.model import Model
+from .checkpoint import fingerprint
 from .options import FitOptions
-from .replicates import fingerprint
 
 # Checkpoints hold a hash of these options in this order, so the list never changes.
 _FINGERPRINTED = (

@@ -2,24 +2,20 @@
 
 import contextlib
 import functools
-import hashlib
-import json
 import os
 import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, Executor, as_completed
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._compile import one_core
-from .._files import check_output, replacing
+from .._files import check_output
 from .._progress import is_interrupt, keeping, progress_bar
+from .checkpoint import Outcome, append, resume
 
-Outcome = dict[str, Any]  # a "value" or an "error"
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
-_FORMAT = 1
 
 
 class Replicates(NamedTuple):
@@ -30,15 +26,6 @@ class Replicates(NamedTuple):
 def spawned_seed(seed: int, index: int) -> int:
     """Replicate `index` has the same seed wherever and whenever it runs."""
     return int(np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(1, np.uint64)[0] >> np.uint64(11))
-
-
-def fingerprint(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(
-            repr(part.shape).encode() + part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode()
-        )
-    return digest.hexdigest()
 
 
 def _one_blas_thread() -> Any:
@@ -92,37 +79,13 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
             future.cancel()
 
 
-def _resume(path: Path, identity: str) -> dict[int, Outcome]:
-    """The replicates in a checkpoint: a line of JSON to say whose it is, then one for each."""
-    heading = {"mmdparticles_checkpoint": _FORMAT, "run": identity}
-    if not path.exists() or not path.stat().st_size:
-        with replacing(path) as temporary:
-            temporary.write_text(json.dumps(heading) + "\n")
-        return {}
-    content = path.read_bytes()
-    whole = content[: content.rfind(b"\n") + 1]
-    try:
-        first, *entries = map(json.loads, whole.splitlines())
-        newer = first["mmdparticles_checkpoint"] > _FORMAT
-        done = {int(entry["index"]): entry for entry in entries if "value" in entry or entry["error"]}
-    except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is not an mmdparticles checkpoint, or is damaged: name another file.") from None
-    if first != heading:
-        other = "was made with other data, settings or seed, or around another estimate"
-        whose = "comes from a newer mmdparticles" if newer else other
-        raise ValueError(f"The checkpoint {path} {whose}: name another file, or delete it to start anew.")
-    if len(whole) < len(content):
-        os.truncate(path, len(whole))  # a line that was cut off in mid-write
-    return done
-
-
 def replicate(
     task: Task,
     count: int,
     seed: int,
     executor: Executor | None = None,
     checkpoint: Any = None,
-    identity: str = "",
+    identity: Any = "",
     progress: bool = False,
     label: str = "replicates",
 ) -> Replicates:
@@ -132,7 +95,7 @@ def replicate(
             f"executor must be a concurrent.futures.Executor, not {executor!r}; for Dask, client.get_executor()."
         )
     path = None if checkpoint is None else check_output(checkpoint)
-    done = {} if path is None else _resume(path, fingerprint(identity, seed))
+    done = {} if path is None else resume(path, identity, seed)
     seeds = {index: spawned_seed(seed, index) for index in range(count) if index not in done}
 
     def so_far() -> Replicates:
@@ -144,8 +107,7 @@ def replicate(
         for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
             done[index] = outcome
             if path is not None:
-                with open(path, "a") as file:
-                    file.write(json.dumps({"index": index, **outcome}) + "\n")
+                append(path, index, outcome)
     found = so_far()
     if not found.values:
         raise ValueError(f"All {count} {label} failed. The first: {found.failures[0]}")
