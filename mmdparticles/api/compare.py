@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_seed, whole
+from .._checks import as_seed
+from .._limits import limits
 from .._progress import keeping, progress_bar
 from ..data.reading import read_points
 from ..descent import schedules
@@ -19,6 +20,7 @@ from ..inference.options import FitOptions, as_model
 from ..inference.showcase import landscape, showcase_start, telling_lengthscale, watched_mover
 from ..models.model import Model
 from ..render import views
+from ..render.look import Look
 from ..render.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
@@ -90,8 +92,8 @@ class Comparison(Result):
         tracks = {method: stored.track_from(track, backdrop) for method, track in record["tracks"].items()}
         return cls(tracks, record["model"], record["names"], record["seed"], stored.landscape_from(record["landscape"]))
 
-    def _scene(self, frames: int) -> Scene:
-        return views.comparison_scene(self.tracks, self.model, self.names, self.landscape, frames)
+    def _scene(self, look: Look) -> Scene:
+        return views.comparison_scene(self.tracks, self.model, self.names, self.landscape, look)
 
     def _sheet(self) -> Sheet:
         keys = ["iteration", "lengthscale", "mmd2", "gradient_norm", "residual"]
@@ -123,8 +125,8 @@ def compare(
     The arguments are those of `flow` and `fit`. The default start lies away from the data, and the
     default lengthscale between a flow's and a fit's. A kernel with a kink leaves out NGD.
     """
-    steps, seed, points = whole(steps, "steps"), as_seed(seed), read_points(target)
-    count = whole(particles, "particles", 2)
+    steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
+    count = limits.count("particles", particles, 2)
     options = FitOptions(
         start=start, bounds=bounds, latents=count, lengthscale=lengthscale, kernel=kernel, standardise=standardise
     )

@@ -22,6 +22,7 @@ from ..inference.stages import FitState
 from ..inference.verdict import verdict
 from ..models.model import Model
 from ..render import views
+from ..render.look import Look
 from ..render.scene import Scene
 from ..storage.archive import Record
 from ..storage.fits import intervals_from, intervals_record, options_from, options_record
@@ -186,8 +187,8 @@ class FitResult(Result):
             _intervals=intervals_from(record["intervals"]),
         )
 
-    def _scene(self, frames: int) -> Scene:
-        return views.fit_scene(self.track, self.model, self.names, self.converged, frames)
+    def _scene(self, look: Look) -> Scene:
+        return views.fit_scene(self.track, self.model, self.names, self.converged, look)
 
     def _sheet(self) -> Sheet:
         columns = {"parameter": self.names, "estimate": self.theta.tolist()}

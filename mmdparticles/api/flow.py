@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import as_points, as_seed, positive, require_same_dimension, whole
 from .._limits import limits
 from .._progress import progress_bar
+from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
 from ..descent.diagnostics import reported_steps
@@ -17,14 +18,16 @@ from ..descent.driver import Tick, drive
 from ..descent.film import Film
 from ..descent.free import FreeMover, require_apart
 from ..descent.recorder import Recorder
-from ..descent.start import round_cloud
+from ..descent.start import round_cloud, shaped_cloud
 from ..descent.track import Backdrop, Track
 from ..descent.workspace import Workspace
 from ..render import views
+from ..render.look import Look
 from ..render.scene import Scene
+from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
-from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
+from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
 from ..witness.kernels import Kernel
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
@@ -100,8 +103,8 @@ class FlowRun(Result):
     def from_record(cls, record: Record, model: Any) -> "FlowRun":
         return cls(track_from(record, backdrop_from(record)), record["particles"], record["seed"])
 
-    def _scene(self, frames: int) -> Scene:
-        return views.flow_scene(self.track, len(self.particles), frames)
+    def _scene(self, look: Look) -> Scene:
+        return views.flow_scene(self.track, len(self.particles), look)
 
     def _sheet(self) -> Sheet:
         blocks = (self.particles[start : start + 65536] for start in range(0, len(self.particles), 65536))
@@ -118,19 +121,29 @@ class State(NamedTuple):
     velocity: np.ndarray  # (n, d): the move that comes next, in the user's units
 
 
-def _starting_particles(particles: Any, workspace: Workspace, rng: np.random.Generator) -> np.ndarray:
+def _starting_shape(start: Any) -> tuple[Points, int | None]:
+    """The shape, and its number of particles if it is an earlier run."""
+    if not isinstance(start, Result) and not archive.is_saved_run(start):
+        return read_points(start), None
+    cloud = last_cloud(start.record() if isinstance(start, Result) else archive.read(start, dict))
+    return cloud, len(cloud)
+
+
+def _starting_particles(particles: Any, start: Any, workspace: Workspace, rng: np.random.Generator) -> np.ndarray:
     """The given positions, or a cloud of that many, in working units."""
-    if particles is None:
-        particles = 3000 if workspace.points.kind == "picture" else 500
     if np.ndim(particles) == 0:
-        count = whole(particles, "particles")
+        shape, earlier = (None, None) if start is None else _starting_shape(start)
+        usual = earlier or (3000 if workspace.points.kind == "picture" else 500)
+        count = usual if particles is None else whole(particles, "particles")
         limits.require("particles", count, f"A flow of {count:,} particles")
-        return round_cloud(workspace, count, rng)
-    start = as_points(particles, "particles")
-    limits.require("particles", len(start), f"A flow of {len(start):,} particles")
-    require_same_dimension("particles", start.shape[1], "the target", len(workspace.scales))
-    require_apart(start)
-    return start / workspace.scales
+        return round_cloud(workspace, count, rng) if shape is None else shaped_cloud(workspace, shape, count, rng)
+    if start is not None:
+        raise ValueError("Both start and the positions in particles say where to begin: give particles as a count.")
+    positions = as_points(particles, "particles")
+    limits.require("particles", len(positions), f"A flow of {len(positions):,} particles")
+    require_same_dimension("particles", positions.shape[1], "the target", len(workspace.scales))
+    require_apart(positions)
+    return positions / workspace.scales
 
 
 class Flow:
@@ -142,6 +155,7 @@ class Flow:
         particles: Any = None,
         steps: int | None = None,
         *,
+        start: Any = None,
         lengthscale: Any = None,
         anneal: bool = True,
         step_size: Any = None,
@@ -157,7 +171,7 @@ class Flow:
         seed: int | None = 0,
     ) -> None:
         how = Summation.checked(kernel, summation, tolerance, dtype)
-        self.steps = schedules.steps_for(lengthscale, 400) if steps is None else whole(steps, "steps", 0)
+        self.steps = schedules.steps_for(lengthscale, 400) if steps is None else limits.count("steps", steps, 0)
         self._seed = as_seed(seed)
         self._rule: dict[str, Any] = {
             "step_size": schedules.step_sizes(step_size),
@@ -166,16 +180,16 @@ class Flow:
             "noise": positive(noise, "noise", or_zero=True),
         }
         workspace = self._workspace = Workspace(read_points(target).weighted(weights), how, standardise, lengthscale)
-        start = self._start = _starting_particles(particles, workspace, np.random.default_rng([self._seed, 1]))
+        first = self._start = _starting_particles(particles, start, workspace, np.random.default_rng([self._seed, 1]))
         self._schedule, self.lengthscale = schedules.lengthscales(
             lengthscale,
             anneal,
             self.steps,
-            lambda: 2 * workspace.joint_spread(start),
-            lambda: reference_lengthscale(workspace.cloud, len(start)),
+            lambda: 2 * workspace.joint_spread(first),
+            lambda: reference_lengthscale(workspace.cloud, len(first)),
         )
         advice = "Use fewer particles or steps, or a batch of the target."
-        workspace.target.warn_if_long(Cloud(start), self.steps, advice, self._rule["batch"])
+        workspace.target.warn_if_long(Cloud(first), self.steps, advice, self._rule["batch"])
 
     def __len__(self) -> int:
         return self.steps + 1
@@ -217,6 +231,8 @@ def flow(
         A count (500; 3,000 for a picture), or the starting positions.
     steps : int
         400, or as many as a given lengthscale schedule needs.
+    start : any target of the same dimension, or an earlier run or its file, optional
+        The shape of the starting cloud, which is moved and scaled onto the target.
     lengthscale : float or schedule, optional
         A number is the final ℓ, which the flow anneals to; a schedule is followed exactly.
     anneal : bool

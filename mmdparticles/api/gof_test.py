@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_seed, whole
+from .._checks import as_seed
+from .._limits import limits
 from .._progress import Interrupted
 from ..data.points import Points
 from ..data.reading import read_points
@@ -16,6 +17,7 @@ from ..inference.options import FitOptions, as_model
 from ..inference.replicates import Replicates
 from ..models.model import Model
 from ..render import views
+from ..render.look import Look
 from ..render.scene import Scene
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
@@ -72,11 +74,11 @@ class GofResult(Result):
         fit = FitResult.from_record(record["fit"], model)
         return cls(record["pvalue"], record["statistic"], record["null"], record["replicates"], record["failed"], fit)
 
-    def _scene(self, frames: int) -> Scene:
+    def _scene(self, look: Look) -> Scene:
         title = f"Could {self.target.title} come from {self.fit.model}?"
         failed = f", of which {self.failed} failed" * bool(self.failed)
         caption = f"p = {self.pvalue:.3g} from {self.replicates} replicates{failed}"
-        return views.null_scene(self.null, self.statistic, title, caption)
+        return views.null_scene(self.null, self.statistic, title, caption, look)
 
     def _sheet(self) -> Sheet:
         replicates = (["replicate", statistic] for statistic in self.null.tolist())
@@ -115,7 +117,7 @@ def gof_test(
     checkpoint : path, optional
         A file that keeps finished replicates, and from which the same test resumes.
     """
-    count, points, chosen = whole(replicates, "replicates"), read_points(data), FitOptions(**options)
+    count, points, chosen = limits.count("replicates", replicates), read_points(data), FitOptions(**options)
     if points.weights is not None:
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
     points = Points(points.values, None, points.names, points.title, points.notes, path=points.path)

@@ -10,6 +10,7 @@ import numpy as np
 from .._files import check_output, replacing
 from ..data.points import Points
 from ..descent.track import Backdrop
+from ..render.look import Look
 from ..render.output import MOVIES, STILLS, frame_count, notebook_html, save_scene
 from ..render.scene import Scene
 from ..storage import archive, sheets
@@ -32,7 +33,7 @@ class Result:
     def record(self) -> archive.Record:
         raise NotImplementedError
 
-    def _scene(self, frames: int) -> Scene:
+    def _scene(self, look: Look) -> Scene:
         raise NotImplementedError
 
     def _sheet(self) -> sheets.Sheet:
@@ -85,11 +86,11 @@ class Result:
                     else:
                         archive.write(self.record(), temporary)
         if drawn := [path for path in paths if path.suffix.lower() not in DATA]:
-            save_scene(self._scene(count), drawn, progress)
+            save_scene(self._scene(Look(count)), drawn, progress)
         return paths
 
     def _repr_html_(self) -> str:
-        return notebook_html(self._scene(60), repr(self))
+        return notebook_html(self._scene(Look(60)), repr(self))
 
     def _at_lengthscale(self, digits: int = 3) -> str:
         return f"at lengthscale {self.lengthscale:.{digits}g}{' (standardised units)' * self.standardised}"

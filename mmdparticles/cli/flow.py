@@ -10,7 +10,7 @@ EXAMPLES = """\
   mmdparticles flow --text "Hello" -o hello.html
   mmdparticles flow photo.jpg --particles 100000 -o stipple.png"""
 _PASSED_ON = (
-    "particles steps lengthscale anneal step_size kernel batch noise precondition standardise summation "
+    "particles steps start lengthscale anneal step_size kernel batch noise precondition standardise summation "
     "tolerance dtype seed"
 )
 
@@ -22,6 +22,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--particles", type=options.count, metavar="N", help="default 500, or 3,000 for pictures and text"
     )
+    parser.add_argument("--start", metavar="SHAPE|FILE", help="the starting cloud: any target, or a saved run")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
     reading.add_reading(parser)
@@ -38,7 +39,7 @@ def run(arguments: options.Arguments) -> None:
         raise ValueError(
             f"Give a target or --text, not both: leave out {arguments.target}, or put all the words in quotes."
         )
-    reporting.check_outputs(arguments, [arguments.target, arguments.font], default="flow")
+    reporting.check_outputs(arguments, [arguments.target, arguments.font, arguments.start], default="flow")
     if arguments.text is None:
         target = reading.read_target(arguments.target or "ring", arguments)
     else:

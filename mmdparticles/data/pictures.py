@@ -62,10 +62,16 @@ def _ink(grey: np.ndarray, opacity: np.ndarray | None, invert: bool | None, note
     return np.maximum(ink - (paper + 0.08 * (ink.max() - paper) if is_paper else ink.min()), 0)
 
 
-def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str]) -> Points:
+def _colours(image: Image.Image, grey: np.ndarray) -> np.ndarray:
+    is_deep = image.mode.startswith(("I", "F"))
+    return np.rint(np.dstack([255 * grey] * 3) if is_deep else _shrunk(image.convert("RGBA"))[..., :3]).astype(np.uint8)
+
+
+def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str], colours: np.ndarray | None = None) -> Points:
     rows, columns = np.nonzero(ink > 0)
     values = np.column_stack([columns + 0.5, len(ink) - rows - 0.5]) * pixel  # rows count down, y counts up
-    return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), kind="picture")
+    colours = None if colours is None else colours[rows, columns]
+    return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), kind="picture", colours=colours)
 
 
 def from_picture(content: bytes, title: str, invert: bool | None = None) -> Points:
@@ -85,13 +91,14 @@ def from_picture(content: bytes, title: str, invert: bool | None = None) -> Poin
         image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))
         ImageOps.exif_transpose(image, in_place=True)
         grey, opacity = _lightness_and_opacity(image)
+        colours = _colours(image, grey)
     except Exception as error:
         raise ValueError(unreadable.format(error)) from None
     notes: list[str] = []
     ink = _ink(grey, opacity, invert, notes)
     if ink.max() < 0.02:
         raise ValueError(f"{title} is blank: a picture needs some contrast, such as a dark drawing on white.")
-    return _from_ink(ink, longest / max(ink.shape), title, notes)
+    return _from_ink(ink, longest / max(ink.shape), title, notes, colours)
 
 
 def _default_font() -> Path:

@@ -33,6 +33,7 @@ class Points:
     kind: str = "table"  # or "shape" or "picture", whose axes share one unit
     path: str | None = None  # the file that no output may overwrite
     mixture: GaussianMixture | None = None  # the closed form that `values` were drawn from
+    colours: np.ndarray | None = None  # (m, 3) bytes of red, green and blue: a picture's own
 
     def __post_init__(self) -> None:
         values = as_points(self.values, self.title).copy()  # results outlive what the caller does to its array

@@ -28,6 +28,7 @@ class _Entry(NamedTuple):
 
     row: dict[str, Any]
     frame: np.ndarray | None
+    weights: np.ndarray | None
     arrows: Arrows | None
 
 
@@ -73,8 +74,11 @@ class Recorder:
         witness = step.witness or target.witness_at(particles, tick.lengthscale)
         row = {"iteration": tick.iteration} | step.facts()
         row |= report(target, particles, witness, tick.lengthscale, self._final)
-        frame = None if self._film else particles.points[particles.probes(_SHOWN)] * scales
-        return _Entry(row, frame, arrows_of(step, scales))
+        if self._film is not None:
+            return _Entry(row, None, None, None)
+        shown = particles.probes(_SHOWN)
+        weights = None if particles.weights is None else particles.weights[shown] / particles.weights[shown].sum()
+        return _Entry(row, particles.points[shown] * scales, weights, arrows_of(step, scales))
 
     def _track(self, name: str, last: Tick) -> Track:
         entries = [by_name[name] for by_name in self._entries.values()]
@@ -86,4 +90,5 @@ class Recorder:
         arrows = (
             Arrows(*np.stack([entry.arrows for entry in entries if entry.arrows], 1)) if entries[0].arrows else None
         )
-        return Track(name, Backdrop.of(self._workspace, self._final), history, iterations, frames, arrows)
+        weights = None if entries[0].weights is None else np.array([entry.weights for entry in entries])
+        return Track(name, Backdrop.of(self._workspace, self._final), history, iterations, frames, arrows, weights)

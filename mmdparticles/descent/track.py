@@ -43,6 +43,7 @@ class Track:
     iterations: np.ndarray  # (f,): of the frames
     frames: np.ndarray  # (f, n, d)
     arrows: Arrows | None = None
+    weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
 
 
 class Landscape(NamedTuple):

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from .._checks import listed, one_of
-from . import families, lotka_volterra, maps, mixtures, toggle_switch
+from . import families, lotka_volterra, maps, mixtures, toggle_switch, warp
 from .model import Model
 
 __all__ = ["get", "names"]
@@ -29,6 +29,7 @@ _MODELS: dict[str, Any] = {
         toggle_switch.ToggleSwitch,
         maps.Sphere,
         maps.Affine,
+        warp.Warp,
         maps.Network,
     )
 }

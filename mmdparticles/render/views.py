@@ -8,6 +8,7 @@ import numpy as np
 from ..descent.track import Landscape, Track
 from .clouds import Box, Stage
 from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, SKY, VERMILION
+from .look import Look
 from .scene import Axis, Layer, Panel, Scene, grid_of, number, span
 from .timeline import Series, Timeline
 
@@ -31,9 +32,9 @@ def _caption(
     return caption
 
 
-def flow_scene(track: Track, count: int, frames: int) -> Scene:
+def flow_scene(track: Track, count: int, look: Look) -> Scene:
     history, steps, run = track.history, track.history["iteration"], track.backdrop
-    timeline = Timeline(track.iterations, [track.frames], run.scales, frames)
+    timeline = Timeline(track.iterations, [track.frames], run.scales, look.frames)
     picture, cloud = run.target.kind == "picture", timeline.follow(track.frames)
     box = (24, 92, 602, 490) if picture else _MAIN
     stage = Stage(run.target, run.scales, [] if picture else [track.frames[0]], box[2:])
@@ -49,12 +50,12 @@ def flow_scene(track: Track, count: int, frames: int) -> Scene:
         timeline.chart(lower, "MMD at the final ℓ", [Series(steps, np.sqrt(history["mmd2"]), BLUE)], True),
     ]
     title = f"{count:,} particles flow to {run.target.title}"
-    return Scene(_SIZE, title, panels, frames, _caption(timeline, history, run.standardised))
+    return Scene(_SIZE, title, panels, look.frames, _caption(timeline, history, run.standardised))
 
 
-def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, frames: int) -> Scene:
+def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, look: Look) -> Scene:
     history, steps, fit = track.history, track.history["iteration"], track.backdrop
-    timeline = Timeline(track.iterations, [track.frames], fit.scales, frames)
+    timeline = Timeline(track.iterations, [track.frames], fit.scales, look.frames)
     box = (78, 92, 470, 456)
     stage = Stage(fit.target, fit.scales, [track.frames[-1]], box[2:])
     layers = [stage.target_layer("data"), *stage.cloud_layers(timeline.follow(track.frames), BLUE, "model", False)]
@@ -68,7 +69,7 @@ def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, f
         panels.append(timeline.chart(boxes[place], title, series, False, last=place + columns > count))
     panels.append(timeline.chart(boxes[count], "MMD", [Series(steps, np.sqrt(history["mmd2"]), BLUE)], True))
     title = f"{model} fitted to {fit.target.title}" + " (not converged)" * (not converged)
-    return Scene(_SIZE, title, panels, frames, _caption(timeline, history, fit.standardised))
+    return Scene(_SIZE, title, panels, look.frames, _caption(timeline, history, fit.standardised))
 
 
 def terraces(heights: np.ndarray) -> np.ndarray:
@@ -101,10 +102,10 @@ def _landscape_panel(
 
 
 def comparison_scene(
-    tracks: Mapping[str, Track], model: str, names: Sequence[str], landscape: Landscape | None, frames: int
+    tracks: Mapping[str, Track], model: str, names: Sequence[str], landscape: Landscape | None, look: Look
 ) -> Scene:
     steps, methods, result = tracks["free"].iterations, list(tracks), tracks["free"].backdrop
-    timeline = Timeline(steps, [track.frames for track in tracks.values()], result.scales, frames)
+    timeline = Timeline(steps, [track.frames for track in tracks.values()], result.scales, look.frames)
     boxes = grid_of((24, 112, 1152, 276), 1, len(methods), (16, 0))
     stage = Stage(result.target, result.scales, [tracks["free"].frames[0]], boxes[0][2:])
     target, panels = stage.target_layer(), []
@@ -135,7 +136,7 @@ def comparison_scene(
         panels.append(timeline.chart(lower[2], "‖∇f‖: how much motion is wanted", series("gradient_norm"), True))
     title = f"Free particles and the {model} model, on {result.target.title}"
     return Scene(
-        (1200, 700), title, panels, frames, _caption(timeline, tracks["free"].history, result.standardised, False)
+        (1200, 700), title, panels, look.frames, _caption(timeline, tracks["free"].history, result.standardised, False)
     )
 
 
@@ -155,5 +156,5 @@ def _null_panel(box: Box, null: np.ndarray, statistic: float) -> Panel:
     return Panel(box, x, Axis((0, top), "replicates", whole=True), layers)
 
 
-def null_scene(null: np.ndarray, statistic: float, title: str, caption: str) -> Scene:
+def null_scene(null: np.ndarray, statistic: float, title: str, caption: str, look: Look) -> Scene:
     return Scene((860, 500), title, [_null_panel((78, 92, 758, 350), null, statistic)], 1, lambda _: caption)

@@ -61,6 +61,16 @@ def _require_honest_sizes(path: Path) -> None:
                 raise EOFError(f"{entry.filename} is cut short")
 
 
+def is_saved_run(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return False
+    try:
+        with zipfile.ZipFile(os.path.expanduser(source)) as archive:
+            return {"format.npy", "contents.npy"} <= set(archive.namelist())
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def read(source: Any, build: Callable[[Record], Any]) -> Any:
     """What `build` makes of the file's record, brought up to the present format."""
     path = Path(os.path.expanduser(source))

@@ -11,12 +11,12 @@ _MIXTURE_KEYS = ("means", "covariances", "weights")
 
 def _points_record(points: Points) -> Record:
     mixture = points.mixture and {key: getattr(points.mixture, key) for key in _MIXTURE_KEYS}
-    return {key: getattr(points, key) for key in _TARGET_KEYS} | {"mixture": mixture}
+    return {key: getattr(points, key) for key in _TARGET_KEYS} | {"mixture": mixture, "colours": points.colours}
 
 
 def _points_from(record: Record) -> Points:
     mixture = record["mixture"] and GaussianMixture(*(record["mixture"][key] for key in _MIXTURE_KEYS))
-    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture)
+    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, colours=record.get("colours"))
 
 
 def backdrop_record(backdrop: Backdrop) -> Record:
@@ -44,13 +44,22 @@ def track_record(track: Track) -> Record:
         "frame_iterations": track.iterations,
         "frames": track.frames,
         "arrows": arrows and {"starts": arrows.starts, "wanted": arrows.wanted, "made": arrows.made},
+        "weights": track.weights,
     }
 
 
 def track_from(record: Record, backdrop: Backdrop) -> Track:
     stored = record.get("arrows")
     arrows = Arrows(stored["starts"], stored["wanted"], stored["made"]) if stored else None
-    return Track(record["method"], backdrop, record["history"], record["frame_iterations"], record["frames"], arrows)
+    iterations, frames = record["frame_iterations"], record["frames"]
+    return Track(record["method"], backdrop, record["history"], iterations, frames, arrows, record.get("weights"))
+
+
+def last_cloud(record: Record) -> Points:
+    """Where the particles of a saved flow, fit or single method ended."""
+    if "frames" not in record:
+        raise ValueError(f"A saved {record['kind']} has no single cloud to start from: give a flow or a fit.")
+    return Points(record.get("particles", record["frames"][-1]), title="the earlier run", kind=record["target"]["kind"])
 
 
 def landscape_record(landscape: Landscape | None) -> Record | None:

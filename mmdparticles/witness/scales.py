@@ -35,6 +35,13 @@ def spread(points: np.ndarray) -> float:
     return math.sqrt(points.var(axis=0).sum())
 
 
+def middle_and_sds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and standard deviation, with its outermost 1% pulled in."""
+    points = np.clip(points, *np.quantile(points, [0.005, 0.995], axis=0, method="nearest"))
+    offsets = points - points[0]  # so that a constant column has exactly no spread
+    return points[0] + offsets.mean(axis=0), offsets.std(axis=0)
+
+
 def size_of_a_point(points: np.ndarray) -> float:
     """A length for data that have none of their own."""
     return float(np.abs(points).max()) or 1.0
