@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_seed
+from .._checks import as_seed, one_of
 from .._limits import limits
-from .._progress import keeping, progress_bar
+from .._progress import keeping
 from ..data.reading import read_points
-from ..descent import schedules
-from ..descent.driver import Mover, drive
-from ..descent.free import FreeMover, require_apart
-from ..descent.recorder import Recorder
-from ..descent.track import Backdrop, Landscape, Track
+from ..descent.driver import Mover
+from ..descent.lockstep import Pacemaker
+from ..descent.track import Backdrop, Landscape, Track, with_gaps
 from ..inference.options import FitOptions, as_model
-from ..inference.showcase import landscape, showcase_start, telling_lengthscale, watched_mover
+from ..inference.showcase import free_mover, landscape, race, showcase_start, watched_mover
 from ..models.model import Model
 from ..render import views
 from ..render.look import Look
@@ -25,9 +23,8 @@ from ..render.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
+from .method_run import MethodRun
 from .result import Result
-
-_MOST_FRAMES = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,18 +36,22 @@ class Comparison(Result):
     mmd2, theta : dict
         Where each method ended.
     history : dict of histories
-        As for a flow; the parametric ones have theta and residual too.
+        As for a flow; the parametric ones have theta and residual too. `gap` is the root mean square
+        distance from each particle to its free twin, in the user's units.
     frames : dict of arrays, shape (f, n, d)
-        The particles at each row of the history.
+        The particles at each row of the history; at most 2,000 of them.
+
+    ``comparison["pgd"]`` is one method's run, to draw alone or beside others.
     """
 
     tracks: dict[str, Track]
     model: str
     names: tuple[str, ...]
     seed: int
+    lockstep: bool = False
     landscape: Landscape | None = None  # for two parameters
 
-    _summary_keys = ("model", "names", "theta", "mmd2", "lengthscale", "standardised", "seed")
+    _summary_keys = ("model", "names", "theta", "mmd2", "lengthscale", "standardised", "seed", "lockstep")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -72,6 +73,10 @@ class Comparison(Result):
     def theta(self) -> dict[str, np.ndarray]:
         return {method: history["theta"][-1] for method, history in self.history.items() if method != "free"}
 
+    def __getitem__(self, method: str) -> MethodRun:
+        track = self.tracks[one_of(method, "method", self.tracks)]
+        return MethodRun(track, None if method == "free" else self.tracks["free"], self.model, self.names)
+
     def __repr__(self) -> str:
         ends = ", ".join(f"{name.upper().replace('FREE', 'free')} {math.sqrt(v):.3g}" for name, v in self.mmd2.items())
         return f"{self.model} on {self.target.title}, MMD {self._at_lengthscale()}: {ends}"
@@ -83,6 +88,7 @@ class Comparison(Result):
             "model": self.model,
             "names": self.names,
             "seed": self.seed,
+            "lockstep": self.lockstep,
             "landscape": stored.landscape_record(self.landscape),
         }
 
@@ -90,13 +96,14 @@ class Comparison(Result):
     def from_record(cls, record: Record, model: Any) -> "Comparison":
         backdrop = stored.backdrop_from(record)
         tracks = {method: stored.track_from(track, backdrop) for method, track in record["tracks"].items()}
-        return cls(tracks, record["model"], record["names"], record["seed"], stored.landscape_from(record["landscape"]))
+        lockstep, landscape = record.get("lockstep", False), stored.landscape_from(record["landscape"])
+        return cls(with_gaps(tracks), record["model"], record["names"], record["seed"], lockstep, landscape)
 
     def _scene(self, look: Look) -> Scene:
-        return views.comparison_scene(self.tracks, self.model, self.names, self.landscape, look)
+        return views.comparison_scene(self.tracks, self.model, self.names, self.lockstep, self.landscape, look)
 
     def _sheet(self) -> Sheet:
-        keys = ["iteration", "lengthscale", "mmd2", "gradient_norm", "residual"]
+        keys = ["iteration", "lengthscale", "mmd2", "gradient_norm", "residual", "gap"]
         rows = (
             [method, *(history[key][row].item() if key in history else "" for key in keys)]
             for method, history in self.history.items()
@@ -111,6 +118,7 @@ def compare(
     particles: int = 400,
     steps: int = 120,
     *,
+    lockstep: bool = False,
     start: Any = None,
     bounds: Any = None,
     lengthscale: Any = None,
@@ -124,6 +132,9 @@ def compare(
 
     The arguments are those of `flow` and `fit`. The default start lies away from the data, and the
     default lengthscale between a flow's and a fit's. A kernel with a kink leaves out NGD.
+
+    With `lockstep`, the free flow, GD and PGD also share one step size, so that they differ by the
+    projection alone. NGD keeps its own natural step.
     """
     steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
     count = limits.count("particles", particles, 2)
@@ -131,23 +142,16 @@ def compare(
         start=start, bounds=bounds, latents=count, lengthscale=lengthscale, kernel=kernel, standardise=standardise
     )
     first = showcase_start(options, as_model(model), points, seed)
-    objective, workspace = first.objective, first.objective.workspace
-    workspace.announce()
-    require_apart(first.particles.points)
-    workspace.target.warn_if_long(first.particles, 4 * steps, "Use fewer particles or steps.")
-    widest = 2 * workspace.joint_spread(first.particles.points)
-    schedule, final = schedules.lengthscales(
-        lengthscale, anneal, steps, lambda: widest, lambda: telling_lengthscale(objective)
-    )
-    movers: dict[str, Mover] = {"free": FreeMover(workspace, first.particles, steps)}
-    for method in ("gd", "ngd", "pgd") if workspace.kernel.curvature else ("gd", "pgd"):
-        movers[method] = watched_mover(first, method)
+    objective, free = first.objective, free_mover(first, steps, lockstep)
+    pacemaker = Pacemaker(free) if lockstep else None
+    movers: dict[str, Mover] = {"free": pacemaker or free}
+    for method in ("gd", "ngd", "pgd") if objective.workspace.kernel.curvature else ("gd", "pgd"):
+        movers[method] = watched_mover(first, method, pacemaker)
 
-    ticks = progress_bar(drive(movers, schedule, steps), progress, "comparing", steps + 1)
-    recorder = Recorder(workspace, final, set(np.linspace(0, steps, _MOST_FRAMES + 1).round().astype(int).tolist()))
-    result = recorder.follow(
-        ticks, lambda tracks, _: Comparison(tracks, objective.model.name, objective.model.names, seed)
-    )
+    def comparison(tracks: dict[str, Track]) -> Comparison:
+        return Comparison(tracks, objective.model.name, objective.model.names, seed, bool(lockstep))
+
+    result = race(first, movers, steps, lengthscale, anneal, progress, comparison)
     if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():
         return result
     with keeping(lambda: result):

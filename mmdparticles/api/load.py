@@ -4,11 +4,16 @@ from typing import Any
 
 from ..storage import archive
 from .compare import Comparison
-from .fit import FitResult
-from .flow import FlowRun
 from .gof_test import GofResult
+from .ladder import Ladder
+from .side_by_side import SINGLE_KINDS, SideBySide
 
-_KINDS: dict[str, Any] = {"flow": FlowRun, "fit": FitResult, "comparison": Comparison, "test": GofResult}
+_KINDS: dict[str, Any] = SINGLE_KINDS | {
+    "comparison": Comparison,
+    "ladder": Ladder,
+    "side by side": SideBySide,
+    "test": GofResult,
+}
 
 
 def load(path: Any, model: Any = None) -> Any:

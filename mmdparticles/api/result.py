@@ -1,7 +1,9 @@
 """What every result can do: be saved, be shown in a notebook, and be summed up as JSON."""
 
 import math
+import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -11,13 +13,14 @@ from .._files import check_output, replacing
 from ..data.points import Points
 from ..descent.track import Backdrop
 from ..render.look import Look
-from ..render.output import MOVIES, STILLS, frame_count, notebook_html, save_scene
+from ..render.output import MOVIES, STILLS, notebook_html, require_a_still_for, save_scene
 from ..render.scene import Scene
 from ..storage import archive, sheets
 
 DATA = (".csv", ".npz")
 STILL_FORMATS = (".html", *STILLS, *DATA)
 FORMATS = (*MOVIES, *STILL_FORMATS)
+_SPELT = {"→": "->", "²": "^2", "ℓ": "l", "θ": "theta", "×": "x", "−": "-", "…": "...", "≤": "<=", "≥": ">="}
 
 
 class Result:
@@ -68,16 +71,31 @@ class Result:
     def summary(self) -> dict[str, Any]:
         return plain_data({key: getattr(self, key) for key in self._summary_keys})
 
-    def save(self, path: Any, *, frames: int | None = None, progress: bool = False) -> Path:
+    def save(self, path: Any, *, frames: int | None = None, progress: bool = False, **options: Any) -> Path:
         """Write an animation (.gif, .mp4, .html), a figure (.png, .svg, .pdf), a .csv or the whole run (.npz).
 
-        `frames` is the number of moving frames in an animation. An earlier file stays whole if this fails.
-        """
-        return self.save_all([path], frames, progress)[0]
+        An earlier file stays whole if this fails.
 
-    def save_all(self, names: Sequence[Any], frames: int | None = None, progress: bool = False) -> list[Path]:
+        Parameters
+        ----------
+        style : "light", "dark", or any matplotlib style by name or file
+        size : (width, height) in pixels, each from 100 to 8,192
+        title : str
+            "" removes all headings.
+        layers : any of target, particles, trails, lengthscale, witness, arrows, curve, axes and legend
+        colour, color : a matplotlib colour; "start", "speed" or "picture"; or a value for each particle
+        view : "3d", "pca", or two columns
+        at : a step or a list of steps
+            What a figure shows; by default the last. The nearest recorded frame is drawn.
+        seconds : float
+            How long the motion of an animation lasts, at 20 frames a second. Or give the number of `frames`.
+        """
+        return self.save_all([path], Look.checked(frames=frames, **options), progress)[0]
+
+    def save_all(self, names: Sequence[Any], look: Look | None = None, progress: bool = False) -> list[Path]:
         """Several files, with each frame drawn once."""
-        count, paths = frame_count(frames), [check_output(name, self.formats, [self.target.path]) for name in names]
+        look, paths = look or Look(), [check_output(name, self.formats, self._inputs()) for name in names]
+        require_a_still_for(look, paths)
         for path in paths:  # the numbers first: they are quick, and the pictures can be made again from them
             if path.suffix.lower() in DATA:
                 with replacing(path) as temporary:
@@ -85,15 +103,41 @@ class Result:
                         sheets.write_csv(self._sheet(), temporary)
                     else:
                         archive.write(self.record(), temporary)
-        if drawn := [path for path in paths if path.suffix.lower() not in DATA]:
-            save_scene(self._scene(Look(count)), drawn, progress)
+        if stills := [path for path in paths if path.suffix.lower() in STILLS]:
+            save_scene(self._scene(replace(look, still=True)), stills)
+        if moving := [path for path in paths if path.suffix.lower() not in DATA + STILLS]:
+            save_scene(self._scene(look), moving, progress)
         return paths
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draw a still, with the options of `save`, and give back the axes.
+
+        `ax` is matplotlib axes, or one for each cloud of the picture; any beyond those get its curves.
+        Without it, the whole picture goes into a new pyplot figure.
+        """
+        look = Look.checked(**options)
+        from ..render.plotting import plot
+
+        return plot(self._scene, look, ax, style_given=options.get("style") is not None)
+
+    def _inputs(self) -> list[Any]:
+        """The files that no output may overwrite."""
+        return [self.target.path]
+
+    def __str__(self) -> str:
+        return printable(repr(self))
 
     def _repr_html_(self) -> str:
         return notebook_html(self._scene(Look(60)), repr(self))
 
     def _at_lengthscale(self, digits: int = 3) -> str:
         return f"at lengthscale {self.lengthscale:.{digits}g}{' (standardised units)' * self.standardised}"
+
+
+def printable(text: str) -> str:
+    """`text` in the letters that standard output has, which on Windows may be few."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "".join(letter if letter.encode(encoding, "ignore") else _SPELT.get(letter, "?") for letter in text)
 
 
 def plain_data(value: Any) -> Any:

@@ -4,16 +4,18 @@ from ..api.compare import compare
 from . import fitting, options, reading, reporting
 
 EXAMPLES = """\
-  mmdparticles compare affine ring -o compare.gif
+  mmdparticles compare warp ring --lockstep -o compare.gif
+  mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
   mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
-_PASSED_ON = "particles steps start bounds lengthscale anneal kernel standardise seed"
+_PASSED_ON = "particles steps lockstep start bounds lengthscale anneal kernel standardise seed"
 
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("model", nargs="?", default="affine", help=f"{fitting.MODELS} (default affine)")
     parser.add_argument("target", nargs="?", default="ring", help=f"{reading.TARGETS} (default ring)")
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
-    parser.add_argument("--steps", type=options.count, metavar="T", help="default 120")
+    parser.add_argument("--steps", type=options.count, metavar="T", default=120, help="default 120")
+    parser.add_argument("--lockstep", action="store_true", help="one step size for the free flow, GD and PGD")
     options.add_common(
         parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
     )
@@ -25,5 +27,6 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target], default="compare")
     model, target = fitting.read_model(arguments), reading.read_target(arguments.target, arguments)
+    reporting.check_look(arguments, target, arguments.steps)
     chosen = options.given(arguments, _PASSED_ON.split())
     reporting.conclude(arguments, lambda: compare(model, target, progress=not arguments.quiet, **chosen))

@@ -1,16 +1,41 @@
-"""Turn a saved run into an animation, a figure or a table."""
+"""Turn a saved run into an animation, a figure or a table; several stand side by side."""
 
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..api.compare import Comparison
 from ..api.load import load
+from ..api.side_by_side import SideBySide, side_by_side
+from ..render.colours import METHOD_NAMES
 from . import options, reporting
 
-EXAMPLES = "  mmdparticles draw run.npz -o run.mp4 --frames 300"
+EXAMPLES = """\
+  mmdparticles draw run.npz -o run.mp4 --style dark --size 1920x1080
+  mmdparticles draw run.npz -o strip.pdf --at 0,10,40,400
+  mmdparticles draw fixed.npz shrinking.npz -o both.gif"""
 
 
 def add_arguments(parser: options.Parser) -> None:
-    parser.add_argument("run", help="an .npz file that mmdparticles wrote")
+    parser.add_argument("run", nargs="+", help="one or more .npz files that mmdparticles wrote")
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf or .csv", seeded=False)
 
 
+def _together(paths: Sequence[str]) -> SideBySide:
+    """Each run under its file's name. A file of several runs gives them all."""
+    stems, runs = [Path(path).stem for path in paths], dict[str, Any]()
+    for place, (path, stem) in enumerate(zip(paths, stems, strict=True)):
+        result, label = load(path), stem + f" ({place + 1})" * (stems.count(stem) > 1)
+        if isinstance(result, Comparison):
+            runs |= {f"{label}: {METHOD_NAMES[method]}": result[method] for method in result.tracks}
+        elif isinstance(result, SideBySide):
+            runs |= {f"{label}: {own}": result[own] for own in result.labels}
+        else:
+            runs[label] = result
+    return side_by_side(runs)
+
+
 def run(arguments: options.Arguments) -> None:
-    reporting.check_outputs(arguments, [arguments.run])
-    reporting.conclude(arguments, lambda: load(arguments.run))
+    paths = arguments.run
+    reporting.check_outputs(arguments, paths)
+    reporting.conclude(arguments, lambda: load(paths[0]) if len(paths) == 1 else _together(paths), keep=False)

@@ -8,6 +8,7 @@ from typing import Any
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
+from ..render.look import LAYERS, OPTIONS, Look
 from ..witness.kernels import KERNELS
 
 Parser = argparse.ArgumentParser
@@ -50,19 +51,37 @@ def _schedule(text: str) -> Any:
     )
 
 
+def _add_picture(parser: Parser) -> None:
+    group = parser.add_argument_group("the picture")
+    group.add_argument("--style", help="light, dark, or a matplotlib style's name or file")
+    group.add_argument("--size", metavar="WxH", help="in pixels, such as 1920x1080")
+    group.add_argument("--title", help='the heading; "" removes all headings')
+    group.add_argument("--layers", metavar="A,B", help=f"any of {listed(LAYERS)}")
+    group.add_argument("--colour", "--color", help="start, speed, picture, or a matplotlib colour")
+    group.add_argument("--view", help="3d, pca, or two columns such as x,z")
+    group.add_argument("--at", metavar="0,10,40", help="the step or steps that a still shows (default: the last)")
+    group.add_argument("--seconds", type=float, help="how long the motion lasts (default 5)")
+    group.add_argument("--frames", type=count, metavar="N", help="the same, in frames at 20 a second")
+
+
+def look_of(arguments: Arguments) -> Look:
+    return Look.checked(**given(arguments, OPTIONS))
+
+
 def add_common(parser: Parser, outputs: str = "", seeded: bool = True) -> None:
     group = parser.add_argument_group("output")
     if outputs:
         group.add_argument(
             "-o", "--output", action="append", default=[], metavar="FILE", help=f"{outputs}; may be repeated"
         )
-        group.add_argument("--frames", type=count, metavar="N", help="moving frames in an animation (default 100)")
     group.add_argument("--json", action="store_true", help="print the result as JSON")
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     if seeded:
         group.add_argument("--seed", type=count, default=0, help="the same seed gives the same result (default 0)")
     raised = f"raise a limit: {listed(dataclasses.asdict(limits), 'or')}"
     group.add_argument("--limit", action="append", default=[], metavar="NAME=N", help=raised)
+    if outputs:
+        _add_picture(parser)
 
 
 def add_lengthscale(parser: Parser) -> Any:

@@ -11,8 +11,9 @@ from .._checks import log
 from .._files import check_output
 from .._progress import Interrupted, keeping
 from ..api.result import DATA, FORMATS
-from ..render.output import frame_count
-from .options import Arguments
+from ..data.points import Points
+from ..render.output import require_a_still_for
+from .options import Arguments, look_of
 
 
 def _unused(folder: Path, stem: str, suffix: str) -> Path:
@@ -23,15 +24,38 @@ def _unused(folder: Path, stem: str, suffix: str) -> Path:
 def check_outputs(
     arguments: Arguments, inputs: Sequence[Any], formats: Sequence[str] = FORMATS, default: str = ""
 ) -> None:
-    """With no output and no --json, a command with a `default` name writes a GIF under it."""
-    frame_count(arguments.frames)
+    """With no output and no --json, a command with a `default` name writes a picture under it."""
+    arguments.look = look_of(arguments)
     if default and not arguments.output and not arguments.json:
-        arguments.output = [_unused(Path(), default, ".gif")]
+        arguments.output = [_unused(Path(), default, ".png" if arguments.look.at else ".gif")]
     inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
     arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
+    require_a_still_for(arguments.look, arguments.output)
     checkpoint = getattr(arguments, "checkpoint", None)
     if checkpoint and check_output(checkpoint, None, inputs).resolve() in map(Path.resolve, arguments.output):
         raise ValueError(f"{checkpoint} is both the checkpoint and an output: give them different names.")
+
+
+def check_look(arguments: Arguments, target: Points, steps: int | None = None) -> None:
+    """Refuse a view, a colour or a step that the run will not have, before it is computed."""
+    arguments.look.require_suits(target, steps)
+
+
+def _save(result: Any, arguments: Arguments, keep: bool) -> None:
+    outputs = arguments.output
+    try:
+        result.save_all(outputs, arguments.look, not arguments.quiet)
+    except (OSError, ValueError) as error:
+        suffixes = {path.suffix.lower() for path in outputs}
+        if not keep or ".npz" in suffixes or suffixes <= set(DATA):
+            raise
+        path = _unused(outputs[0].parent, outputs[0].stem, ".npz")
+        try:
+            result.save(path)
+        except (OSError, ValueError):
+            raise error from None
+        kind = OSError if isinstance(error, OSError) else ValueError
+        raise kind(f"{error} The run is kept in {path}; mmdparticles draw turns it into any output.") from None
 
 
 def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None:
@@ -43,13 +67,13 @@ def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None
     print(f"The run so far is in {archives[0]}; mmdparticles draw turns it into any output.", file=sys.stderr)
 
 
-def conclude(arguments: Arguments, compute: Callable[[], Any]) -> None:
-    """Compute, save and print."""
+def conclude(arguments: Arguments, compute: Callable[[], Any], keep: bool = True) -> None:
+    """Compute, save and print. `keep` saves the run itself if its picture cannot be made."""
     outputs, existed = arguments.output, [path.exists() for path in arguments.output]
     try:
         result = compute()
         with keeping(lambda: result):
-            result.save_all(outputs, arguments.frames, not arguments.quiet)
+            _save(result, arguments, keep)
     except Interrupted as interruption:
         print(f"\nSo far: {interruption.result}", file=sys.stderr)
         if outputs:

@@ -1,6 +1,6 @@
 """A track: the record of one mover, as plain arrays. Results, pictures and files are all made of tracks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,25 @@ class Track:
     frames: np.ndarray  # (f, n, d)
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
+
+
+def gap(cloud: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    """The root mean square distance from each particle to its twin, for one frame or for many."""
+    return np.sqrt(np.square(cloud - twins).sum(axis=-1).mean(axis=-1))
+
+
+def with_gaps(tracks: dict[str, Track]) -> dict[str, Track]:
+    """Tracks that began with the same particles, each with its `gap` to the "free" one in its history."""
+    twins = tracks["free"].frames
+    return {name: replace(t, history=t.history | {"gap": gap(t.frames, twins)}) for name, t in tracks.items()}
+
+
+class Rung(NamedTuple):
+    """One warp of a ladder."""
+
+    knots: int
+    parameters: int
+    tracks: dict[str, Track]  # under "pgd" and "gd"
 
 
 class Landscape(NamedTuple):

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..api.fit import fit
 from ..descent.schedules import exponential
+from ..render.charts import terraces
 from ..render.colours import INK, SKY
 from ..render.scene import Axis, Layer, Panel, number
-from ..render.views import terraces
 from . import charts
 from .cases import TWO_SCALE
 from .lab import Claim, Lab, Report, verdict

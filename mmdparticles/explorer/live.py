@@ -1,65 +1,99 @@
 """One live run: the free flow beside a parametric one, with a lengthscale that can be steered."""
 
+import copy
 import dataclasses
-from typing import NamedTuple
+from collections import deque
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import models
 from ..data.points import Points
+from ..descent.diagnostics import mean_square
 from ..descent.driver import Tick, drive
-from ..descent.free import FreeMover
+from ..descent.gauge import Gauge
+from ..descent.lockstep import Pacemaker
+from ..descent.projected import ProjectedMover
 from ..descent.recorder import arrows_of
 from ..descent.schedules import Decay, annealing
+from ..descent.track import gap
 from ..inference.options import FitOptions
-from ..inference.showcase import showcase_start, telling_lengthscale, watched_mover
+from ..inference.showcase import free_mover, showcase_start, telling_lengthscale, watched_mover
 from ..render.clouds import Stage
+from ..render.fields import cell_centres
 from ..witness.scales import reference_lengthscale
 from ..witness.sums.cloud import Cloud
 from .settings import DRAWING_VIEW, Settings
 
 PANEL = 440  # pixels on a side
 _STEPS = 300  # over which the lengthscale anneals, and the steps of a kernel with a kink fade
-_HEAT_SIDE, _MOST_MOMENTS = 44, 120
+_HEAT_CELLS, _MOST_MOMENTS, _MOST_READINGS, _MOST_UNDONE = 44**2, 120, 300, 300
 
 
 class Moment(NamedTuple):
-    """All that one frame shows, in the user's units."""
+    """What the two panels show in one frame, in the user's units."""
 
     step: int
     lengthscale: float
     clouds: tuple[np.ndarray, np.ndarray]  # free, then parametric
+    weights: np.ndarray | None  # of the model's particles
     heats: tuple[np.ndarray, ...]
     arrows: np.ndarray
-    mmds: tuple[float, ...]
+
+
+class Reading(NamedTuple):
+    """A point of the curves."""
+
+    step: int
+    measured_at: float  # the ℓ of the two MMDs: the one that the run is held at or bound for
+    free_mmd: float
+    model_mmd: float
+    gap: float
+    wanted: float  # ‖∇f‖ at the model's particles
     residual: float
+
+
+class _Past(NamedTuple):
+    """What it takes to go back to a step."""
+
+    particles: np.ndarray
+    theta: np.ndarray
+    rule: Any  # a line search remembers how bold it may be
+
+
+def _thinned(kept: list[Any], latest: Any, most: int) -> list[Any]:
+    """`latest` after an even choice of what came before it, up to about `most`."""
+    past = [one for one in kept if one.step < latest.step]
+    if len(past) > 1 and past[-1].step - past[-2].step < latest.step / most:
+        past.pop()
+    return [*(past[::2] if len(past) > 2 * most else past), latest]
 
 
 class LiveRun:
     def __init__(self, settings: Settings, points: Points) -> None:
-        self.settings = settings
+        self.settings, self.step, self.dragged = settings, 0, False
+        self.model_options = {"knots": settings.knots} if settings.model == "warp" else {}
         options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method)
-        first = showcase_start(options, models.get(settings.model), points, settings.seed)
+        first = showcase_start(options, models.get(settings.model, **self.model_options), points, settings.seed)
         objective, self.workspace = first.objective, first.objective.workspace
-        self.free, self.model = (
-            FreeMover(self.workspace, first.particles, _STEPS),
-            watched_mover(first, settings.method),
-        )
-        self.step, self.dragged = 0, False
+        self.free = free_mover(first, _STEPS, settings.lockstep == "on")
+        self._pacemaker = Pacemaker(self.free) if settings.lockstep == "on" else None
+        self.model = watched_mover(first, settings.method, self._pacemaker)
         self.widest = 2 * self.workspace.joint_spread(first.particles.points)
-        # On a line, the particles could show far finer detail than the density curves do.
-        on_a_line, cloud = points.shape[1] == 1, self.workspace.cloud
-        finest = telling_lengthscale(objective) if on_a_line else reference_lengthscale(cloud, settings.particles)
+        # On a line, the particles could show far finer detail than the density curves do; and lockstep, with one
+        # step size for all, is slow at so fine a lengthscale.
+        coarse, cloud = points.shape[1] == 1 or settings.lockstep == "on", self.workspace.cloud
+        finest = telling_lengthscale(objective) if coarse else reference_lengthscale(cloud, settings.particles)
         self.final = min(finest, self.widest / 4)
         view = DRAWING_VIEW if settings.target == "drawing" else None
-        self.stage = Stage(points, self.workspace.scales, [first.draw.points], (PANEL, PANEL), view)
-        shares = (np.arange(_HEAT_SIDE) + 0.5) / _HEAT_SIDE
-        sides = [np.interp(shares, [0, 1], axis.limits) for axis in (self.stage.x, self.stage.y)][: points.shape[1]]
-        self._pixels = Cloud(np.stack(np.meshgrid(*sides), axis=-1).reshape(-1, len(sides)) / self.workspace.scales)
+        self.stage = Stage(points, self.workspace.scales, [first.draw.points], (PANEL, PANEL), view, band=True)
+        self._cells = cell_centres(self.stage, _HEAT_CELLS) / self.workspace.scales
+        self._gauge = Gauge(settings.kernel, self.workspace.target.source)
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
-        self._mmds: tuple[float, ...] = ()
         self.moments: list[Moment] = []
-        self._every, self._held = 1, np.zeros(len(self.free.particles), bool)
+        self.readings: list[Reading] = []
+        self._past: deque[_Past] = deque(maxlen=_MOST_UNDONE)
+        self._held = np.zeros(len(self.free.particles), bool)
         self.steer(settings)
 
     def _schedule(self, step: int) -> float:
@@ -73,7 +107,9 @@ class LiveRun:
     def _resume(self) -> None:
         """Drive on from here, after the schedule or the particles have been changed by hand."""
         self.free.began = max(self.pieces)
-        self._ticks = drive({"free": self.free, "model": self.model}, self._schedule, first=self.step)
+        self._ticks = drive(
+            {"free": self._pacemaker or self.free, "model": self.model}, self._schedule, first=self.step
+        )
         self.tick: Tick = next(self._ticks)
 
     @property
@@ -98,8 +134,7 @@ class LiveRun:
         """Move the free particles under the pointer, which goes from `start` to `end` in shares of the panel."""
         stage, scales = self.stage, self.workspace.scales
         if grab:
-            placed = stage.placed(self.free.particles.points * scales)
-            apart = np.column_stack([stage.x.share(placed[:, 0]), stage.y.share(placed[:, 1])]) - start
+            apart = stage.shares(stage.placed(self.free.particles.points * scales)) - start
             self._held = np.linalg.norm(apart[:, : len(scales)], axis=1) < 0.09
         shift = ((end - start) * stage.pixel * PANEL)[: len(scales)] / scales
         self.free.particles = Cloud(self.free.particles.points + self._held[:, None] * shift)
@@ -111,53 +146,57 @@ class LiveRun:
         self._resume()
 
     def advance(self) -> None:
+        rule = copy.copy(self.model.rule) if isinstance(self.model, ProjectedMover) else None
+        self._past.append(_Past(self.free.particles.points, self.model.position.theta, rule))
         self.tick.steps["free"].velocity[self._held] = 0.0
         self.tick = next(self._ticks)
         self.step = self.tick.iteration
 
-    def _heat(self, cloud: Cloud) -> np.ndarray:
-        witness = self.workspace.target.witness_at(cloud, self.lengthscale, self._pixels, gradient=False)
-        values = witness.particle_density - witness.target_density
-        # Scaled by the target's own density too, so that the map fades as the match improves.
-        return (values / (max(np.abs(values).max(), 0.3 * witness.target_density.max()) or 1.0)).reshape(-1, _HEAT_SIDE)
+    def back(self) -> None:
+        """Undo a step. The schedule that is now chosen stays, and begins a step earlier if it has to."""
+        if not self._past:
+            raise ValueError(
+                "This is the start." if not self.step else f"The page goes back {_MOST_UNDONE} steps at most."
+            )
+        past, self.step = self._past.pop(), self.step - 1
+        if max(self.pieces) > self.step:
+            self.pieces[self.step] = self.pieces.pop(max(self.pieces))
+        self.free.particles = Cloud(past.particles)
+        self.model.position = self.model.position.objective.at(past.theta, self.lengthscale)
+        if isinstance(self.model, ProjectedMover):
+            self.model.rule = past.rule
+        self._resume()
+
+    def _read(self) -> None:
+        measured_at, latest = self.pieces[max(self.pieces)].final, self.readings[-1:]
+        if latest and latest[0].measured_at == measured_at and 0 <= self.step - latest[0].step < 4:
+            return  # the curves need no more, and a reading is a third of a frame's work
+        projected, scales = self.tick.steps["model"], self.workspace.scales
+        free, model = self.free.particles, projected.particles
+        reading = Reading(
+            self.step,
+            measured_at,
+            self._gauge.mmd2(free, measured_at) ** 0.5,
+            self._gauge.mmd2(model, measured_at) ** 0.5,
+            float(gap(model.points * scales, free.points * scales)),
+            mean_square(model, projected.witness.gradient) ** 0.5,
+            projected.facts()["residual"],
+        )
+        self.readings = _thinned(self.readings, reading, _MOST_READINGS)
 
     def moment(self) -> Moment:
-        target, scales, projected = self.workspace.target, self.workspace.scales, self.tick.steps["model"]
-        clouds = self.free.particles, projected.particles
-        if self.step % 4 == 0 or not self._mmds:  # the curves need no more, and it is a third of a frame's work
-            witnesses = (target.witness_at(cloud, self.final, gradient=False) for cloud in clouds)
-            self._mmds = tuple(target.mmd2(witness, self.final) ** 0.5 for witness in witnesses)
+        self._read()
+        scales, projected = self.workspace.scales, self.tick.steps["model"]
+        clouds, cells = (self.free.particles, projected.particles), self._cells.reshape(-1, len(scales))
         moment = Moment(
             self.step,
             self.lengthscale,
             (clouds[0].points * scales, clouds[1].points * scales),
-            tuple(map(self._heat, clouds)),
+            clouds[1].weights,
+            tuple(
+                self._gauge.witness(cloud, self.lengthscale, cells).reshape(self._cells.shape[:2]) for cloud in clouds
+            ),
             np.array(arrows_of(projected, scales)),
-            self._mmds,
-            projected.facts()["residual"],
         )
-        # The latest moment, after an evenly thinned past.
-        self.moments = [m for m in self.moments if m.step % self._every == 0 and m.step < self.step] + [moment]
-        self._every *= 1 + (len(self.moments) > _MOST_MOMENTS)
+        self.moments = _thinned(self.moments, moment, _MOST_MOMENTS // 2)
         return moment
-
-    def python(self, target: str) -> str:
-        """Lines that repeat the run so far."""
-        settings = self.settings
-        pieces = "".join(f"    ({first}, {d.start!r}, {d.rate!r}, {d.final!r}),\n" for first, d in self.pieces.items())
-        caveats = "# Particles were dragged on the page; that is not repeated here.\n" * self.dragged
-        if not self.workspace.target.summation.kernel.curvature:
-            caveats += (
-                "# Under this kernel the free steps fade over the whole run, so they differ a little from the page's.\n"
-            )
-        return (
-            f"import mmdparticles as mp\n\n{caveats}target = {target}\n"
-            f"pieces = [  # from this step on: start, rate, final\n{pieces}]\n\n\n"
-            "def lengthscale(step):\n"
-            "    first, start, rate, final = max(piece for piece in pieces if piece[0] <= step)\n"
-            "    return max(final, start * rate ** (step - first))\n\n\n"
-            f"run = mp.compare(\n    {settings.model!r}, target, particles={settings.particles}, "
-            f"steps={max(self.step, 1)}, lengthscale=lengthscale,\n"
-            f"    kernel={settings.kernel!r}, standardise={self.workspace.standardised}, seed={settings.seed},\n)\n"
-            'run.save("run.gif")\n'
-        )

@@ -15,7 +15,7 @@ from aiohttp import WSMsgType, web
 from .._compile import one_core
 from ..render.page import asset
 from .session import Session
-from .settings import CHOICES, MOST_PARTICLES, MOST_UPLOAD, PRESETS, Settings
+from .settings import CHOICES, MOST_KNOTS, MOST_PARTICLES, MOST_UPLOAD, PRESETS, Settings
 
 _MOST_TABS = 12
 _HEADERS = {
@@ -28,10 +28,9 @@ _HEADERS = {
 def _files() -> dict[str, tuple[str, str]]:
     """All that is served, by address: no request ever reaches the file system."""
     own = resources.files(__package__) / "web"
-    offer = {"choices": CHOICES, "presets": PRESETS, "usual": dataclasses.asdict(Settings())}
-    offer_script = (
-        f"const OFFER = {json.dumps(offer | {'mostUpload': MOST_UPLOAD, 'mostParticles': MOST_PARTICLES})};\n"
-    )
+    offer: dict[str, Any] = {"choices": CHOICES, "presets": PRESETS, "usual": dataclasses.asdict(Settings())}
+    offer |= {"mostUpload": MOST_UPLOAD, "mostParticles": MOST_PARTICLES, "mostKnots": MOST_KNOTS}
+    offer_script = f"const OFFER = {json.dumps(offer)};\n"
     return {
         "/": ((own / "index.html").read_text("utf-8"), "text/html"),
         "/explorer.css": (asset("view.css") + (own / "explorer.css").read_text("utf-8"), "text/css"),

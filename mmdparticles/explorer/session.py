@@ -8,13 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_points, one_of
+from .._checks import as_points, one_of, whole
 from ..render.output import save_scene
 from ..render.page import as_json
 from ..witness.kernels import KERNELS
 from .live import LiveRun
-from .settings import MODELS, MOST_UPLOAD, Settings, target_for
-from .view import LiveView
+from .script import python_for
+from .settings import MODELS, MOST_UPLOAD, Settings, target_for, without_flags
+from .view import SIDES, LiveView, Showing
+
+_MOST_STEPS = 4  # to a frame
 
 
 class Session:
@@ -31,19 +34,21 @@ class Session:
                 f"{settings.model} does not suit a target in {points.shape[1]}-D, so the model is {suited[0]}."
             )
             settings = dataclasses.replace(settings, model=suited[0])
-        if settings.method == "ngd" and (settings.model == "network" or not KERNELS[settings.kernel].curvature):
-            notes.append("NGD needs a smooth kernel, and is too slow to watch for a network, so the method is PGD.")
+        large = settings.model == "network" or (settings.model == "warp" and settings.knots ** points.shape[1] > 64)
+        if settings.method == "ngd" and (large or not KERNELS[settings.kernel].curvature):
+            notes.append("NGD needs a smooth kernel, and is too slow to watch for a large model, so the method is PGD.")
             settings = dataclasses.replace(settings, method="pgd")
         run = LiveRun(settings, points)
         self.run, self._view, self.code, self._upload = run, LiveView(run), code, upload
-        return run.workspace.notes + notes
+        return [*map(without_flags, run.workspace.notes), *notes]
 
     def _set(self, asked: Any) -> list[str]:
         before = self.run.settings
         settings = before.changed(asked)
         if dataclasses.replace(settings, mode=before.mode, lengthscale=before.lengthscale) != before:
             return self._begin(settings, self._upload)
-        self.run.steer(settings)
+        if asked:  # and not only a change of what is shown
+            self.run.steer(settings)
         return []
 
     def _receive_file(self, request: dict[str, Any]) -> list[str]:
@@ -57,19 +62,24 @@ class Session:
             )
         return self._begin(self.run.settings.changed({"target": "upload", "columns": "", "mode": "anneal"}), upload)
 
-    def _gif(self, heat: bool, arrows: bool) -> str:
+    def _gif(self, showing: Showing) -> str:
         self.run.moment()
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "run.gif"
-            save_scene(self._view.scene(self.run.moments, heat, arrows), [path])
+            save_scene(self._view.scene(self.run.moments, showing), [path])
             return base64.b64encode(path.read_bytes()).decode()
 
-    def _act(self, request: Any, heat: bool, arrows: bool) -> dict[str, Any]:
+    def _act(self, request: Any, showing: Showing) -> dict[str, Any]:
         action = one_of(
-            request.get("do"), "request", ("show", "step", "set", "restore", "reset", "drag", "upload", "download")
+            request.get("do"),
+            "request",
+            ("show", "step", "back", "set", "restore", "reset", "drag", "upload", "download"),
         )
         if action == "step":
-            self.run.advance()
+            for _ in range(min(whole(request.get("count", 1), "count"), _MOST_STEPS)):
+                self.run.advance()
+        elif action == "back":
+            self.run.back()
         elif action == "set":
             return {"notes": self._set(request.get("settings"))}
         elif action == "restore":
@@ -79,7 +89,7 @@ class Session:
         elif action == "upload":
             return {"notes": self._receive_file(request)}
         elif action == "download":
-            return {"gif": self._gif(heat, arrows), "python": self.run.python(self.code)}
+            return {"gif": self._gif(showing), "python": python_for(self.run, self.code)}
         elif action == "drag":
             path = as_points(request.get("path"), "path")
             if path.shape != (2, 2):
@@ -92,14 +102,17 @@ class Session:
 
     def answer(self, request: Any) -> dict[str, Any]:
         request = request if isinstance(request, dict) else {}
-        heat, arrows = bool(request.get("heat", True)), bool(request.get("arrows", True))
+        panel = next((name for name in SIDES if name == request.get("panel")), "both")
+        showing = Showing(
+            bool(request.get("heat", True)), bool(request.get("arrows", True)), panel, bool(request.get("narrow"))
+        )
         try:
-            reply = self._act(request, heat, arrows)
+            reply = self._act(request, showing)
         except (ValueError, OSError) as error:
-            reply = {"error": str(error)[:600]}
+            reply = {"error": without_flags(str(error)[:600])}
         run = self.run
         return reply | {
-            "scene": as_json(self._view.scene([run.moment()], heat, arrows)),
+            "scene": as_json(self._view.scene([run.moment()], showing)),
             "settings": dataclasses.asdict(run.settings),
             "lengthscale": run.lengthscale,
             "range": run.lengthscale_range,

@@ -20,11 +20,11 @@ from ..descent.projection import METHODS
 from ..witness.kernels import KERNELS
 from ..witness.scales import representatives
 
-MOST_PARTICLES, MOST_UPLOAD, MOST_POINTS = 5000, 20_000_000, 20_000
+MOST_PARTICLES, MOST_UPLOAD, MOST_POINTS, MOST_KNOTS = 5000, 20_000_000, 20_000, 24
 DRAWING_VIEW = np.array([[-3.0, -3.0], [3.0, 3.0]])
 MODELS = {
-    1: ["normal", "normal-mixture", "two-scale-mixture", "cauchy", "g-and-k"],
-    2: ["affine", "multivariate-normal", "normal-mixture", "sphere", "network"],
+    1: ["normal", "warp", "normal-mixture", "two-scale-mixture", "cauchy", "g-and-k"],
+    2: ["affine", "warp", "multivariate-normal", "normal-mixture", "sphere", "network"],
 }
 CHOICES = {
     "target": [*(name for name in SHAPES if name != "helix"), "text", "drawing", "upload"],
@@ -32,6 +32,7 @@ CHOICES = {
     "model": list(dict.fromkeys(MODELS[2] + MODELS[1])),
     "method": list(METHODS),
     "mode": ["anneal", "hold"],
+    "lockstep": ["off", "on"],
 }
 PRESETS = [
     {
@@ -49,14 +50,21 @@ PRESETS = [
     {
         "name": "What is thrown away",
         "settings": {"target": "moons", "mode": "hold", "lengthscale": 0.6},
-        "watch": "Grey arrows are the motion that the particles want, and black ones the part that an affine map can "
-        "make. At the best fit the black ones vanish while the grey remain, so R rises to 1.",
+        "watch": "Each triangle splits the motion that a particle wants into what an affine map keeps and what is "
+        "lost. At the best fit nothing is kept and much is still lost, so the model's MMD stays far "
+        "above the free flow's.",
     },
     {
         "name": "A model that fits",
         "settings": {"target": "blob", "mode": "hold", "lengthscale": 1.0},
-        "watch": "This target is itself an affine image of the latents, so little is lost in the projection. "
-        "Both kinds of arrow fade together, and both MMD curves fall.",
+        "watch": "This target is itself an affine image of the latents. Kept and lost motion both fade, and both MMD "
+        "curves fall. R is the lost share of what little is still wanted, so it ends near 1 here too.",
+    },
+    {
+        "name": "As far as the model allows",
+        "settings": {"model": "warp", "knots": 3, "lockstep": "on"},
+        "watch": "In lockstep, both sides take the same step, and only the projection tells them apart. "
+        "Slide the knots up: the richer the warp, the smaller its gap to the free flow.",
     },
     {
         "name": "A local minimum",
@@ -86,6 +94,8 @@ class Settings:
     seed: int = 0
     mode: str = "anneal"
     lengthscale: float = 0.0  # where it is held
+    lockstep: str = "off"
+    knots: int = 8  # of the warp
 
     def changed(self, asked: Any) -> "Settings":
         if not isinstance(asked, dict):
@@ -106,9 +116,17 @@ class Settings:
             raise ValueError("That text is too long: at most 40 characters can be a target here.")
         if len(new.drawing) > 30_000 or not re.fullmatch(r"([0-9]{1,3}_[0-9]{1,3}([.-]|$))*", new.drawing):
             raise ValueError("That drawing is too long or is damaged: clear it and draw again.")
+        if whole(new.knots, "knots", 0) > MOST_KNOTS:
+            raise ValueError(f"A warp on this page has at most {MOST_KNOTS} knots. For more, use mmdparticles ladder.")
         whole(new.seed, "seed", 0)
         positive(new.lengthscale, "lengthscale", or_zero=True)
         return new
+
+
+def without_flags(text: str) -> str:
+    """A note or an error, less the clauses that advise a command-line flag: the page has no command line."""
+    text = text.replace("--columns", "the Columns box")
+    return re.sub(r"(?:[;:,]|\.) (?:(?![;:.] ).)*(?<![\w-])--[a-z](?:(?!\. ).)*?(?=\.?$|\. )", "", text)
 
 
 def _drawn(drawing: str) -> Points:

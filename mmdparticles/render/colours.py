@@ -2,7 +2,7 @@
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-INK, GREY, FAINT = "#1C2633", "#667080", "#D5D9DF"
+INK, GREY, PALE, FAINT = "#1C2633", "#667080", "#99A1AD", "#D5D9DF"
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
 METHOD_COLOURS = {"free": BLUE, "gd": PURPLE, "ngd": GREEN, "pgd": VERMILION}
 METHOD_NAMES = {"free": "free flow", "gd": "GD", "ngd": "NGD", "pgd": "PGD"}

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,168 +11,116 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, Polygon
+from matplotlib.text import Text
 
 from .colours import FAINT, GREY, INK
-from .raster import levels, palette, splat
-from .scene import TRAIL_FRAMES, Layer, Panel, Scene, plain
+from .painters import Brush, Painter, add_legend, write
+from .scene import Panel, Scene, plain
+from .theme import Theme
 
-_DPI = 72  # so that a point is one of the scene's pixels
-_MOST_DOTS, _MOST_TRAILS = 20_000, 1200
-_STYLE = {
+DPI = 72  # so that a point is one of the scene's pixels
+# Whatever a style says: the layout counts on the sizes, and text stays text.
+_FIXED: dict[str, Any] = {
     "font.size": 13,
-    "text.parse_math": False,  # a column called $x_1$ is text
-    "svg.fonttype": "none",
-    "pdf.fonttype": 42,
-    "text.color": INK,
-    "axes.edgecolor": FAINT,
-    "axes.labelcolor": INK,
-    "xtick.color": FAINT,
-    "ytick.color": FAINT,
-    "xtick.labelcolor": GREY,
-    "ytick.labelcolor": GREY,
+    "axes.labelsize": 13,
     "xtick.labelsize": 12,
     "ytick.labelsize": 12,
-    "lines.solid_capstyle": "round",
+    "text.usetex": False,
 }
+_FIXED |= {"svg.fonttype": "none", "pdf.fonttype": 42, "savefig.bbox": "standard", "savefig.facecolor": "auto"}
 _drawing = threading.RLock()  # matplotlib's settings are global
 
 
 @contextlib.contextmanager
-def _styled() -> Iterator[None]:
-    defaults: Any = {
-        key: value for key, value in dict.items(matplotlib.rcParamsDefault) if not key.startswith("backend")
+def styled(theme: Theme) -> Iterator[None]:
+    settings: Any = {
+        key: value
+        for key, value in dict.items(matplotlib.rcParamsDefault)
+        if not key.startswith(("backend", "interactive"))
     }
-    with _drawing, matplotlib.rc_context(defaults | _STYLE):
+    settings |= {"axes.edgecolor": theme[FAINT], "xtick.color": theme[FAINT], "ytick.color": theme[FAINT]}
+    settings |= theme.settings | _FIXED
+    settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False, "axes.axisbelow": True}
+    settings |= {"figure.facecolor": theme.paper, "axes.facecolor": theme.panel, "axes.labelcolor": theme[INK]}
+    settings |= {"text.color": theme[INK], "xtick.labelcolor": theme[GREY], "ytick.labelcolor": theme[GREY]}
+    with _drawing, matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # we say so ourselves, once and with the way out
         yield
 
 
-Painter = tuple[Any, Callable[[int], Any]]  # an artist, and how to set it to a frame
+def _words(text: Text, words: Callable[[int], str], moves: bool) -> Painter:
+    write(text, words(0))
+    return Painter(text, lambda frame: write(text, words(frame)), moves)
 
 
-def _line(axes: Any, layer: Layer, points: Callable[[int], np.ndarray], **style: Any) -> Painter:
-    style = {"color": layer.colour, "alpha": layer.alpha, "snap": False, **style}
-    line = axes.add_line(Line2D([], [], **style))
-    return line, lambda frame: line.set_data(*points(frame).T)
-
-
-def _image(axes: Any, layer: Layer, values: Callable[[int], np.ndarray], corners: list[float], how: str) -> Painter:
-    image, colours = (
-        axes.imshow([[0]], origin="lower", extent=corners, aspect="auto", interpolation=how),
-        palette(layer),
+def _panel(figure: Figure, scene: Scene, panel: Panel, zoom: float, scatter: bool) -> list[Painter]:
+    (width, height), (left, top, wide, high) = scene.size, panel.box
+    axes = figure.add_axes((left / width, 1 - (top + high) / height, wide / width, high / height))
+    painters = Brush(axes, panel, scene.theme, zoom, scatter).painters(scene.frames)
+    for side, axis, length in ((axes.xaxis, panel.x, wide * 0.8), (axes.yaxis, panel.y, high * 1.3)):
+        ticks = axis.ticks(length)
+        side.set_ticks([value for value, _ in ticks], [text for _, text in ticks])
+        side.set_ticks([], minor=True)
+        side.set_label_text(" ")
+        write(side.label, plain(axis.label, int(length // 6)))
+    axes.set(xlim=panel.x.limits, ylim=panel.y.limits, frame_on=panel.framed)
+    spacing = {"frameon": False, "borderpad": 0, "borderaxespad": 0.4, "fontsize": 12}
+    add_legend(
+        axes, panel.layers, scene.theme, panel.legend_columns(), loc="lower left", bbox_to_anchor=(0, 1), **spacing
     )
-    return image, lambda frame: image.set_data(colours[levels(layer, values(frame))])
+    if panel.title:
+        colour = scene.theme[panel.title_colour]
+        title = figure.text(left / width, 1 - (top - panel.title_rise()) / height, "", weight="bold", color=colour)
+        painters.append(_words(title, panel.title_at, callable(panel.title)))
+    return painters
 
 
-def _style(layer: Layer) -> dict[str, Any]:
-    if layer.kind == "dots":
-        return {"marker": "o", "markersize": 2 * layer.size, "markeredgewidth": 0, "linestyle": ""}
-    if layer.kind == "star":
-        return {"marker": "*", "markersize": 2 * layer.size, "markeredgecolor": INK, "linestyle": ""}
-    return {"linewidth": layer.size, "linestyle": "--" if layer.kind == "dashes" else "-"}
+def zoom_of(scene: Scene, usual: float) -> float:
+    """Pixels of a file to one of the scene's."""
+    return scene.pixels[0] / scene.size[0] if scene.pixels else usual
 
 
-def _painters(axes: Any, panel: Panel, layer: Layer, zoom: float) -> Iterator[Painter]:
-    def points(frame: int) -> np.ndarray:
-        return panel.shares(layer.at(frame))
-
-    def trail(frame: int, length: int) -> np.ndarray:
-        path = [layer.at(max(frame - back, 0))[:_MOST_TRAILS] for back in range(length + 1)]
-        return panel.shares(np.stack([*path, path[0] * np.nan], axis=1).reshape(-1, 2))
-
-    if layer.kind == "image":
-        yield _image(axes, layer, layer.at, panel.corners(layer), "bilinear")
-    elif layer.kind == "area":
-        polygon = axes.add_artist(Polygon(np.zeros((1, 2)), color=layer.colour, alpha=layer.alpha, linewidth=0))
-        yield polygon, lambda frame: polygon.set_xy(points(frame))
-    elif layer.kind == "dots" and len(layer.at(0)) > _MOST_DOTS:
-        width, height = panel.box[2:]
-        yield _image(axes, layer, lambda f: splat(points(f), width, height, layer.size, zoom), [0, 1, 0, 1], "nearest")
-    else:
-        if layer.trails:  # two strokes over each other, so that the trail fades
-            yield _line(axes, layer, lambda f: trail(f, TRAIL_FRAMES), linewidth=0.6 * layer.size, alpha=0.16)
-            yield _line(axes, layer, lambda f: trail(f, TRAIL_FRAMES // 2), linewidth=0.8 * layer.size, alpha=0.2)
-        yield _line(axes, layer, points, **_style(layer))
-
-
-def _legend(axes: Any, panel: Panel) -> None:
-    handles: list[Any] = []
-    for layer in (layer for layer in panel.layers if layer.label):
-        if layer.kind in ("area", "image"):
-            handles.append(
-                Patch(color=layer.colour, alpha=max(layer.alpha, 0.4), linewidth=0, label=plain(layer.label))
-            )
-        else:
-            style: dict[str, Any] = _style(layer) | {"markersize": 12 if layer.kind == "star" else 7}
-            handles.append(Line2D([], [], color=layer.colour, label=plain(layer.label), **style))
-    if handles:
-        spacing = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.25}
-        spacing |= {"borderpad": 0, "borderaxespad": 0.4, "fontsize": 12}
-        columns = panel.legend_columns()
-        # matplotlib fills columns first, and the page rows.
-        handles = [handle for column in range(columns) for handle in handles[column::columns]]
-        axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, **spacing)
-
-
-def _build(scene: Scene, zoom: float) -> tuple[Figure, list[Painter]]:
-    """The figure with all that stands still, and the painters of all that moves."""
+def build(figure: Figure, scene: Scene, zoom: float, scatter: bool = False) -> list[Painter]:
+    """Draw the first frame. Gives the painters of all that moves."""
     width, height = scene.size
-    figure = Figure((width / _DPI, height / _DPI), _DPI * zoom)
-    figure.text(24 / width, 1 - 30 / height, plain(scene.title, width // 13), size=19, weight="bold")
-    moving: list[Painter] = []
-    if caption := scene.caption:
-        text = figure.text(24 / width, 1 - 52 / height, "", size=14, color=GREY)
-        moving.append((text, lambda frame: text.set_text(caption(frame))))
-    for panel in scene.panels:
-        left, top, wide, high = panel.box
-        axes = figure.add_axes((left / width, 1 - (top + high) / height, wide / width, high / height))
-        for side, axis, length in ((axes.xaxis, panel.x, wide * 0.8), (axes.yaxis, panel.y, high * 1.3)):
-            ticks = axis.ticks(length)
-            side.set_ticks([share for share, _ in ticks], [text for _, text in ticks])
-            side.set_label_text(plain(axis.label, int(length // 6)))
-        if panel.title:
-            figure.text(
-                left / width, 1 - (top - panel.title_rise()) / height, plain(panel.title, int(wide // 7)), weight="bold"
-            )
-        _legend(axes, panel)
-        above_motion = False
-        for order, layer in enumerate(panel.layers):
-            above_motion |= layer.moves
-            for artist, paint in _painters(axes, panel, layer, zoom):
-                artist.set_zorder(1 + order / 100)
-                paint(0)
-                moving += [(artist, paint)] * above_motion
-        axes.set(xlim=(0, 1), ylim=(0, 1))
-    return figure, moving
+    figure.set_dpi(DPI * zoom)
+    figure.set_size_inches((width + 1e-3) / DPI, (height + 1e-3) / DPI)  # pixels are rounded down
+    painters = []
+    if scene.title:
+        write(figure.text(24 / width, 1 - 30 / height, "", size=scene.heading_size(), weight="bold"), scene.heading())
+    if scene.caption:
+        caption = figure.text(24 / width, 1 - 52 / height, "", size=14, color=scene.theme[GREY])
+        painters.append(_words(caption, scene.caption_at, True))
+    painters += [painter for panel in scene.panels for painter in _panel(figure, scene, panel, zoom, scatter)]
+    return [painter for painter in painters if painter.moves]
 
 
 def write_still(scene: Scene, path: Path) -> None:
-    """The last frame, in the format that the path's ending names."""
-    with _styled():
-        figure, moving = _build(scene, zoom=2)
-        for _, paint in moving:
-            paint(scene.frames - 1)
-        figure.savefig(path, dpi=2 * _DPI)
+    """A scene of one frame, in the format that the path's ending names."""
+    with styled(scene.theme):
+        figure = Figure()
+        build(figure, scene, zoom_of(scene, 2))
+        figure.savefig(path, dpi=figure.dpi)
 
 
 @contextlib.contextmanager
 def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
-    """A function from a frame's number to its RGBA pixels."""
-    with _styled():
-        figure, moving = _build(scene, zoom=1)
-        for artist, _ in moving:
-            artist.set_visible(False)
+    """A function from a frame's number to its RGBA pixels, which the next call overwrites."""
+    with styled(scene.theme):
+        figure = Figure()
+        moving = build(figure, scene, zoom_of(scene, 1))
+        for painter in moving:
+            painter.artist.set_visible(False)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         background = canvas.copy_from_bbox(figure.bbox)
 
         def shoot(frame: int) -> np.ndarray:
             canvas.restore_region(background)
-            for artist, paint in moving:
+            for artist, paint, _ in moving:
                 paint(frame)
                 artist.set_visible(True)
                 figure.draw_artist(artist)
-            return np.array(canvas.buffer_rgba())
+            return np.asarray(canvas.buffer_rgba())
 
         yield shoot

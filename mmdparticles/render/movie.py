@@ -2,16 +2,19 @@
 
 import contextlib
 import errno
+import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import imageio.v2 as imageio
+import imageio_ffmpeg
 import numpy as np
 
 from .._progress import progress_bar
 from .figure import camera
-from .scene import FRAMES_PER_SECOND, Scene
+from .look import FRAMES_PER_SECOND
+from .scene import Scene
 
 _HELD_FRAMES = 2 * FRAMES_PER_SECOND
 # A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
@@ -19,6 +22,7 @@ _PALETTE_FROM_SWATCH = (
     "split[a][b];[a]trim=end_frame=1,palettegen=max_colors=128[palette];"
     "[b]trim=start_frame=1,setpts=PTS-STARTPTS[frames];[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
 )
+_EVEN_SIDES = "crop=trunc(iw/2)*2:trunc(ih/2)*2"  # players need them
 _SETTINGS: dict[str, dict[str, Any]] = {
     ".gif": {
         "codec": "gif",
@@ -28,7 +32,18 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     ".mp4": {
         "codec": "libx264",
         "pixelformat": "yuv420p",
-        "output_params": ["-crf", "18", "-preset", "veryfast", "-movflags", "+faststart", "-f", "mp4"],
+        "output_params": [
+            "-vf",
+            _EVEN_SIDES,
+            "-crf",
+            "18",
+            "-preset",
+            "veryfast",
+            "-movflags",
+            "+faststart",
+            "-f",
+            "mp4",
+        ],
     },
 }
 
@@ -49,9 +64,36 @@ def _is_whole(path: Path, kind: str) -> bool:
         return end == size and b"moov" in boxes
 
 
+def _why_ffmpeg_failed() -> str:
+    remedy = "Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE to an ffmpeg that works. Only .gif and .mp4 need it"
+    try:
+        program = imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        return f"no ffmpeg was found. {remedy}"
+    try:
+        trial = subprocess.run([program, "-encoders"], capture_output=True, timeout=30, stdin=subprocess.DEVNULL)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return f"ffmpeg cannot start ({program}: {getattr(error, 'strerror', 'no answer')}). {remedy}"
+    if trial.returncode or b"libx264" not in trial.stdout:
+        said = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or f"status {trial.returncode}"
+        return f"ffmpeg cannot {'start' if trial.returncode else 'encode video'} ({program}: {said}). {remedy}"
+    return "ffmpeg stopped before the end; the disk may be full"
+
+
 def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool = False) -> None:
     """Draw each frame once, for all the (path, kind) pairs."""
-    failure = OSError(errno.EIO, "ffmpeg stopped before the end; the disk may be full")
+    try:
+        imageio_ffmpeg.get_ffmpeg_exe()
+    except RuntimeError:
+        raise OSError(errno.EIO, _why_ffmpeg_failed()) from None
+    with contextlib.suppress(OSError):
+        _stream(scene, files, progress)
+        if all(_is_whole(path, kind) for path, kind in files):
+            return
+    raise OSError(errno.EIO, _why_ffmpeg_failed())
+
+
+def _stream(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool) -> None:
     with camera(scene) as shoot, contextlib.ExitStack() as stack:
         writers: list[Any] = []
         for path, kind in files:
@@ -60,7 +102,7 @@ def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool
                 stack.enter_context(imageio.get_writer(path, fps=FRAMES_PER_SECOND, **options, **_SETTINGS[kind]))
             )
             if kind == ".gif":
-                swatch = shoot(scene.frames - 1)
+                swatch = shoot(scene.frames - 1).copy()
                 for row in range(3):
                     swatch[row::4] = shoot(row * scene.frames // 3)[row::4]
                 writers[-1].append_data(swatch)
@@ -68,9 +110,4 @@ def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool
             if frame < scene.frames:
                 pixels: np.ndarray = shoot(frame)
             for writer in writers:
-                try:
-                    writer.append_data(pixels)
-                except OSError:
-                    raise failure from None
-    if not all(_is_whole(path, kind) for path, kind in files):
-        raise failure
+                writer.append_data(pixels)

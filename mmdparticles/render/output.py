@@ -5,18 +5,19 @@ import html
 from collections.abc import Sequence
 from pathlib import Path
 
-from .._checks import whole
+from .._checks import listed
 from .._files import replacing
-from .._limits import limits
+from .look import Look
 from .scene import Scene
 
 MOVIES, STILLS = (".gif", ".mp4"), (".png", ".svg", ".pdf")
 
 
-def frame_count(frames: int | None) -> int:
-    count = 100 if frames is None else whole(frames, "frames", 2)
-    limits.require("frames", count, f"An animation of {count:,} frames")
-    return count
+def require_a_still_for(look: Look, paths: Sequence[Path]) -> None:
+    if look.at and not any(path.suffix.lower() in STILLS for path in paths):
+        raise ValueError(
+            f"at chooses the steps of a still: name a file that ends in {listed(STILLS, 'or')}, or leave it out."
+        )
 
 
 def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> None:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .scene import Layer
+from .scene import Layer, Marks, Panel
+from .theme import Theme
 
 
 def dot_radius(count: int) -> float:
@@ -32,20 +33,42 @@ def blurred(image: np.ndarray, sd: float) -> np.ndarray:
     return gaussian_filter(image, sd, mode="constant") if sd > 0.3 else image
 
 
-def splat(shares: np.ndarray, width: float, height: float, radius: float, zoom: float = 1.0) -> np.ndarray:
-    """How much of each pixel the dots cover: what drawing them one by one would give."""
-    radius = radius * zoom + 0.15  # drawn dots bleed a little into the pixels around them
-    ink = deposit(shares, round(width * zoom), round(height * zoom)) * (math.pi * radius**2)
-    ink = blurred(ink, math.sqrt(max(radius**2 / 4 - 1 / 6, 0)))  # a disc's variance, less the deposit's own
-    return -np.expm1(-ink * (1 + ink / 2))  # lone dots add up, and piled ones saturate
+def _cover(shares: np.ndarray, width: int, height: int, radius: float, weights: np.ndarray | None = None) -> np.ndarray:
+    ink = deposit(shares, width, height, weights) * (math.pi * radius**2)
+    return blurred(ink, math.sqrt(max(radius**2 / 4 - 1 / 6, 0)))  # a disc's variance, less the deposit's own
 
 
-def palette(layer: Layer) -> np.ndarray:
+def splat(layer: Layer, frame: int, panel: Panel, theme: Theme, zoom: float = 1.0) -> np.ndarray:
+    """The (rows, columns, 4) bytes that drawing the dots one by one would give."""
+    shares, (tints, fades, sizes) = panel.shares(layer.at(frame)), layer.marks(frame) if layer.marks else Marks()
+    width, height = (max(round(side * zoom), 1) for side in panel.box[2:])
+    radius = layer.size * zoom + 0.15  # drawn dots bleed a little into the pixels around them
+    amounts = np.ones(len(shares)) * (1 if fades is None else fades) * (1 if sizes is None else sizes**2)
+    ink = _cover(shares, width, height, radius, amounts)
+    image = palette(layer, theme)[levels(layer, -np.expm1(-ink * (1 + ink / 2)))]  # lone dots add up, piles saturate
+    for channel, tint in enumerate([] if tints is None else tints.T):
+        shade = _cover(shares, width, height, radius, amounts * tint)
+        image[..., channel] = np.rint(255 * np.minimum(shade / np.maximum(ink, 1e-12), 1))
+    return image
+
+
+def dot_styles(layer: Layer, frame: int, theme: Theme) -> tuple[np.ndarray, np.ndarray]:
+    """Each dot's red, green, blue and opacity, (n, 4), and its radius."""
+    tints, fades, sizes = layer.marks(frame) if layer.marks else Marks()
+    colours = np.empty((len(layer.at(frame)), 4))
+    colours[:, :3] = _rgb(theme[layer.colour]) if tints is None else tints
+    colours[:, 3] = layer.alpha * (1 if fades is None else fades)
+    return colours, layer.size * (np.ones(len(colours)) if sizes is None else sizes)
+
+
+def _rgb(colour: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(colour[1:7]), np.uint8) / 255
+
+
+def palette(layer: Layer, theme: Theme) -> np.ndarray:
     """The (256, 4) bytes of colour and opacity that `levels` index."""
-    from matplotlib.colors import to_rgb
-
     ramp = np.linspace(-1 if layer.negative else 0, 1, 256)
-    colours = np.where(ramp[:, None] < 0, to_rgb(layer.negative or layer.colour), to_rgb(layer.colour))
+    colours = np.where(ramp[:, None] < 0, _rgb(theme[layer.negative or layer.colour]), _rgb(theme[layer.colour]))
     return np.rint(255 * np.column_stack([colours, np.abs(ramp) * layer.alpha])).astype(np.uint8)
 
 

@@ -5,25 +5,47 @@ Every view builds a scene, so an animation, a still and a page of one run always
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .colours import INK
+from .theme import LIGHT, Theme
 
-FRAMES_PER_SECOND = 20
 TRAIL_FRAMES = 4
 Limits = tuple[float, float]
+Box = tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
+Moving = Callable[[int], np.ndarray]  # from a frame's number
+
+
+class Marks(NamedTuple):
+    """How the dots of one layer differ from each other. None stands for no difference."""
+
+    tints: np.ndarray | None = None  # (n, 3): red, green and blue from 0 to 1
+    fades: np.ndarray | None = None  # (n,): factors of the opacity
+    sizes: np.ndarray | None = None  # (n,): factors of the radius
+
+
+class Word(NamedTuple):
+    """A few words inside a panel."""
+
+    x: float  # in shares of the panel
+    y: float
+    text: str
+    colour: str = INK
+    align: str = "center"  # or "left" or "right"
 
 
 @dataclass
 class Layer:
     """Something drawn, from an array or from a function of the frame's number.
 
-    "dots", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen. "image"
-    takes values (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
+    "dots", "rings", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen; "trails"
+    joins each point to where it was in the frames before. "image" takes values (rows, columns) from the
+    bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
     """
 
     kind: str
@@ -32,9 +54,9 @@ class Layer:
     label: str = ""
     size: float = 2.0  # a dot's radius or a line's width, in pixels
     alpha: float = 1.0
-    trails: bool = False
     extent: tuple[float, float, float, float] | None = None  # of an image; the whole panel by default
     negative: str = ""
+    marks: Callable[[int], Marks] | None = None
     encoded: list[str] = field(default_factory=list)  # a still image as the page gets it, made once
 
     @property
@@ -43,6 +65,10 @@ class Layer:
 
     def at(self, frame: int) -> np.ndarray:
         return self.data(frame) if callable(self.data) else self.data
+
+    def frozen(self, frame: int) -> "Layer":
+        marks = self.marks(frame) if self.marks else None
+        return replace(self, data=self.at(frame), marks=(lambda _: marks) if marks else None, encoded=[])
 
 
 class Axis(NamedTuple):
@@ -60,7 +86,7 @@ class Axis(NamedTuple):
         return (values - low) / (high - low)
 
     def ticks(self, length: float) -> list[tuple[float, str]]:
-        """Round values, as (share, text), for an axis of `length` pixels."""
+        """Round values with their texts, for an axis of `length` pixels."""
         from matplotlib.ticker import MaxNLocator
 
         (low, high), most = self.limits, int(np.clip(length / 60, 2, 6))
@@ -74,19 +100,27 @@ class Axis(NamedTuple):
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
         values = values[(values >= low) & (values <= high)]
         digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
-        return [
-            (float(self.share(v)), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits))
-            for v in values
-        ]
+        return [(float(v), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
 
 
 @dataclass
 class Panel:
-    box: tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
+    box: Box
     x: Axis
     y: Axis
     layers: list[Layer] = field(default_factory=list)
-    title: str = ""
+    title: str | Callable[[int], str] = ""
+    words: Callable[[int], list[Word]] | None = None
+    framed: bool = True
+    title_colour: str = INK
+    aspect: float | None = None  # of a unit of y to a unit of x, where that must be kept
+
+    def title_at(self, frame: int) -> str:
+        return plain(self.title(frame) if callable(self.title) else self.title, int(self.box[2] / 7.2) + 2)
+
+    def frozen(self, frame: int) -> "Panel":
+        layers, words = [layer.frozen(frame) for layer in self.layers], self.words(frame) if self.words else []
+        return replace(self, layers=layers, title=self.title_at(frame), words=lambda _: words)
 
     def shares(self, points: np.ndarray) -> np.ndarray:
         """Points as shares of the panel's width and height, kept within sight of it."""
@@ -94,13 +128,16 @@ class Panel:
 
     def legend_columns(self) -> int:
         """How many of the legend's entries fit side by side above the panel."""
-        widths = [32 + 6.6 * len(layer.label) for layer in self.layers if layer.label]
+        widths = [32 + 6.6 * width_of(plain(layer.label)) for layer in self.layers if layer.label]
         fitting = (n for n in range(len(widths), 0, -1) if sum(max(widths[c::n]) for c in range(n)) <= self.box[2] + 12)
         return next(fitting, 1)
 
+    def legend_height(self) -> float:
+        return 17 * math.ceil(sum(bool(layer.label) for layer in self.layers) / self.legend_columns())
+
     def title_rise(self) -> float:
         """The title's height above the panel, clear of the legend."""
-        return 8 + 17 * math.ceil(sum(bool(layer.label) for layer in self.layers) / self.legend_columns())
+        return 8 + self.legend_height()
 
     def corners(self, layer: Layer) -> list[float]:
         """An image's left, right, bottom and top, as shares."""
@@ -111,11 +148,24 @@ class Panel:
 
 @dataclass
 class Scene:
-    size: tuple[int, int]
+    size: tuple[float, float]  # in the scene's own pixels, in which type is 12 to 19 high
     title: str
     panels: list[Panel]
     frames: int = 1
     caption: Callable[[int], str] | None = None
+    theme: Theme = LIGHT
+    pixels: tuple[int, int] | None = None  # of the files, if the user chose them
+    clouds: int = 0  # how many of the first panels show particles
+
+    def heading(self) -> str:
+        return plain(self.title, int((self.size[0] - 36) / 0.62 / self.heading_size()) + 1)
+
+    def heading_size(self) -> float:
+        """Type that shrinks a little before a long title is cut short."""
+        return float(np.clip((self.size[0] - 36) / 0.62 / max(width_of(self.title), 1), 14, 19))
+
+    def caption_at(self, frame: int) -> str:
+        return plain(self.caption(frame), int((self.size[0] - 30) / 6.7)) if self.caption else ""
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -127,10 +177,17 @@ def number(value: float, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 
+def width_of(text: str) -> int:
+    """In letters, of which a Chinese, Japanese or Korean one counts as two."""
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+
+
 def plain(text: str, most: int = 70) -> str:
     """A user's text on one line of bounded length, without the characters that XML forbids."""
     text = re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", text)
-    return text if len(text) <= most else text[: most - 1] + "…"
+    if width_of(text) <= most:
+        return text
+    return next((text[:end] for end in range(most - 1, 0, -1) if width_of(text[:end]) < most), "") + "…"
 
 
 def span(values: Sequence[np.ndarray], log: bool = False, margin: float = 0.06) -> Limits:
@@ -145,9 +202,7 @@ def span(values: Sequence[np.ndarray], log: bool = False, margin: float = 0.06) 
     return (math.exp(low - room), math.exp(high + room)) if log else (float(low - room), float(high + room))
 
 
-def grid_of(
-    box: tuple[float, float, float, float], rows: int, columns: int, gaps: Limits
-) -> list[tuple[float, float, float, float]]:
+def grid_of(box: Box, rows: int, columns: int, gaps: Limits) -> list[Box]:
     """Equal boxes inside `box`, row by row, with `gaps` across and down."""
     width, height = (box[2] - gaps[0] * (columns - 1)) / columns, (box[3] - gaps[1] * (rows - 1)) / rows
     return [

@@ -1,7 +1,7 @@
 """Tracks and their backdrops, to and from the keys of a saved run."""
 
 from ..data.points import Points
-from ..descent.track import Arrows, Backdrop, Landscape, Track
+from ..descent.track import Arrows, Backdrop, Landscape, Rung, Track
 from ..witness.mixture import GaussianMixture
 from .archive import Record
 
@@ -60,6 +60,16 @@ def last_cloud(record: Record) -> Points:
     if "frames" not in record:
         raise ValueError(f"A saved {record['kind']} has no single cloud to start from: give a flow or a fit.")
     return Points(record.get("particles", record["frames"][-1]), title="the earlier run", kind=record["target"]["kind"])
+
+
+def rung_record(rung: Rung) -> Record:
+    tracks = {method: track_record(track) for method, track in rung.tracks.items()}
+    return {"knots": rung.knots, "parameters": rung.parameters, "tracks": tracks}
+
+
+def rung_from(record: Record, backdrop: Backdrop) -> Rung:
+    tracks = {method: track_from(track, backdrop) for method, track in record["tracks"].items()}
+    return Rung(record["knots"], record["parameters"], tracks)
 
 
 def landscape_record(landscape: Landscape | None) -> Record | None:

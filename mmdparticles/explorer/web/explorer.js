@@ -1,9 +1,11 @@
 // The controls. The server does all the mathematics: one request is out at a time, and each reply is a picture.
 const element = (id) => document.getElementById(id);
 const view = new SceneView(element("scene"));
-const FIELDS = ["target", "text", "columns", "kernel", "particles", "model", "method", "mode"];
+const FIELDS = ["target", "text", "columns", "kernel", "particles", "model", "method", "mode", "lockstep", "knots"];
+const SHOWING = { panel: "both", speed: "1" }; // kept in the address, though they do not change the run
 const SHORTEST_FRAME = 22; // milliseconds
 const NAMES = { pgd: "PGD", ngd: "NGD", gd: "GD" };
+const NARROW = matchMedia("(max-width: 760px)");
 const socket = new WebSocket(`ws://${location.host}/live`);
 const waiting = [];
 let playing = true, busy = true, sentAt = 0, range = [1, 1], settings = OFFER.usual;
@@ -27,14 +29,16 @@ function ask(request, kind) {
 }
 
 function send() {
-  const due = playing && !document.hidden && performance.now() - sentAt >= SHORTEST_FRAME;
+  const speed = Number(element("speed").value);
+  const due = playing && !document.hidden && performance.now() - sentAt >= SHORTEST_FRAME / Math.min(speed, 1);
   if (busy || socket.readyState !== WebSocket.OPEN || !(waiting.length || due)) return;
-  const request = waiting.shift()?.request ?? { do: "step" };
+  const request = waiting.shift()?.request ?? { do: "step", count: Math.max(speed, 1) };
   busy = true;
   sentAt = performance.now();
   slowness = setTimeout(() => say("Working… a kernel or a model is compiled the first time it is used."), 1500);
   if (request.do === "download") clearTimeout(slowness);
-  socket.send(JSON.stringify({ ...request, playing, heat: element("heat").checked, arrows: element("arrows").checked }));
+  const showing = { heat: element("heat").checked, arrows: element("arrows").checked, panel: element("panel").value };
+  socket.send(JSON.stringify({ ...request, ...showing, playing, narrow: NARROW.matches }));
 }
 
 function showSettings(reply) {
@@ -44,10 +48,13 @@ function showSettings(reply) {
   if (!changed || waiting.length) return;
   for (const name of FIELDS) element(name).value = settings[name];
   element("columns-row").hidden = settings.target !== "upload";
+  element("knots-row").hidden = settings.model !== "warp";
+  element("knots-shown").textContent = settings.knots;
   element("clear").hidden = settings.target !== "drawing";
   const unusual = Object.entries(settings).filter(([name, value]) => value !== OFFER.usual[name]);
   const query = new URLSearchParams(unusual);
   for (const name of ["heat", "arrows"]) if (!element(name).checked) query.set(name, "off");
+  for (const [name, usual] of Object.entries(SHOWING)) if (element(name).value !== usual) query.set(name, element(name).value);
   address = query.size ? `#${query}` : "";
   if (address !== location.hash && !sliding) history.replaceState(null, "", address || location.pathname);
 }
@@ -80,6 +87,9 @@ socket.onmessage = (event) => {
     busy = false;
     send();
     await view.load(reply.scene, !reply.notes);
+    element("stage").style.setProperty("--shape", reply.scene.size[0] / reply.scene.size[1]);
+    document.body.classList.toggle("large", element("panel").value !== "both");
+    element("ink").toggleAttribute("hidden", element("panel").value === "model");
     view.place(element("ink"), ...reply.scene.panels[0].box);
     if (!pointer) element("ink").firstChild.setAttribute("d", "");
     element("scene").dispatchEvent(new CustomEvent("shown", { detail: reply }));
@@ -96,7 +106,11 @@ socket.onopen = () => {
 };
 
 function restore() {
-  const { heat, arrows, ...asked } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  const { heat, arrows, panel, speed, ...asked } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  for (const [name, value] of Object.entries({ panel, speed })) {
+    element(name).value = value;
+    element(name).value ||= SHOWING[name];
+  }
   element("heat").checked = heat !== "off";
   element("arrows").checked = arrows !== "off";
   const same = (preset) => `${new URLSearchParams(Object.entries(preset.settings).sort())}` === `${new URLSearchParams(Object.entries(asked).sort())}`;
@@ -111,7 +125,7 @@ function setPlaying(value) {
 }
 
 function change(asked, kind) {
-  if (!("mode" in asked) || "target" in asked) showLesson(null);
+  if (!("mode" in asked || "knots" in asked) || "target" in asked) showLesson(null);
   ask({ do: "set", settings: asked }, kind);
 }
 
@@ -159,9 +173,15 @@ addEventListener("pointerup", () => {
   if (sliding && address !== location.hash) history.replaceState(null, "", address || location.pathname);
   sliding = false;
 });
-for (const name of ["heat", "arrows"]) element(name).onchange = () => ask({ do: "set", settings: {} });
+element("knots").max = OFFER.mostKnots;
+element("knots").oninput = () => { element("knots-shown").textContent = element("knots").value; };
+for (const name of ["heat", "arrows", "panel", "speed"]) element(name).onchange = () => ask({ do: "set", settings: {} });
+NARROW.onchange = () => ask({ do: "show" });
+// A clicked button would keep the focus, and Space would then click it again in place of pausing.
+addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
 element("play").onclick = () => setPlaying(!playing);
 element("step").onclick = () => { setPlaying(false); ask({ do: "step" }); };
+element("back").onclick = () => { setPlaying(false); ask({ do: "back" }); };
 element("reset").onclick = () => ask({ do: "reset" });
 element("download").onclick = () => { setPlaying(false); say("Drawing the GIF…"); ask({ do: "download" }); };
 element("clear").onclick = () => { strokes = []; say("The next stroke starts a new drawing."); };
@@ -171,7 +191,7 @@ addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => { event.preventDefault(); upload(event.dataTransfer.files[0]); });
 addEventListener("hashchange", restore);
 addEventListener("keydown", (event) => {
-  const button = { " ": "play", ArrowRight: "step", r: "reset" }[event.key];
+  const button = { " ": "play", ArrowLeft: "back", ArrowRight: "step", r: "reset" }[event.key];
   if (!button || event.ctrlKey || event.metaKey || event.target.matches("input, select, dialog *")) return;
   if (event.key === " " && event.target.matches("button")) return;
   event.preventDefault();

@@ -5,7 +5,7 @@
   const view = new SceneView(element("scene"));
   const [play, scrub, speed] = ["play", "scrub", "speed"].map(element);
   const last = scene.captions.length - 1, held = 2 * scene.rate;
-  let playing = false, position = 0, before = performance.now();
+  let playing = false, seen = true, position = 0, before = performance.now();
 
   function seek(frame) {
     position = Math.max(0, frame);
@@ -27,7 +27,7 @@
   }
 
   function tick(now) {
-    if (playing) seek((position + Math.min(now - before, 100) / 1000 * scene.rate * speed.value) % (last + held));
+    if (playing && seen) seek((position + Math.min(now - before, 100) / 1000 * scene.rate * speed.value) % (last + held));
     before = now;
     requestAnimationFrame(tick);
   }
@@ -55,7 +55,8 @@
   scrub.oninput = () => stopAt(Number(scrub.value));
   scrub.max = last;
   element("controls").hidden = last === 0;
-  document.querySelector("main").style.maxWidth = `calc((100vh - 64px) * ${scene.size[0] / scene.size[1]})`;
+  document.querySelector("main").style.maxWidth = `min((100vh - 56px) * ${scene.size[0] / scene.size[1]}, var(--widest, 100vw))`;
+  new IntersectionObserver((entries) => { seen = entries.at(-1).isIntersecting; }).observe(element("scene"));
   await view.load(scene);
   if (matchMedia("(prefers-reduced-motion: reduce)").matches) stopAt(last); else setPlaying(last > 0);
   requestAnimationFrame(tick);

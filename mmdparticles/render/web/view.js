@@ -17,6 +17,7 @@ class SceneView {
   async load(scene, live = false) {
     await Promise.all(scene.panels.flatMap((panel) => panel.layers).map(async (layer) => {
       layer.pieces = await Promise.all(layer.pieces.map(layer.kind === "image" ? decodeImage : decodePoints));
+      if (layer.styles) layer.styles.pieces = layer.styles.pieces.map(bytesOf);
     }));
     scene.panels.forEach((panel, p) => panel.layers.forEach((layer, l) => {
       const before = live && layer.trail && this.scene?.panels[p]?.layers[l];
@@ -43,31 +44,36 @@ class SceneView {
     element.className = `text ${kind}`;
     element.textContent = text;
     element.style.transform = transform;
-    if (text || kind === "caption") this.words.append(this.place(element, left, top));
+    if (text || kind === "caption" || kind === "title") this.words.append(this.place(element, left, top));
     return element;
   }
 
   layOut() {
-    const { size, title, panels } = this.scene;
+    const { size, title, titleSize, panels } = this.scene;
     const legends = panels.map((panel) => panel.layers.filter((layer) => layer.label));
-    const look = JSON.stringify([size, title, panels.map((p) => [p.box, p.title, p.x, p.y]),
+    const look = JSON.stringify([size, title, panels.map((p) => [p.box, p.titleColour, p.x, p.y]),
       legends.flat().map((layer) => [layer.label, layer.colour])]);
     if (look === this.look) return;
     this.look = look;
     this.root.style.setProperty("--width", size[0]);
     this.root.style.aspectRatio = `${size[0]} / ${size[1]}`;
     this.words.replaceChildren();
-    this.write(title, "heading", 24, 30);
+    this.write(title, "heading", 24, 30).style.setProperty("--type", titleSize);
+    this.titles = [];
+    this.notes = [];
     this.caption = this.write("", "caption", 24, 52);
     while (this.canvases.length > panels.length) this.canvases.pop().remove();
     panels.forEach((panel, p) => {
       const [left, top, width, height] = panel.box;
       this.canvases[p] ??= this.root.appendChild(document.createElement("canvas"));
       const canvas = this.place(this.canvases[p], ...panel.box);
-      canvas.className = "panel";
+      canvas.className = panel.framed ? "panel framed" : "panel";
       canvas.setAttribute("role", "img");
-      canvas.setAttribute("aria-label", panel.title || title);
-      this.write(panel.title, "title", left, top - panel.titleRise);
+      canvas.setAttribute("aria-label", pieceOf(panel.titles, 0) || title);
+      this.titles[p] = this.write("", "title", left, top - panel.titleRise);
+      this.titles[p].style.color = panel.titleColour;
+      this.notes[p] = this.words.appendChild(this.place(document.createElement("div"), ...panel.box));
+      this.notes[p].className = "notes";
       for (const [share, text] of panel.x.ticks) this.write(text, "tick", left + share * width, top + height + 5, "translateX(-50%)");
       for (const [share, text] of panel.y.ticks) this.write(text, "tick", left - 6, top + (1 - share) * height, "translate(-100%, -50%)");
       const widest = Math.max(0, ...panel.y.ticks.map(([, text]) => text.length));
@@ -79,7 +85,7 @@ class SceneView {
         const entry = legend.appendChild(document.createElement("span"));
         const mark = entry.appendChild(document.createElement("i"));
         mark.className = layer.symbol;
-        mark.style.background = layer.colour;
+        mark.style.color = layer.colour;
         entry.append(layer.label);
       }
     });
@@ -90,7 +96,9 @@ class SceneView {
     this.caption.textContent = this.scene.captions[frame];
     const zoom = this.root.clientWidth / this.scene.size[0] * devicePixelRatio;
     this.scene.panels.forEach((panel, p) => {
-      const canvas = this.canvases[p];
+      const canvas = this.canvases[p], title = pieceOf(panel.titles, frame);
+      if (this.titles[p].textContent !== title) this.titles[p].textContent = title;
+      this.notes[p].replaceChildren(...pieceOf(panel.words, frame).map(wordElement));
       const [width, height] = panel.box.slice(2).map((side) => Math.max(1, Math.round(side * zoom)));
       if (canvas.width !== width || canvas.height !== height) Object.assign(canvas, { width, height });
       const pen = canvas.getContext("2d");
@@ -99,6 +107,17 @@ class SceneView {
       for (const layer of panel.layers) paint(pen, layer, frame, zoom);
     });
   }
+}
+
+function pieceOf({ pieces, order }, frame) {
+  return pieces[order[Math.max(0, Math.min(frame, order.length - 1))]];
+}
+
+function wordElement([x, y, text, color, align]) {
+  const element = Object.assign(document.createElement("div"), { className: "text word", textContent: text });
+  const transform = `translate(${{ left: 0, center: -50, right: -100 }[align]}%, -50%)`;
+  Object.assign(element.style, { left: `${100 * x}%`, top: `${100 * (1 - y)}%`, color, transform });
+  return element;
 }
 
 function bytesOf(text) {
@@ -139,8 +158,7 @@ function stamp(pen, piece, radius, colour) {
 
 function paint(pen, layer, frame, zoom) {
   const { width, height } = pen.canvas;
-  const pieceAt = (index) => layer.pieces[layer.order[Math.max(0, Math.min(index, layer.order.length - 1))]];
-  const piece = pieceAt(frame), size = layer.size * zoom;
+  const piece = pieceOf(layer, frame), size = layer.size * zoom;
   pen.fillStyle = pen.strokeStyle = layer.colour;
   if (layer.kind === "image") {
     const [left, right, bottom, top] = layer.corners;
@@ -149,26 +167,31 @@ function paint(pen, layer, frame, zoom) {
     return;
   }
   if (layer.trail) {
-    const earlier = layer.past?.at(-1) ?? pieceAt(frame - layer.trail);
+    const earlier = layer.past?.at(-1) ?? pieceOf(layer, frame - layer.trail);
     pen.globalAlpha = 0.25;
     pen.lineWidth = Math.min(0.7 * size, 1); // hairlines are many times quicker to draw
     pen.beginPath();
-    for (let i = 0; i < Math.min(piece.length, 1200); i += 2) {
+    for (let i = 0; i < piece.length; i += 2) {
       pen.moveTo(piece[i] * width, (1 - piece[i + 1]) * height);
       pen.lineTo(earlier[i] * width, (1 - earlier[i + 1]) * height);
     }
     pen.stroke();
+    return;
   }
-  pen.globalAlpha = layer.alpha;
-  if (layer.kind === "dots" && piece.length > 1600) {
+  pen.globalAlpha = layer.styles ? 1 : layer.alpha;
+  const styles = layer.styles && pieceOf(layer.styles, frame);
+  if (layer.kind === "dots" && piece.length > 1600 && !styles) {
     stamp(pen, piece, size, layer.colour);
     return;
   }
-  if (layer.kind === "dots" || layer.kind === "star") {
+  if (["dots", "star", "rings"].includes(layer.kind)) {
+    pen.lineWidth = 1.4 * zoom;
     for (let i = 0; i < piece.length; i += 2) {
+      const [red, green, blue, opacity, radius] = styles?.subarray(2.5 * i, 2.5 * i + 5) ?? [];
+      if (styles) pen.fillStyle = `rgb(${red} ${green} ${blue} / ${opacity / 255})`;
       pen.beginPath();
-      pen.arc(piece[i] * width, (1 - piece[i + 1]) * height, size, 0, 2 * Math.PI);
-      pen.fill();
+      pen.arc(piece[i] * width, (1 - piece[i + 1]) * height, styles ? size * radius / 64 : size, 0, 2 * Math.PI);
+      if (layer.kind === "rings") pen.stroke(); else pen.fill();
     }
     return;
   }
@@ -178,7 +201,7 @@ function paint(pen, layer, frame, zoom) {
     lifted = Number.isNaN(piece[i]);
   }
   pen.lineWidth = size;
-  pen.setLineDash(layer.kind === "dashes" ? [4 * size, 3 * size] : []);
+  pen.setLineDash(layer.kind === "dashes" ? [2 * size, 2.6 * size] : []);
   if (layer.kind === "area") pen.fill(); else pen.stroke();
   pen.setLineDash([]);
 }

@@ -1,0 +1,80 @@
+"""One method's part of a comparison, as a result of its own."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..descent.track import Backdrop, Track
+from ..render import views
+from ..render.colours import METHOD_NAMES
+from ..render.look import Look
+from ..render.scene import Scene
+from ..storage.archive import Record
+from ..storage.sheets import Sheet
+from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
+from .result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MethodRun(Result):
+    """What ``comparison[method]`` gives: `history`, `frames`, and the final `particles`, `mmd2` and `theta`."""
+
+    track: Track
+    twins: Track | None  # the free flow, unless this is it
+    model: str
+    names: tuple[str, ...]
+
+    _summary_keys = ("method", "model", "names", "theta", "mmd2", "lengthscale", "standardised")
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.track.backdrop
+
+    @property
+    def method(self) -> str:
+        return self.track.method
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        return self.track.history
+
+    @property
+    def frames(self) -> np.ndarray:
+        return self.track.frames
+
+    @property
+    def particles(self) -> np.ndarray:
+        return self.frames[-1]
+
+    @property
+    def mmd2(self) -> float:
+        return float(self.history["mmd2"][-1])
+
+    @property
+    def theta(self) -> np.ndarray | None:
+        return self.history["theta"][-1] if "theta" in self.history else None
+
+    def __repr__(self) -> str:
+        who = "The free flow" if self.twins is None else f"{self.model} by {METHOD_NAMES[self.method]}"
+        return f"{who} on {self.target.title}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}"
+
+    def record(self) -> Record:
+        own: Record = {"kind": "method", "model": self.model, "names": self.names}
+        own |= {"twins": self.twins and track_record(self.twins)}
+        return own | backdrop_record(self.backdrop) | track_record(self.track)
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "MethodRun":
+        backdrop = backdrop_from(record)
+        twins = track_from(record["twins"], backdrop) if record["twins"] else None
+        return cls(track_from(record, backdrop), twins, record["model"], record["names"])
+
+    def _scene(self, look: Look) -> Scene:
+        if self.twins is None:
+            return views.flow_scene(self.track, len(self.particles), look)
+        return views.method_scene(self.track, self.twins, self.model, look)
+
+    def _sheet(self) -> Sheet:
+        return Sheet(self.target.names, self.particles.tolist())

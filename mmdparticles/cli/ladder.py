@@ -1,0 +1,30 @@
+"""Animate the free flow beside PGD on ever richer models."""
+
+from ..api.ladder import ladder
+from . import options, reading, reporting
+
+EXAMPLES = """\
+  mmdparticles ladder ring -o ladder.gif
+  mmdparticles ladder faithful.csv --knots 0,5,24 -o ladder.png -o ladder.csv"""
+_PASSED_ON = "knots particles steps lengthscale anneal kernel standardise seed"
+
+
+def _knots(text: str) -> list[int]:
+    return [options.count(part) for part in text.split(",")]
+
+
+def add_arguments(parser: options.Parser) -> None:
+    parser.add_argument("target", nargs="?", default="ring", help=f"{reading.TARGETS} (default ring)")
+    parser.add_argument("--knots", type=_knots, metavar="A,B", help="on a side of each warp (default 0,3,8,24)")
+    parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
+    parser.add_argument("--steps", type=options.count, metavar="T", default=200, help="default 200")
+    options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new ladder.gif, unless --json)")
+    options.add_lengthscale(parser)
+    reading.add_reading(parser)
+
+
+def run(arguments: options.Arguments) -> None:
+    reporting.check_outputs(arguments, [arguments.target], default="ladder")
+    target, chosen = reading.read_target(arguments.target, arguments), options.given(arguments, _PASSED_ON.split())
+    reporting.check_look(arguments, target, arguments.steps)
+    reporting.conclude(arguments, lambda: ladder(target, progress=not arguments.quiet, **chosen))

@@ -1,0 +1,57 @@
+"""A font for users' text, where the style's own lacks some of its letters."""
+
+import functools
+import warnings
+
+from matplotlib import font_manager
+from matplotlib.font_manager import FontProperties
+from matplotlib.ft2font import FT2Font
+
+
+@functools.lru_cache(maxsize=64)
+def _letters(path: str) -> frozenset[int]:
+    try:
+        font = FT2Font(path)
+        return frozenset(font.get_charmap() if font.scalable else ())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+@functools.lru_cache(maxsize=256)
+def _installed_with(letters: frozenset[int], bold: bool) -> str | None:
+    """The system is searched anew, since matplotlib's own list misses the fonts installed after it was made."""
+
+    def plainness(path: str) -> tuple[bool, bool, str]:
+        name = path.lower()
+        return "sans" not in name, ("bold" if bold else "regular") not in name, name
+
+    return next(
+        (path for path in sorted(font_manager.findSystemFonts(), key=plainness) if letters <= _letters(path)), None
+    )
+
+
+def font_for(text: str, font: FontProperties) -> FontProperties:
+    """`font`, or one like it that has every letter of `text`."""
+    needed = frozenset(ord(letter) for letter in text if not letter.isspace())
+    if text.isascii():
+        return font
+    font = font.copy()
+    font.set_family([*font.get_family(), "DejaVu Sans"])  # which has our own symbols, and comes with matplotlib
+    missing = needed
+    for family in font.get_family():
+        one = font.copy()
+        one.set_family(family)
+        missing -= _letters(str(font_manager.findfont(one)))
+        if not missing:
+            return font
+    bold = font.get_weight() == "bold"
+    if path := _installed_with(needed, bold) or _installed_with(missing, bold):
+        font.set_family([FT2Font(path).family_name, *font.get_family()])  # for the viewer of an SVG
+        font.set_file(path)
+    else:
+        warnings.warn(
+            f"No installed font has {''.join(map(chr, sorted(missing)))[:12]}, so the picture shows boxes there. "
+            "Install one that does; a style file can name it, in a line such as font.family: Noto Sans CJK JP.",
+            stacklevel=2,
+        )
+    return font
