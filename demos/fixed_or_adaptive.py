@@ -7,11 +7,11 @@ import mmdparticles as mp
 
 def main(folder: Path = Path()) -> tuple[float, float]:
     fixed = mp.flow("ring", 200, lengthscale=0.1, anneal=False)
-    adaptive = mp.flow("ring", 200, lengthscale=0.1)
-    for name, run in (("fixed", fixed), ("adaptive", adaptive)):
-        run.save(folder / f"{name}.html")
-        print(f"{name:>8}: {run}")
-    return adaptive.mmd2, fixed.mmd2
+    shrinking = mp.flow("ring", 200, lengthscale=0.1)
+    both = mp.side_by_side({"fixed": fixed, "shrinking": shrinking})
+    both.save(folder / "fixed_or_adaptive.html")
+    print(both)
+    return both.mmd2["shrinking"], both.mmd2["fixed"]
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ def main(folder: Path = Path()) -> tuple[float, float]:
     annealed = mp.fit("two-scale-mixture", "two-scales", anneal=True, **one_descent)
     print(f"The truth is (0.5, 3).\n\nAt a fixed lengthscale:\n{stuck}\n\nAnnealed:\n{annealed}")
 
-    mp.compare("two-scale-mixture", "two-scales", lengthscale=1.0).save(folder / "local_minimum.png")
+    mp.side_by_side({"caught at a fixed ℓ": stuck, "annealed": annealed}).save(folder / "local_minimum.png")
     return annealed.mmd2, stuck.mmd2
 
 

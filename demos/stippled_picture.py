@@ -13,7 +13,7 @@ import mmdparticles as mp
 def main(folder: Path = Path(), particles: int = 100_000) -> tuple[float, float]:
     run = mp.flow(cbook.get_sample_data("grace_hopper.jpg", asfileobj=False), particles, progress=True)
     run.save(folder / "stipple.mp4", progress=True)
-    run.save(folder / "stipple.png")
+    run.save(folder / "stipple.png", colour="picture", layers=["particles"], title="", size=(1024, 1200))
     print(run)
     return run.mmd2, run.history["mmd2"][0]
 

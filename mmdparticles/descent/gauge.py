@@ -34,10 +34,14 @@ class Gauge:
         return cloud
 
     def witness(self, cloud: Cloud, lengthscale: float, at: np.ndarray) -> np.ndarray:
-        """f at the points `at`, between −1 and 1. The target's own density is in the scale, so a match looks pale."""
+        """f at the points `at`, scaled to lie between −1 and 1.
+
+        A flow keeps f tiny beside the densities, so it is magnified; a close match is still a little paler.
+        """
         witness = self.target.witness_at(self.affordable(cloud), lengthscale, Cloud(at), gradient=False)
         values = witness.particle_density - witness.target_density
-        return values / (max(np.abs(values).max(), 0.3 * witness.target_density.max()) or 1.0)
+        largest, density = np.abs(values).max() or 1.0, np.abs(witness.target_density).max() or 1.0
+        return values / largest * min(3 * largest / density, 1.0) ** 0.12
 
     def wanted(self, cloud: Cloud, lengthscale: float, at: np.ndarray) -> np.ndarray:
         """−∇f at the points `at`, in shares of a lengthscale that a free step would go."""

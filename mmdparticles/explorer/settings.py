@@ -44,14 +44,14 @@ PRESETS = [
     {
         "name": "Fixed ℓ",
         "settings": {"mode": "hold", "lengthscale": 0.1},
-        "watch": "At the final lengthscale from the start, most particles feel nothing but their neighbours and are "
+        "watch": "At the final lengthscale from the start, many particles feel nothing but their neighbours and are "
         "stranded. Choose “anneal”, or drag the slider up, to free them.",
     },
     {
         "name": "What is thrown away",
         "settings": {"target": "moons", "mode": "hold", "lengthscale": 0.6},
         "watch": "Each triangle splits the motion that a particle wants into what an affine map keeps and what is "
-        "lost. At the best fit nothing is kept and much is still lost, so the model's MMD stays far "
+        "lost. At the best fit nothing is kept and much is still lost, so the model's MMD stays well "
         "above the free flow's.",
     },
     {

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..render import motion
 from ..render.charts import kept_and_lost
-from ..render.colours import BLUE, METHOD_COLOURS, METHOD_NAMES, PALE
+from ..render.colours import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES, PALE
 from ..render.compose import key_panel
 from ..render.edges import outside
 from ..render.fields import heat_layers
-from ..render.scene import Axis, Box, Layer, Panel, Scene, Word, grid_of, number
+from ..render.scene import DOT, Axis, Box, Layer, Panel, Scene, Word, grid_of, number
 from .live import PANEL, LiveRun, Moment, Reading
 
 SIDES = {"both": (0, 1), "free": (0,), "model": (1,)}
@@ -43,7 +43,7 @@ class LiveView:
         stage, first = run.stage, run.moment()
         self._colours = BLUE, METHOD_COLOURS[run.settings.method]
         self._marked = motion.spread_out(first.arrows[0])
-        self._beyond = outside(stage.shares(stage.placed(stage.target.values)), stage.shape, PALE)
+        self._beyond = outside(stage, stage.placed(stage.target.values), GREY, "of the target")
 
     def _cloud_panel(self, side: int, shown: Sequence[Moment], showing: Showing) -> Panel:
         run, stage, colour = self._run, self._run.stage, self._colours[side]
@@ -64,12 +64,12 @@ class LiveView:
         if side == 0:
             layers += stage.lengthscale_layers(lambda frame: shown[frame].lengthscale, cloud, stage.unit)
         elif showing.arrows:
-            layers[-1].alpha = 0.5
+            layers[-1].alpha = 0.7
             layers += motion.arrow_layers(stage, lambda frame: shown[frame].arrows, self._marked)
             fixed += motion.velocity_words(stage) * (stage.dimension == 1)
 
         def words(frame: int) -> list[Word]:
-            return fixed + outside(stage.shares(stage.placed(cloud(frame))), stage.shape, colour, fixed)
+            return fixed + outside(stage, stage.placed(cloud(frame)), colour, taken=fixed)
 
         settings = run.settings
         pace = (
@@ -126,8 +126,8 @@ class LiveView:
             height += 450
 
         def caption(frame: int) -> str:
-            units = "   ·   in standardised units" * run.workspace.standardised
-            return f"step {shown[frame].step}   ·   ℓ = {number(shown[frame].lengthscale)}{units}"
+            units = f"{DOT}in standardised units" * run.workspace.standardised
+            return f"step {shown[frame].step}{DOT}ℓ = {number(shown[frame].lengthscale)}{units}"
 
         title = f"{run.settings.particles:,} particles flow to {run.stage.target.title}"
         return Scene((width, 2 * math.ceil(height / 2)), title, [*panels, key], len(shown), caption)

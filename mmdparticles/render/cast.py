@@ -62,7 +62,7 @@ class Performance:
         if is_stipple(track):
             dots.size = stage.stipple_radius(count) * (1.25 if self._tints else 1.0)
         if "arrows" in self._wanted and stage.dimension > 1:
-            dots.alpha = 0.5 if track.arrows else 0.7
+            dots.alpha = 0.7
         return layers
 
     def _trails(self, frame: int) -> list[Layer]:
@@ -76,7 +76,7 @@ class Performance:
 
     def _ties(self, twins: Track) -> list[Layer]:
         rows = motion.spread_out(
-            twins.frames[-1][:2000], 4 if self._stage.dimension == 1 else 6 if "arrows" in self._wanted else 12
+            twins.frames[0], 4 if self._stage.dimension == 1 else 6 if "arrows" in self._wanted else 12
         )
         return motion.tie_layers(self._stage, self._cloud, self._timeline.follow(twins, twins.frames), rows)
 
@@ -122,9 +122,8 @@ class Performance:
                     across, up = stage.shares(place[None])[0].clip(0.04, 0.96)
                     words.append(Word(across, up, name, colour, "right" if across < 0.42 else "center"))
             if "target" in wanted:
-                words += outside(
-                    stage.shares(stage.placed(target.values, frame)), stage.shape, self._target_colour, words
-                )
+                name = f"of the {self._cast.keys[0]}"
+                words += outside(stage, stage.placed(target.values, frame), GREY, name, words)
             return words
 
         def words(frame: int) -> list[Word]:
@@ -132,7 +131,7 @@ class Performance:
             if "particles" not in wanted:
                 return found
             colour = GREY if self._tints else self._colour
-            return found + outside(stage.shares(stage.placed(self._cloud(frame), frame)), stage.shape, colour, found)
+            return found + outside(stage, stage.placed(self._cloud(frame), frame), colour, taken=found)
 
         return words
 

@@ -123,7 +123,7 @@ def ladder_chart(rungs: Sequence[Rung]) -> Chart:
 
         layers = curve("gd") + curve("pgd")
         top = max(layer.at(frame)[:, 1].max() for layer in layers[::2] for frame in range(len(timeline))) or 1.0
-        x = Axis(span([parameters], True, 0.08), "parameters of the model", log=True)
+        x = Axis(span([parameters], True, 0.08), "parameters", log=True)
         made = Panel((0, 0, 0, 0), x, Axis((-0.04 * top, 1.18 * top)), layers)
 
         def words(frame: int) -> list[Word]:

@@ -114,7 +114,7 @@ class Stage:
     @property
     def zoom(self) -> float:
         """Of dots, which are smaller in a small panel."""
-        return min(max(self.shape) / 480, 1.0) ** 0.6
+        return min(math.sqrt(math.prod(self.shape)) / 480, 1.0) ** 0.6
 
     def stipple_radius(self, count: int) -> float:
         """For dots that are the picture themselves, and so need ink in proportion to its area."""

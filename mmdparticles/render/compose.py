@@ -129,6 +129,7 @@ class _Composer:
                 panel.title_colour = (
                     cast.colour if self._charts and len(self._casts) > 1 else INK
                 )  # the key to the curves
+                panel.x = panel.x._replace(crowded=layout.columns > 1)
                 if len(panels) % layout.columns:
                     panel.y = panel.y._replace(label="", ticked=False)
                 if (

@@ -4,26 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .clouds import Stage
 from .scene import Word
 
-_INSET, _ROOM = 11, (64, 17)  # pixels from the edge; and that a count takes, across and up
+_ROOM = (90, 17)  # pixels that a count takes, across and up
+_SIDES = ((0, False, "◀ {}"), (0, True, "{} ▶"), (1, False, "▼ {}"), (1, True, "▲ {}"))  # the axis, and its high end?
 
 
-def outside(shares: np.ndarray, shape: tuple[float, float], colour: str, taken: Sequence[Word] = ()) -> list[Word]:
+def outside(stage: Stage, placed: np.ndarray, colour: str, name: str = "", taken: Sequence[Word] = ()) -> list[Word]:
     """A count for each side, near the middle of the points that it stands for, and clear of the `taken` words."""
-    beyond = np.abs(shares - 0.5)
-    gone = shares[beyond.max(axis=1) > 0.5] if beyond.max(initial=0) > 0.5 else shares[:0]
-    axes = np.abs(gone - 0.5).argmax(axis=1)
-    words: list[Word] = []
-    for axis, high, sign in ((0, False, "◀ {:,}"), (0, True, "{:,} ▶"), (1, False, "▼ {:,}"), (1, True, "▲ {:,}")):
+    shares = stage.shares(placed)
+    gone = shares[(np.abs(shares[:, 0] - 0.5) > 0.5) | (np.abs(shares[:, 1] - 0.5) > 0.5)]
+    axes, room, words = np.abs(gone - 0.5).argmax(axis=1), np.divide(_ROOM, stage.shape), list[Word]()
+    for axis, high, sign in _SIDES:
         along = gone[(axes == axis) & ((gone[:, axis] > 0.5) == high), 1 - axis]
         if not len(along):
             continue
-        room, inset = np.divide(_ROOM, shape), (4 if axis == 0 else _INSET) / shape[axis]
+        middle = 0.25 if stage.dimension == 1 else np.median(along)  # on a line, above the densities' tails
+        inset, end = (4, 11)[axis] / stage.shape[axis], min((2.0, 1.0)[axis] * room[1 - axis], 0.5)
         place = np.full(2, 1 - inset if high else inset)
-        place[1 - axis] = np.clip(np.median(along), 1.6 * room[1 - axis], 1 - 1.6 * room[1 - axis])
+        place[1 - axis] = np.clip(middle, end, 1 - end)
         while any((np.abs(place - word[:2]) < 0.99 * room).all() for word in [*taken, *words]):
-            place[1 - axis] += room[1 - axis] * (1 if np.median(along) < 0.5 else -1)
-        align = "center" if axis else "right" if high else "left"
-        words.append(Word(float(place[0]), float(place[1]), sign.format(len(along)), colour, align))
+            place[1] += room[1] * (1 if (middle < 0.5 if axis == 0 else not high) else -1)
+        text, align = sign.format(f"{len(along):,} {name}".strip()), "center" if axis else "right" if high else "left"
+        words.append(Word(float(place[0]), float(place[1]), text, colour, align))
     return words

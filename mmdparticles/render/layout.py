@@ -78,7 +78,7 @@ def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int 
         wide = min(_CHART_WIDTH * (1, 1.36)[across - 1], width * (0.38, 0.5)[across - 1])
         boxes = _cloud_boxes((left, top, width - wide + margins.right / 2, height), 1, 1, margins)
         return Layout(boxes, 1, _chart_boxes((left + width - wide, top, wide, height), charts, across, 22, 38), across)
-    rows = math.ceil(charts / max(width // 165, 1))
+    rows = math.ceil(charts / max(width // 150, 1))
     across, high = math.ceil(charts / rows), min(_CHART_HEIGHT * rows**0.7, height * min(0.3 + 0.1 * rows, 0.6))
     columns = columns or _best_columns(clouds, width, height - high)
     boxes = _cloud_boxes((left, top, width, height - high), clouds, columns, margins)

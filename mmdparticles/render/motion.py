@@ -36,12 +36,12 @@ def _heads(tails: np.ndarray, tips: np.ndarray, pixel: np.ndarray) -> np.ndarray
     return _segments(tips - (back + side) * pixel, tips, tips - (back - side) * pixel)
 
 
-def _magnified(wanted: np.ndarray, length: float) -> np.ndarray:
-    """Factors, (n, 1), that make a typical one of the `wanted` motions `length` long.
+def _magnified(motions: list[np.ndarray], length: float) -> np.ndarray:
+    """Factors, (n, 1), that make a typical particle's longest motion `length` long.
 
     Lengths go by the root of the size, so that small triangles can be read beside large ones.
     """
-    sizes = np.linalg.norm(wanted, axis=1, keepdims=True)
+    sizes = np.linalg.norm(motions, axis=2, keepdims=True).max(axis=0)
     typical = float(np.quantile(sizes, 0.7)) or 1.0
     return (
         length
@@ -74,7 +74,8 @@ def _velocity_layers(stage: Stage, arrows: Moving) -> list[Layer]:
 
 
 def velocity_words(stage: Stage) -> list[Word]:
-    return [Word(6 / stage.shape[0], 1 - 11 / stage.shape[1], "velocity (up is rightwards)", GREY, "left")]
+    text = "velocity" + " (up is rightwards)" * (min(stage.shape) > 250)
+    return [Word(6 / stage.shape[0], 1 - 11 / stage.shape[1], text, GREY, "left")]
 
 
 def arrow_layers(stage: Stage, arrows: Moving, rows: np.ndarray | None = None) -> list[Layer]:
@@ -88,7 +89,7 @@ def arrow_layers(stage: Stage, arrows: Moving, rows: np.ndarray | None = None) -
     def corners(frame: int) -> list[np.ndarray]:
         starts, *vectors = arrows(frame)[:, slice(None) if rows is None else rows]
         flat = [vector @ stage.camera.basis(frame) / stage.unit for vector in vectors]
-        factors, tails = _magnified(flat[0], length) * stage.pixel, stage.placed(starts, frame)
+        factors, tails = _magnified(flat, length) * stage.pixel, stage.placed(starts, frame)
         return [tails, *(tails + vector * factors for vector in flat)]
 
     def shafts(frame: int, tail: int, tip: int) -> np.ndarray:
@@ -105,8 +106,8 @@ def arrow_layers(stage: Stage, arrows: Moving, rows: np.ndarray | None = None) -
     return [
         Layer("dashes", lambda frame: shafts(frame, 2, 1), LOST, "lost", 1.4),
         Layer("line", lambda frame: heads(frame, 2, 1), LOST, size=1.4),
-        arrow(0, 2, KEPT, "kept", 3.0),
-        arrow(0, 1, WANTED, "wanted", 1.3),
+        arrow(0, 2, KEPT, "kept", 3.2),
+        arrow(0, 1, WANTED, "wanted", 1.2),
         Layer("dots", lambda frame: corners(frame)[0], WANTED, size=2.4),
     ]
 

@@ -119,7 +119,7 @@ class Brush:
             return
         words = functools.lru_cache(1)(self._panel.words)
         for slot in range(len(words(0)) if frames == 1 else _MOST_WORDS):
-            backing = {"facecolor": self._theme.panel, "alpha": 0.75, "linewidth": 0, "pad": 1.5}
+            backing = {"facecolor": self._theme.panel, "alpha": 0.88, "linewidth": 0, "pad": 1.5}
             text = self._axes.text(0, 0, "", transform=self._axes.transAxes, va="center", size=12, bbox=backing)
 
             def paint(frame: int, slot: int = slot, text: Text = text) -> None:

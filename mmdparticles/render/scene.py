@@ -16,6 +16,7 @@ from .colours import INK
 from .theme import LIGHT, Theme
 
 TRAIL_FRAMES = 4
+DOT = "   ·   "  # between the parts of a caption
 Limits = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
 Moving = Callable[[int], np.ndarray]  # from a frame's number
@@ -77,6 +78,7 @@ class Axis(NamedTuple):
     log: bool = False
     ticked: bool = True
     whole: bool = False
+    crowded: bool = False  # whether another panel stands close by, which leaves no room for a tick at either end
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Where values lie along the axis, from 0 to 1."""
@@ -99,6 +101,8 @@ class Axis(NamedTuple):
         if not self.log or high / low < 4:
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
         values = values[(values >= low) & (values <= high)]
+        if self.crowded:
+            values = values[np.abs(self.share(values) - 0.5) < 0.5 - 6 / length]
         digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
         return [(float(v), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
 
@@ -165,7 +169,11 @@ class Scene:
         return float(np.clip((self.size[0] - 36) / 0.62 / max(width_of(self.title), 1), 14, 19))
 
     def caption_at(self, frame: int) -> str:
-        return plain(self.caption(frame), int((self.size[0] - 30) / 6.7)) if self.caption else ""
+        """As many of its parts as there is room for."""
+        parts, room = self.caption(frame).split(DOT) if self.caption else [""], int((self.size[0] - 30) / 6.7)
+        while len(parts) > 1 and width_of(DOT.join(parts)) > room:
+            parts.pop()
+        return plain(DOT.join(parts), room)
 
 
 def number(value: float, digits: int = 3) -> str:

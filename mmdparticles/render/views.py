@@ -11,7 +11,7 @@ from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, PALE, SERIES
 from .compose import Show, compose
 from .layout import own_size, usual_size
 from .look import Look
-from .scene import Scene, number
+from .scene import DOT, Scene, number
 from .timeline import Series, Timeline
 
 _SIZE = (960, 600)
@@ -24,7 +24,7 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
         lengthscale, mmd = (timeline.value(track, v) for v in (track.history["lengthscale"], charts.mmd(track).values))
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
         parts += [f"MMD = {number(mmd(frame))}"] * with_mmd + ["in standardised units"] * track.backdrop.standardised
-        return "   ·   ".join(parts + [more] * bool(more))
+        return DOT.join(parts + [more] * bool(more))
 
     return caption
 
@@ -71,7 +71,10 @@ def comparison_scene(
 def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     name = METHOD_NAMES[track.method]
     cast = _model_cast(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
-    shown = [charts.mmd_chart([charts.mmd(twins), charts.mmd(track)]), charts.gap_chart([track])]
+    shown = [
+        charts.mmd_chart([charts.mmd(twins), charts.mmd(track)], "MMD, beside the free flow's"),
+        charts.gap_chart([track]),
+    ]
     shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
     title = f"The {model} model by {name}, on {track.backdrop.target.title}"
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
@@ -101,7 +104,7 @@ def side_by_side_scene(
     targets = dict.fromkeys(track.backdrop.target.title for track in tracks.values())
 
     def caption(timeline: Timeline, frame: int) -> str:
-        return f"step {timeline.steps[frame]:,.0f}" + "   ·   MMD in standardised units" * standard.standardised
+        return f"step {timeline.steps[frame]:,.0f}" + f"{DOT}MMD in standardised units" * standard.standardised
 
     title = f"Side by side, on {' and '.join(targets)}"
     return compose(Show(title, casts, [chart], caption, usual_size(len(casts) + 1)), look)

@@ -1,5 +1,6 @@
 """Both pages, in a real browser."""
 
+import io
 import os
 import time
 from pathlib import Path
@@ -99,9 +100,42 @@ def test_play_pause_step_and_reset(server, visit):
     assert first != held == pixels(page)
     page.click("#step")
     until(lambda: step(page) == at + 1)
+    page.keyboard.press("ArrowLeft")
+    until(lambda: step(page) == at)
     page.click("#reset")
     until(lambda: step(page) == 0)
-    assert {"target", "wanted motion"} <= set(page.locator(".legend span").all_inner_texts())
+    assert {"target", "wanted", "kept", "lost"} <= set(page.locator(".legend span").all_inner_texts())
+
+
+def test_a_lesson_with_its_knots_in_one_large_panel(server, visit):
+    page = visit(server[0])
+    page.click("text=As far as the model allows")
+    until(lambda: "lockstep=on" in address(page) and step(page) > 3)
+    page.keyboard.press("Space")  # pauses, and does not click the lesson again
+    until(lambda: page.evaluate("!busy && !waiting.length"))
+    assert page.inner_text("#play") == "Play" and step(page) > 3
+    small = page.locator("canvas").first.bounding_box()["width"]
+    page.locator("#knots").fill("12")
+    page.select_option("#panel", "model")
+    page.select_option("#speed", "4")
+    until(lambda: all(part in address(page) for part in ("knots=12", "panel=model", "speed=4")))
+    again = visit(address(page))
+    until(lambda: step(again) > 4)
+    assert step(again) % 4 == 0 and again.locator("canvas").first.bounding_box()["width"] > 1.2 * small
+    assert again.locator(".title").first.inner_text() == "The warp model, by PGD, in lockstep"
+
+
+def test_the_lesson_plays_on_a_phone(browser):
+    page = browser.new_page(viewport={"width": 375, "height": 700})
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto((Path(__file__).parents[2] / "animations" / "lesson.html").as_uri())
+    last = page.locator("section").last.locator("iframe:visible")
+    last.scroll_into_view_if_needed()
+    until(lambda: step(last.content_frame) > 0)
+    assert page.locator("iframe:visible").count() == 6 and page.evaluate("document.body.scrollWidth") <= 375
+    assert [url for url in asked if url.startswith("http")] == []
+    page.close()
 
 
 def test_a_drawn_target_attracts_and_its_url_restores_it(server, visit):
@@ -178,6 +212,16 @@ def test_a_closed_tab_costs_nothing(server, visit):
     playing = ticks_in_a_second()
     page.close()
     assert ticks_in_a_second() < playing / 4
+
+
+def test_the_player_takes_a_look(visit, tmp_path):
+    look = {"style": "dark", "size": (600, 400), "colour": "#00ff00", "title": HOSTILE, "seconds": 1}
+    page = visit(mp.flow("helix", 60, 20).save(tmp_path / "run.html", **look).as_uri())
+    page.keyboard.press("End")
+    pixels = np.asarray(Image.open(io.BytesIO(page.locator("#scene").screenshot())).convert("RGB"), int)
+    assert pixels.shape == (400, 600, 3) and np.median(pixels) < 40 and (pixels @ [-1, 1, -1] > 100).sum() > 100
+    assert page.inner_text(".heading") == HOSTILE and page.input_value("#scrub") == "19"
+    assert {"x", "y", "z"} <= set(page.locator(".word").all_inner_texts())
 
 
 def test_the_player(visit, tmp_path, rng):

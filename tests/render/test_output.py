@@ -1,13 +1,15 @@
 import csv
+import io
 import subprocess
 from xml.etree import ElementTree
 
 import imageio_ffmpeg
 import numpy as np
+import pytest
 from PIL import Image, ImageSequence
 
 import mmdparticles as mp
-from mmdparticles.render import figure
+from mmdparticles.render import painters
 
 HOSTILE = "</script><b>$x_1$"
 
@@ -26,9 +28,33 @@ def test_the_default_movies(tmp_path):
 def test_a_splatted_cloud_looks_like_drawn_dots(tmp_path, monkeypatch):
     run, pictures = mp.flow("ring", 8000, 0), []
     for most in (10**6, 0):
-        monkeypatch.setattr(figure, "_MOST_DOTS", most)
+        monkeypatch.setattr(painters, "_MOST_DOTS", most)
         pictures.append(np.asarray(Image.open(run.save(tmp_path / "a.png")).convert("L").reduce(16), float))
     assert 0 < np.abs(pictures[0] - pictures[1]).sum() < 0.1 * (255 - pictures[0]).sum()
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("absent", "no ffmpeg was found"), ("broken", "ffmpeg cannot start")])
+def test_without_ffmpeg_all_else_is_written_and_the_run_is_kept(fault, cause, command, monkeypatch, tmp_path):
+    def absent():
+        raise RuntimeError("No ffmpeg exe could be found.")
+
+    if fault == "absent":
+        monkeypatch.setattr(imageio_ffmpeg, "get_ffmpeg_exe", absent)
+    else:
+        monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", __file__)
+    (tmp_path / "a.gif").write_text("earlier")
+    status, _, said = command("flow", "--steps", 2, *(f"-oa.{ending}" for ending in ("gif", "png", "csv", "html")))
+    assert status == 1 and cause in said and "disk" not in said and "kept in a.npz" in said
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.gif", "a.html", "a.npz", "a.png"]
+    assert (tmp_path / "a.gif").read_text() == "earlier" and mp.load("a.npz").steps == 2
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_results_print_on_a_console_with_few_letters(encoding, monkeypatch):
+    results = [mp.flow(mp.Points([1.0, 2.0, 4.0], title="水位"), 5, 2), mp.fit("normal", [1.0, 2.0, 4.0])]
+    monkeypatch.setattr("sys.stdout", console := io.TextIOWrapper(io.BytesIO(), encoding))
+    print(*results, flush=True)
+    assert b" -> " in console.buffer.getvalue() and b"MMD" in console.buffer.getvalue()
 
 
 def test_names_stay_text(tmp_path, rng):

@@ -27,10 +27,18 @@ def results():
         "compare": mp.compare("normal", data, 30, 10),
         "affine": mp.compare("affine", "helix", 30, 10),
         "test": mp.gof_test("normal", data, 9),
+        "ladder": mp.ladder("moons", (0, 3), 30, 10),
+        "method": (mixture := mp.compare("normal-mixture", "moons", 30, 10, lockstep=True))["pgd"],
+        "beside": mp.side_by_side(
+            {"array": mp.flow("moons", 20, 5), "fit": mp.fit("affine", "moons"), 3: mixture["free"]}
+        ),
     }
 
 
-@pytest.mark.parametrize("name", ["flow", "line", "space", "text", "fit", "network", "compare", "affine", "test"])
+@pytest.mark.parametrize(
+    "name",
+    ["flow", "line", "space", "text", "fit", "network", "compare", "affine", "test", "ladder", "method", "beside"],
+)
 def test_every_result_survives_the_archive_and_draws_the_same(name, results, tmp_path):
     result = results[name]
     again = mp.load(result.save(tmp_path / "a.npz"))
@@ -93,6 +101,9 @@ def assert_migrated(fields, arrays, result, kept):
             np.testing.assert_array_equal(result.track.frames, frames)
         elif name.startswith("_") or name == "target":
             assert all(any(np.array_equal(leaf, other) for other in kept) for leaf in leaves(stored, arrays)), name
+        elif name == "history" and hasattr(result, "tracks"):  # it gains the gap
+            for method, history in plain(stored, arrays).items():
+                np.testing.assert_equal(result.history[method], history | {"gap": result.history[method]["gap"]})
         else:
             np.testing.assert_equal(getattr(result, name), plain(stored, arrays))
 
@@ -105,7 +116,8 @@ def plain(value, arrays):
 
 def test_every_format_and_kind_has_a_fixture():
     kinds = {"flow", "fit", "compare", "test"}
-    assert {f"format-{n}-{kind}" for n in range(1, archive.FORMAT + 1) for kind in kinds} <= {
+    later = {"format-2-ladder", "format-2-method", "format-2-side-by-side"}
+    assert {f"format-{n}-{kind}" for n in range(1, archive.FORMAT + 1) for kind in kinds} | later <= {
         path.stem for path in STORED.iterdir()
     }
 

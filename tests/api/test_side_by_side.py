@@ -1,0 +1,58 @@
+import json
+
+import numpy as np
+import pytest
+
+import mmdparticles as mp
+
+
+@pytest.fixture(scope="module")
+def runs():
+    return {
+        "few": mp.flow("moons", 30, 20),
+        "many, by another kernel": mp.flow("moons", 300, 40, kernel="imq"),
+        "fitted": mp.fit("affine", "moons"),
+        "PGD": mp.compare("affine", "moons", 40, 10)["pgd"],
+    }
+
+
+def test_all_are_measured_as_the_first(runs):
+    both = mp.side_by_side(runs)
+    assert both.labels == tuple(runs) and both["few"] is runs["few"] and both.lengthscale == runs["few"].lengthscale
+    for label, run in runs.items():
+        direct = mp.mmd2(run.track.frames[-1], run.target, both.lengthscale)
+        assert both.mmd2[label] == pytest.approx(direct, rel=0.01)
+
+
+def test_they_share_axes_and_one_clock(runs):
+    from matplotlib.figure import Figure
+
+    axes = mp.side_by_side(runs).plot(Figure().subplots(1, 5), at=30, layers=["particles", "axes", "curve"])
+    assert len({(ax.get_xlim(), ax.get_ylim()) for ax in axes[:4]}) == 1
+    np.testing.assert_array_equal(axes[0].collections[0].get_offsets(), runs["few"].particles)  # it has ended
+    np.testing.assert_array_equal(axes[1].collections[0].get_offsets(), runs["many, by another kernel"].frames[30])
+    assert axes[0].get_title() == "few, step 20" and axes[4].get_yscale() == "log"
+
+
+def test_what_cannot_stand_side_by_side(runs):
+    comparison = mp.compare("affine", "moons", 10, 1)
+    for given, message in [
+        ({"a": runs["few"], "b": mp.flow("helix", 5, 1)}, '"b" has 3 and "a" has 2'),
+        ({"a": comparison}, "one method of a comparison"),
+        ({}, "1 to 8 runs"),
+        ([runs["few"]], "labels with their runs"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            mp.side_by_side(given)
+    with pytest.raises(ValueError, match="choose free, gd, ngd or pgd"):
+        comparison["sgd"]
+
+
+def test_the_commands(runs, command):
+    runs["few"].save("few.npz")
+    assert command("compare", "warp", "moons", "--lockstep", "--steps", 3, "--particles", 20, "-o", "c.npz")[0] == 0
+    status, out, _ = command("draw", "few.npz", "c.npz", "-o", "both.png", "--json")
+    assert status == 0 and json.loads(out)["labels"] == ["few", "c: free flow", "c: GD", "c: NGD", "c: PGD"]
+    status, out, _ = command("ladder", "moons", "--knots", "0,4", "--steps", 5, "--json", "-o", "l.csv")
+    assert json.loads(out)["gap"]["pgd"] == mp.ladder("moons", (0, 4), steps=5).gap["pgd"].tolist()
+    assert mp.load("c.npz").lockstep and mp.read_points("l.csv", "parameters").values.ravel().tolist() == [6, 38]
