@@ -9,18 +9,22 @@ from ..data.shapes import SHAPES
 from .options import SWITCH, Arguments, Parser
 
 TARGETS = (
-    f"a table (.csv, .xlsx, .gz, or - for standard input), a .npy array, a picture, or one of {listed(SHAPES, 'or')}"
+    "a table (.csv, .xlsx, .xls, .ods, .json, .parquet, .arff, .gz, or - for standard input), an array (.npy, .npz, "
+    f".mat), a picture, or one of {listed(SHAPES, 'or')}"
 )
+_DETAILS = ("decimal", "encoding", "header", "sheet", "invert", "skip", "separator")
 
 
 def add_reading(parser: Parser) -> None:
     group = parser.add_argument_group("reading the data (detected unless given)")
     group.add_argument("--columns", metavar="A,B", help="names, or numbers from 1")
     group.add_argument("--where", action="append", metavar="COL=VALUE", help="keep only these rows; may be repeated")
+    group.add_argument("--skip", type=int, metavar="N", help="lines above the table and its names")
+    group.add_argument("--separator", metavar="S", help='such as ";", or tab, space or none')
     group.add_argument("--decimal", metavar="MARK", help='"." or ","')
     group.add_argument("--encoding", help="such as cp1251")
     group.add_argument("--header", action=SWITCH, help="whether the first row holds names")
-    group.add_argument("--sheet", help="a workbook's sheet")
+    group.add_argument("--sheet", help="a workbook's sheet, or one of several arrays")
     group.add_argument("--invert", action=SWITCH, help="whether a picture's light parts are the target")
     group.add_argument("--standardise", action=SWITCH, help="whether to divide each column by its spread")
 
@@ -29,5 +33,5 @@ def read_target(source: str, arguments: Arguments) -> Points:
     columns = arguments.columns and [
         name.strip() for name in next(csv.reader([arguments.columns], skipinitialspace=True))
     ]
-    details = {name: getattr(arguments, name) for name in ("decimal", "encoding", "header", "sheet", "invert")}
+    details = {name: getattr(arguments, name) for name in _DETAILS}
     return read_points(source, columns or None, arguments.where, **details)

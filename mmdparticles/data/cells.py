@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null
 _MISSING |= {"-", "--", ".", "..", "?", "—"}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _SIGNS = str.maketrans("−–‐‑‒’", "-----'")
+_FORTRAN = re.compile(r"([-+]?[0-9]*\.[0-9]*|[-+]?[0-9]+(?=.[-+]))[dD]([-+]?[0-9]+)")  # 1.5D+03, but not 2d6
 _CURRENCY = "[$€£¥₹]"
 _PARTS = re.compile(
     rf"([+-]?)({_CURRENCY}?) ?([+-]?)([.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)([eE][+-]?[0-9]+)?"
@@ -44,6 +45,8 @@ def readings(cell: str) -> tuple[dict[str, float], str]:
     text = tidy(cell)
     if _INFINITE.fullmatch(text):
         return {".": math.inf, ",": math.inf}, ""
+    if fortran := _FORTRAN.fullmatch(text):
+        text = f"{fortran[1]}e{fortran[2]}"
     if text.endswith((")", "-")):  # as accountants write a negative number
         text = re.sub(r"^\((.+)\)$|^(.+)-$", lambda m: "-" + (m[1] or m[2]), text)
     match = _PARTS.fullmatch(text) if len(text) < 400 else None
@@ -66,6 +69,11 @@ def is_word(cell: str) -> bool:
     return not is_missing(cell) and not is_number(cell)
 
 
+class Fault(NamedTuple):
+    cell: str
+    problem: str
+
+
 @dataclass
 class Column:
     """A table's column. `values` is None for text, and NaN where a cell is missing or at fault."""
@@ -73,7 +81,7 @@ class Column:
     name: str
     cells: Any = ()  # may be only the first rows, where `values` has them all
     values: np.ndarray | None = None
-    faults: dict[int, str] = field(default_factory=dict)  # by row: what is wrong with the cell
+    faults: dict[int, Fault] = field(default_factory=dict)  # by row
     aliases: tuple[str, ...] = ()
 
 
@@ -135,4 +143,24 @@ def parse(name: str, cells: Sequence[str], mark: str | None, forced: bool = Fals
             faults[row] = "is infinite"
         else:
             values[row] = value
-    return Column(name, cells, values, faults)
+    return Column(name, cells, values, {row: Fault(cells[row], problem) for row, problem in faults.items()})
+
+
+def cell_text(value: Any) -> str:
+    """A stored value as a cell, written so that nobody could take its point for a thousands mark."""
+    if isinstance(value, float):
+        return f"{value:.17e}" if re.fullmatch(r"-?\d{1,3}\.\d{3}", repr(value)) else repr(value)
+    return "" if value is None else str(value)
+
+
+def of_numbers(name: str, values: Any) -> Column:
+    numbers = np.array(values, dtype=float)
+    faults = dict.fromkeys(np.flatnonzero(np.isinf(numbers)).tolist(), Fault("inf", "is infinite"))
+    return Column(name, values=numbers, faults=faults)
+
+
+def of_objects(name: str, values: Sequence[Any], decimal: str | None = None) -> Column:
+    """A column from Python's own values: numbers, None, or numbers written as text."""
+    if set(map(type, values)) <= {float, type(None)}:
+        return of_numbers(name, values)
+    return parse(name, list(map(cell_text, values)), decimal or "?.", bool(decimal))

@@ -1,19 +1,15 @@
-"""Where a table's cells lie: its separator, its header, and the lines around them that are not data."""
+"""Where a table lies among its rows: its header, and the lines above it that are not data."""
 
-import csv
+import itertools
 import re
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from .cells import is_missing, is_number, is_word, tidy
+from .cells import is_number, is_word
+from .numbered import DOUBTFUL, SURE, signs_of_names
+from .separators import COMMENT, SPREADSHEET_ERROR, Row, is_blank, is_comment, usual_width
 
-SPACES, ALIGNED, NOTHING = " ", "  ", "\0"
-_COMMENT = re.compile(r"\s*(#+|%|//|```)")
-_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _UNIT = re.compile(r"[(\[].*[)\]]|[kmcµμn]?(m|g|s|l|v|a|w|pa|hz)(/\w+)?|min|h|%|°[cf]?|units?|eur|usd|-?", re.I)
-
-Row = tuple[int, list[str]]  # a line number, and the cells
 
 
 class Layout(NamedTuple):
@@ -21,41 +17,7 @@ class Layout(NamedTuple):
     header: list[list[str]]  # the names first, then the other rows of the header
     first_line: int  # of the data
     skipped: list[int]  # lines above the data that are not the names, blank or comments
-
-
-def split(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
-    if separator == ALIGNED:
-        yield from ((n, re.split(r"\s{2,}|\t", line.strip())) for n, line in enumerate(lines, first_line))
-        return
-    if separator == SPACES:
-        lines = (line.replace("\t", " ").strip(" \n") for line in lines)
-    # A quote in a comment opens nothing.
-    lines = (line.replace('"', "") if line.startswith("# ") else line for line in lines)
-    reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), first_line
-    for cells in reader:
-        yield line, cells
-        line = first_line + reader.line_num
-
-
-def is_blank(cells: Sequence[str]) -> bool:
-    return not "".join(cells).strip()
-
-
-def is_comment(cells: Sequence[str], width: int) -> bool:
-    """Whether a row is a remark, and not data that starts with something like #N/A or #ff0000."""
-    if not (match := _COMMENT.match(cells[0])):
-        return False
-    if _SPREADSHEET_ERROR.fullmatch(cells[0]):
-        return False
-    spaced = not cells[0][match.end() :][:1].strip()
-    return spaced or not (is_missing(cells[0]) or (len(cells) == width and (width == 1 or any(map(is_number, cells)))))
-
-
-def _usual_width(rows: Sequence[Row]) -> int:
-    widths = Counter(
-        len(cells) for _, cells in rows if any(map(is_number, cells)) and not is_comment(cells, len(cells))
-    )
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    assumed: str = ""  # a note, where the first row could be names or data
 
 
 def _filled(cells: Sequence[str]) -> int:
@@ -63,26 +25,39 @@ def _filled(cells: Sequence[str]) -> int:
     return max((place + 1 for place, cell in enumerate(cells) if cell.strip()), default=0)
 
 
-def find_separator(lines: Sequence[str]) -> str:
-    """The separator under which most of the text is numbers, in rows of one width under a header that fits."""
-    scores = {}
-    for separator in ("\t", ";", "|", ",", SPACES, ALIGNED, NOTHING):
-        rows = [row for row in split(lines, separator) if not is_blank(row[1])]
-        width = _usual_width(rows)
-        if width == 0 or (width == 1) != (separator == NOTHING):
-            continue
-        fitting = [cells for _, cells in rows if len(cells) == width]
-        score = float(sum(len("".join(cell.split())) + 1 for cells in fitting for cell in cells if is_number(cell)))
-        if separator == NOTHING:  # as much as the same digits would score in several columns
-            score += sum(tidy(cells[0]).count(" ") for cells in fitting if is_number(cells[0]))
-        start = next(place for place, (_, cells) in enumerate(rows) if any(map(is_number, cells)))
-        named = any(
-            len(cells) == width and not _COMMENT.match(cells[0]) for _, cells in rows[max(start - 1, 0) : start]
-        )
-        if separator == NOTHING and start and re.search(r"[,\t]", rows[start - 1][1][0]):
-            named = False
-        scores[separator] = score * (2 if named else 1) * (1.5 if separator in "\t;|" else 1)
-    return max(scores, key=scores.__getitem__, default=",")
+def preamble_length(rows: Sequence[Row]) -> int:
+    """How many lines come before the table's heading, if there are numbers among them; or else 0.
+
+    The table is the longest run of rows with words in the same places. No row that could belong to it is passed over.
+    """
+    kept = [(line, cells) for line, cells in rows if not is_blank(cells) and not is_comment(cells, len(cells))]
+
+    def pattern(row: Row) -> tuple[bool, ...]:
+        return tuple(map(is_word, row[1])) if any(map(is_number, row[1])) else ()
+
+    runs = [(len(list(run)), words) for words, run in itertools.groupby(kept, pattern) if words]
+    if not runs:
+        return 0
+    words = max(reversed(runs), key=lambda run: run[0])[1]
+
+    def fits(row: Row) -> bool:
+        own = pattern(row)
+        return len(own) == len(words) and all(text or not word for word, text in zip(own, words, strict=True))
+
+    above = list(itertools.takewhile(lambda row: not fits(row), kept))
+    heading = list(itertools.takewhile(lambda row: not pattern(row), reversed(above)))
+    if not heading or len(heading) == len(above) or _filled(heading[0][1]) < words.count(False):
+        return 0
+    line, cells = above[-len(heading) - 1]
+    is_header = line + 1 == heading[-1][0] and _filled(cells) >= _filled(heading[0][1])  # with a number as a name
+    return 0 if is_header else heading[-1][0] - 1
+
+
+def _bare_names(cells: list[str], width: int) -> list[str]:
+    """A row of names without a label before them, such as "Data:", or a remark after them."""
+    if len(cells) == width + 1 and cells[0].endswith(":"):
+        return cells[1:]
+    return cells[:width] if len(cells) > width and COMMENT.fullmatch(cells[width]) else cells
 
 
 def _names_row(block: list[list[str]]) -> list[str]:
@@ -97,7 +72,7 @@ def _names_row(block: list[list[str]]) -> list[str]:
 
 def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | None:
     """The layout that the first rows show, or None if they hold no numbers."""
-    width = _usual_width(rows)
+    width = usual_width(rows)
     if width == 0:
         return None
     kept = [(line, cells) for line, cells in rows if not is_blank(cells) and not is_comment(cells, width)]
@@ -128,25 +103,26 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
     if start > 1 and len(numeric) == 1 and kept[start - 1][0] == kept[start - 2][0] + 1:
         # In a lone column, a damaged first value would pass for the name under a title.
         cell = "".join(kept[start - 1][1][numeric[0] :][:1])
-        start -= bool(_SPREADSHEET_ERROR.fullmatch(cell) or any(map(is_number, cell.split())))
-    first = kept[start][1]
-    counts_from_zero = len(first) > 1 and [c for c in first if c] == [
-        str(n) for n in range(len(first) - (not first[0]))
-    ]
-    numbered = counts_from_zero and not all(body[-1][c].strip().isdigit() for c in numeric)
-    if start == 0 and len(kept) > 1 and (header or (header is None and numbered)):
-        start = 1
+        start -= bool(SPREADSHEET_ERROR.fullmatch(cell) or any(map(is_number, cell.split())))
     if header is False:
         return Layout(width, [], kept[0][0], [])
     block = [cells for _, cells in kept[max(start - 3, 0) : start] if _filled(cells) >= min(width - 1, 2)]
+    named = any(names_all(cells) and _filled(cells) >= min(width, max(width - 1, 2)) for cells in block)
+    (line, first), below = kept[start], [cells for _, cells in kept[start + 1 :] if len(cells) == width]
+    signs = signs_of_names(first, below, numeric, named) if below and len(first) == width else 0
+    if start + 1 < len(kept) and (signs >= SURE or (header and not named and not (start and block))):
+        assumed = "" if header else f"Took the numbers on line {line} as names; if they are data, give --no-header."
+        return Layout(width, [first], kept[start + 1][0], [line for line, _ in kept[:start]], assumed)
     if not block:  # as numpy.savetxt writes it
         above = [cells for line, cells in rows if line < kept[start][0] and not is_blank(cells)][-1:]
-        block = [[_COMMENT.sub("", cells[0], 1), *cells[1:]] for cells in above if _COMMENT.match(cells[0])]
+        block = [[COMMENT.sub("", cells[0], 1), *cells[1:]] for cells in above if COMMENT.match(cells[0])]
         block = [cells[1:] if len(cells) > width and not cells[0].strip() else cells for cells in block]
         block = [cells for cells in block if len(cells) == width]
     names = [_names_row(block)] if block else []
     skipped = [line for line, cells in kept[:start] if not names or cells is not names[0]]
-    return Layout(width, names + [c for c in block if c is not names[0]], kept[start][0], skipped)
+    headings = [_bare_names(cells, width) for cells in names + [c for c in block if c is not names[0]]]
+    doubt = f"Took line {line} as data; if its numbers are names, give --header."
+    return Layout(width, headings, line, skipped, doubt if signs >= DOUBTFUL and not headings else "")
 
 
 def _starts_preamble(kept: Sequence[Row], place: int, names_all: Callable[[list[str]], bool]) -> bool:

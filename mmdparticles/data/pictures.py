@@ -14,17 +14,13 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 from .._limits import limits
 from .points import Points
+from .request import Request
 
 _LONGEST_SIDE = 720  # pixels that are kept; more detail than a few hundred thousand particles can show
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
 _LONGEST_TEXT = 500
+_UNREADABLE = "{} is not a readable picture ({}). Save it again as PNG or JPEG."
 _opening = threading.Lock()
-
-
-def is_picture(content: bytes) -> bool:
-    marks = (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a", b"II*\0", b"MM\0*")
-    bitmap = content.startswith(b"BM") and content[6:10] == bytes(4)
-    return content.startswith(marks) or bitmap or content[8:12] == b"WEBP"
 
 
 def _shrunk(image: Image.Image) -> np.ndarray:
@@ -74,28 +70,32 @@ def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str], colou
     return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), kind="picture", colours=colours)
 
 
-def from_picture(content: bytes, title: str, invert: bool | None = None) -> Points:
-    """Coordinates are the picture's pixels, from its lower left corner."""
-    unreadable = f"{title} is not a readable picture ({{}}). Save it again as PNG or JPEG."
+def from_picture(content: bytes, request: Request) -> Points:
     with _opening:  # our own limit stands in for Pillow's, which is a global setting
         theirs, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
             image: Image.Image = Image.open(io.BytesIO(content), formats=_FORMATS)
         except Exception as error:  # Pillow's decoders raise many kinds
-            raise ValueError(unreadable.format(type(error).__name__)) from None
+            raise ValueError(_UNREADABLE.format(request.title, type(error).__name__)) from None
         finally:
             Image.MAX_IMAGE_PIXELS = theirs
+    return from_image(image, request, ours=True)
+
+
+def from_image(image: Image.Image, request: Request, ours: bool = False) -> Points:
+    """Coordinates are the picture's pixels, from its lower left corner. Only an image that is `ours` is changed."""
+    title, notes = request.title, request.notes
     limits.require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")
     longest = max(image.size)
     try:
+        image = image if ours else ImageOps.exif_transpose(image)
         image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))
         ImageOps.exif_transpose(image, in_place=True)
         grey, opacity = _lightness_and_opacity(image)
         colours = _colours(image, grey)
     except Exception as error:
-        raise ValueError(unreadable.format(error)) from None
-    notes: list[str] = []
-    ink = _ink(grey, opacity, invert, notes)
+        raise ValueError(_UNREADABLE.format(title, error)) from None
+    ink = _ink(grey, opacity, request.invert, notes)
     if ink.max() < 0.02:
         raise ValueError(f"{title} is blank: a picture needs some contrast, such as a dark drawing on white.")
     return _from_ink(ink, longest / max(ink.shape), title, notes, colours)

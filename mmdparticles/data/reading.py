@@ -2,27 +2,29 @@
 
 import dataclasses
 import difflib
-import io
 import logging
-import math
 import os
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from PIL import Image
 
-from .._checks import listed, log, one_of
+from .._checks import listed, log, one_of, whole
 from .._limits import limits
 from ..witness.mixture import GaussianMixture
-from . import tables
 from .cells import Column
-from .decoding import as_utf8, read_limited, unzipped
-from .pictures import from_picture, is_picture
+from .closing import without_summary
+from .decoding import read_limited
+from .formats import read_file
+from .pictures import from_image
 from .points import Points
+from .request import Request
 from .selection import select
+from .separators import as_separator
 from .shapes import SHAPES, from_mixture, shape
+from .tables import Table, from_frame
 
 
 def _file_content(path: Path) -> bytes:
@@ -38,19 +40,6 @@ def _file_content(path: Path) -> bytes:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Name a file that you may read.") from None
 
 
-def _array_from(content: bytes, title: str) -> np.ndarray:
-    stream = io.BytesIO(content)
-    try:
-        version = np.lib.format.read_magic(stream)
-        header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        size, _, dtype = header(stream)
-        if math.prod(size) * dtype.itemsize > len(content):
-            raise ValueError("it is cut short")
-        return np.load(io.BytesIO(content), allow_pickle=False)
-    except Exception as error:  # a damaged header fails in Python's own tokeniser
-        raise ValueError(f"{title} is not a plain .npy array of numbers ({error}). Save it again.") from None
-
-
 def _conditions(where: Any) -> dict[str, Any]:
     if where is None or isinstance(where, Mapping):
         return dict(where or {})
@@ -64,6 +53,43 @@ def _conditions(where: Any) -> dict[str, Any]:
     return conditions
 
 
+def _opened(source: Any, path: Path | None, request: Request) -> Any:
+    """Points, a Table or an array. A file also gives `request` its title."""
+    if path is not None:
+        request.title = os.fsencode(path.name).decode(errors="replace")
+        return read_file(_file_content(path), request)
+    if isinstance(source, str) and source in SHAPES:
+        return shape(source)
+    if isinstance(source, GaussianMixture):
+        return from_mixture(source)
+    if isinstance(source, Image.Image):
+        request.title = "the picture"
+        return from_image(source, request)
+    if isinstance(source, str):
+        request.title = "standard input"
+        return read_file(read_limited(sys.stdin.buffer, request.title), request)
+    if hasattr(type(source), "read"):
+        request.title = Path(str(getattr(source, "name", request.title))).name
+        return read_file(read_limited(source, request.title), request)
+    return from_frame(source) if hasattr(source, "columns") else source
+
+
+def _as_points(found: Any, columns: Sequence[Any] | None, conditions: dict[str, Any], request: Request) -> Points:
+    title = request.title
+    if not isinstance(found, Points | Table):
+        name = getattr(found, "name", None)  # of a Series
+        found = Points(found, names=() if name is None else (name,), title=title)
+    if isinstance(found, Points):
+        if not columns and not conditions:
+            return found
+        if found.weights is not None:
+            raise ValueError(f"{found.title} is a picture or has weights: --columns and --where are for tables.")
+        named = [Column(name, values=values) for name, values in zip(found.names, found.values.T, strict=True)]
+        title, found = found.title, Table(named, range(1, len(found) + 1))
+    request.notes += request.caveats
+    return select(without_summary(found, request.notes), title, columns, conditions, request.notes)
+
+
 def read_points(
     source: Any,
     columns: Sequence[Any] | str | None = None,
@@ -74,73 +100,55 @@ def read_points(
     header: bool | None = None,
     sheet: str | None = None,
     invert: bool | None = None,
+    skip: int | None = None,
+    separator: str | None = None,
 ) -> Points:
     """Read a target.
 
     Parameters
     ----------
-    source : a built-in name, a path, "-" for standard input, an open file, an array or a DataFrame
-        A file may be delimited text, .xlsx, .npy or a picture, and may be gzipped.
+    source : a built-in name, a path, "-" for standard input, an open file, an array, a DataFrame or a PIL image
+        A file may be delimited text, a workbook, JSON, Parquet, ARFF, .npy, .npz, .mat or a picture, gzipped or not.
     columns : names, or numbers from 1
-        By default every numeric column that is not a row counter, a date or an identifier.
+        By default every numeric column that is not a row counter, a date, an identifier or mostly empty.
     where : {column: value} or "column=value"
         Keep only the rows that match.
     decimal : "." or ","
     encoding : str
     header : bool
     sheet : str
+        A workbook's sheet, or one of several arrays or lists in a file.
     invert : bool
-        Whether a picture's weight is its lightness. These five are detected unless given, and the
-        result's `notes` say what was chosen.
+        Whether a picture's weight is its lightness.
+    skip : int
+        How many lines stand above the table and its names.
+    separator : one character, "tab", "space" or "none"
+        These seven are detected unless given, and the result's `notes` say what was chosen.
     """
     conditions = _conditions(where)
     if columns is not None and not (columns := [columns] if isinstance(columns, str | int) else list(columns)):
         raise ValueError("columns is empty: name at least one column, or leave it out.")
     if decimal is not None:
         one_of(decimal, "decimal mark", ".,")
-    notes: list[str] = []
-    title, path, found = "the data", None, source
-    if isinstance(source, str) and source in SHAPES:
-        found = shape(source)
-    elif isinstance(source, GaussianMixture):
-        found = from_mixture(source)
-    elif isinstance(source, str | os.PathLike) or hasattr(type(source), "read"):
-        if isinstance(source, str | os.PathLike) and source != "-":
-            path = Path(os.path.expanduser(source))
-            title, content = os.fsencode(path.name).decode(errors="replace"), _file_content(path)
-        else:
-            stream: Any = sys.stdin.buffer if source == "-" else source
-            title = "standard input" if source == "-" else Path(str(getattr(source, "name", title))).name
-            content = read_limited(stream, title)
-        content = unzipped(content, title)
-        if is_picture(content):
-            found = from_picture(content, title, invert)
-        elif content.startswith(b"\x93NUMPY"):
-            found = _array_from(content, title)
-        elif path is not None and path.suffix.lower() == ".npz":
-            raise ValueError(
-                f"{title} is an .npz archive, and a target is a single array: save that as .npy. "
-                "A saved run opens with mmdparticles draw, or mp.load."
-            )
-        elif content.startswith(b"PK\x03\x04"):
-            found = tables.from_workbook(content, title, sheet, decimal, header, notes)
-        else:
-            wanted = list(map(str, [*(columns or ()), *conditions, *conditions.values()]))
-            content = as_utf8(content, title, encoding, wanted, notes)
-            found = tables.from_text(content, title, decimal, header, bool(conditions), notes)
-    elif hasattr(source, "columns"):
-        found = tables.from_frame(source)
-
-    if not isinstance(found, Points | tables.Table):
-        name = getattr(found, "name", None)  # of a Series
-        found = Points(found, names=() if name is None else (name,), title=title)
-    if isinstance(found, Points) and (columns or conditions):
-        if found.weights is not None:
-            raise ValueError(f"{found.title} is a picture or has weights: --columns and --where are for tables.")
-        named = [Column(name, values=values) for name, values in zip(found.names, found.values.T, strict=True)]
-        title, found = found.title, tables.Table(named, range(1, len(found) + 1))
-    if isinstance(found, tables.Table):
-        found = select(found, title, columns, conditions, notes)
+    request = Request(
+        decimal=decimal,
+        encoding=encoding,
+        header=header,
+        sheet=sheet,
+        invert=invert,
+        skip=None if skip is None else whole(skip, "skip", 0),
+        separator=None if separator is None else as_separator(separator),
+        words=tuple(map(str, [*(columns or ()), *conditions, *conditions.values()])),
+        with_text=bool(conditions),
+    )
+    is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and source not in (*SHAPES, "-"))
+    path = Path(os.path.expanduser(source)) if is_path else None
+    try:
+        found = _as_points(_opened(source, path, request), columns, conditions, request)
+    except ValueError as error:
+        if not request.caveats:
+            raise
+        raise ValueError(" ".join([*request.caveats, str(error)])) from None
     if found is not source:
         for note in found.notes:  # nobody needs telling in Python that every column was used
             log.log(logging.INFO if note.startswith("Using") and "left out" not in note else logging.WARNING, note)

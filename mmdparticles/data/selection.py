@@ -9,12 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._checks import listed
-from .cells import Column, is_missing, is_word, readings
+from .cells import Column, Fault, is_missing, is_word, readings
 from .points import Points
 from .tables import Table
 
 _COUNTERS = {"", "rownames", "rowname", "row", "rowid", "rownumber", "index", "idx", "no", "nr", "obs", "unnamed0"}
 _IDENTIFIERS = {"id", "uuid", "identifier", "code", "zip", "zipcode", "postcode", "phone", "serial", "isbn"}
+# The same, run together with what they identify: SUBJID, userid, PATNO. Acid, lipid and paid are words.
+_JOINED_IDENTIFIER = re.compile(
+    r"(?!.*(?:ac|lip|hum|sol|gr|val|pa|flu|liqu|squ|rap|[^tf]o|cov|hybr|aph|pyram|morb|turb|orch|sa|res)id$)\w{2,}id"
+    r"|[puh]id|seqn|(?:subj(?:ect)?|pat(?:ient)?|participant|respondent|student|customer|record|case|sample|id)(?:no|nr|num)"
+)
 _DATES = {"date", "datum", "fecha", "timestamp", "datetime"}
 _CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "jahr": (1000, 2200), "month": (1, 12), "day": (1, 31)}
 _ADVICE = {
@@ -49,7 +54,8 @@ def _not_a_coordinate(column: Column, place: int) -> str | None:
         return "empty"
     if not len(head) or (head != np.round(head)).any():
         return None
-    if words & _IDENTIFIERS:
+    is_varied = len(np.unique(head)) > min(10, len(head) - 1)
+    if words & _IDENTIFIERS or (_JOINED_IDENTIFIER.fullmatch(_key(column.name)) and (is_varied or head.min() > 99)):
         return "an identifier"
     low, high = _CALENDAR.get(_key(column.name), (1, 0))
     if (low <= head.min() and head.max() <= high) or _is_calendar_date(head):
@@ -100,11 +106,38 @@ def _matching(table: Table, name: str, value: Any, title: str) -> np.ndarray:
     return rows
 
 
-def _default_columns(table: Table, title: str, notes: list[str]) -> list[Column]:
+def _gaps(column: Column) -> np.ndarray:
+    """Where a numeric column is empty. A cell at fault is not: it must still be reported."""
+    gaps = np.isnan(np.asarray(column.values))
+    gaps[list(column.faults)] = False
+    return gaps
+
+
+def _too_empty(columns: dict[int, Column], rows: np.ndarray) -> dict[int, str]:
+    """The emptiest columns, as many as must go for half of the `rows` to be complete, and why."""
+    gaps = {place: gap for place, column in columns.items() if (gap := _gaps(column) & rows).any()}
+    if not gaps:
+        return {}
+    void = np.logical_and.reduce(list(gaps.values())) if len(gaps) == len(columns) else np.zeros_like(rows)
+    counts = {place: int((gap & ~void).sum()) for place, gap in gaps.items()}
+    total, fewest = int((rows & ~void).sum()), min(counts.get(place, 0) for place in columns)
+    lost, reasons = np.zeros_like(rows), {}
+    for place in sorted(gaps, key=counts.__getitem__):
+        if counts[place] > fewest and 2 * ((lost | gaps[place]) & ~void).sum() > total:
+            reasons[place] = f"empty in {counts[place]:,} of {total:,} rows"
+        else:
+            lost |= gaps[place]
+    return reasons
+
+
+def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str]) -> list[Column]:
     reasons = [_not_a_coordinate(column, place) for place, column in enumerate(table.columns)]
     if all(reasons):
         never = ("text", "empty", "a row counter") if len(reasons) > 1 else ("text", "empty")
         reasons = [reason if reason in never else None for reason in reasons]
+    usable = {place: column for place, column in enumerate(table.columns) if not reasons[place]}
+    for place, reason in _too_empty(usable, rows).items():
+        reasons[place] = reason
     pairs = list(zip(table.columns, reasons, strict=True))
     chosen = [column for column, reason in pairs if reason is None]
     if not chosen:
@@ -119,10 +152,10 @@ def _default_columns(table: Table, title: str, notes: list[str]) -> list[Column]
 def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str) -> np.ndarray:
     faults = column.faults
     if column.values is None:
-        faults = {row: "is not a number" for row, cell in enumerate(column.cells) if rows[row] and is_word(cell)}
-    for row, fault in faults.items():
+        faults = {row: Fault(cell, "is not a number") for row, cell in enumerate(column.cells) if is_word(cell)}
+    for row, (cell, fault) in faults.items():
         if rows[row]:
-            cell = column.cells[row].strip()[:60] if row < len(column.cells) else "inf"
+            cell = cell.strip()[:60]
             advice = _ADVICE.get(fault, "Mend or empty that cell, or choose other --columns.")
             raise ValueError(f'{title}, line {table.lines[row]}, column {column.name}: "{cell}" {fault}. {advice}')
     if column.values is None:
@@ -135,13 +168,11 @@ def select(
 ) -> Points:
     if not len(table.lines):
         raise ValueError(f"{title} is empty: it has no rows of data.")
-    if columns is None:
-        chosen = _default_columns(table, title, notes)
-    else:
-        chosen = [_find(table, name, title, "--columns") for name in columns]
+    named = [_find(table, name, title, "--columns") for name in columns or ()]
     rows = np.ones(len(table.lines), dtype=bool)
     for name, value in where.items():
         rows &= _matching(table, name, value, title)
+    chosen = named or _default_columns(table, rows, title, notes)
     values = np.column_stack([_require_numbers(column, rows, table, title) for column in chosen])
     complete = rows.copy()
     for coordinate in values.T:
