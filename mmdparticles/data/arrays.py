@@ -23,7 +23,7 @@ _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaqu
 def _from_fields(records: np.ndarray) -> Table:
     columns = []
     for name in records.dtype.names or ():
-        values = records[name]
+        values, name = records[name], name.strip("'\"")  # SciPy leaves the quotes on a short ARFF name
         if values.ndim == 1 and values.dtype.kind in "iuf":
             columns.append(of_numbers(name, values))
         else:

@@ -15,6 +15,7 @@ from .tables import LAST_ROWS, Table, body_of, note_short_rows
 
 _BLOCK_BYTES = 1 << 17
 _THOUSANDS = re.compile(rb"\.(?=\d{3}(?!\d))(?<=\d\.)(?<!\d{4}\.)(?<!,\d{3}\.)(?<!\D0\.)")
+_NO_BREAK = [re.compile(rb"%b(?=\d{3}(?!\d))(?<=\d%b)" % (s, s)) for s in ("\u00a0".encode(), "\u202f".encode())]
 _QUOTE, _COMMA, _POINT = b'",.'
 
 
@@ -61,6 +62,8 @@ class _Parser:
         if block.isspace() or (b"#" in block and b"\n# " in block):
             return None
         plain = self._with_points(block) if self.mark == "," else block
+        for space in () if plain.isascii() else _NO_BREAK:  # between thousands
+            plain = space.sub(b"", plain)
         if self.fortran:
             plain = plain.replace(b"D", b"e").replace(b"d", b"e")
         try:
@@ -127,7 +130,8 @@ def _joined(parts: list[Column], counts: list[int], sample: Column, with_text: b
 
 def _read(content: bytes, sample: Table, layout: Layout, parser: _Parser, request: Request) -> Table | None:
     blocks: list[list[Column]] = []
-    lines, short, last_rows = [], [], []
+    short: list[int] = []
+    lines, last_rows = [], []
     for line, block, closes in _blocks(content, layout.first_line):
         if closes and block.count(b'"') % 2:
             return None
@@ -161,6 +165,13 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _Parser, reques
     return Table(joined, np.concatenate(lines), last_rows)
 
 
+def _may_be_decimal(mark: str, content: bytes) -> bool:
+    """Whether a number has this mark where it cannot stand between thousands. A point will also do if none has it."""
+    sign = re.escape(mark.encode())
+    shown = sign + rb"(?:(?:\d{1,2}|\d{4,})(?![\d.,])|(?<=\D0.)\d)"
+    return bool(re.search(shown, content)) or (mark == "." and not re.search(rb"\.\d", content))
+
+
 def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, request: Request) -> Table | None:
     """The whole table, if its columns go on as they began in `sample`."""
     is_text = [column.values is None and any(map(is_word, column.cells)) for column in sample.columns]
@@ -170,7 +181,8 @@ def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, req
     mark = request.decimal or decimal_mark(numeric, separator)
     fortran = any(re.search(r"[\d.][dD][-+\d]", " ".join(cells)) for cells in numeric)
     # If the first rows hold only whole numbers, a comma further down shows the first guess wrong.
-    for guess in [mark] if mark in (".", ",") else [".", ","]:
+    guesses = [mark] if mark in (".", ",") else (g for g in ".," if mark == f"?{g}" or _may_be_decimal(g, content))
+    for guess in guesses:
         if table := _read(
             content, sample, layout, _Parser(separator, guess, is_text, fortran, request.with_text), request
         ):

@@ -39,7 +39,7 @@ def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool) -> 
         filled += 1
         total, count = values[:end].sum(), end
         if np.isnan(total):
-            total, count = np.nansum(values[:end]), np.count_nonzero(~np.isnan(values[:end]))
+            total, count = np.nansum(values[:end]), int((~np.isnan(values[:end])).sum())
         decimals = len(np.format_float_positional(value).partition(".")[2])
         slack = 1e-9 * abs(value) + rounded * 0.5 * 10.0**-decimals
         if count >= (2 if rounded else 3):

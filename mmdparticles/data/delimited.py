@@ -58,7 +58,7 @@ def _read(content: bytes, given: str | None, request: Request) -> Table:
         skip, (head, more) = preamble, _head(content, preamble)
         separator = given or find_separator(head)
     rows = list(split(head, separator, skip + 1))[: -1 if more else None]  # the last may end inside quotes
-    layout = layout_of(rows, preamble, request)
+    layout = layout_of(rows, preamble, separator, request)
     settled = given or request.decimal == "," != separator or (layout.header and layout.width > 1)
     if not settled and (doubt := doubt_about_commas(head[layout.first_line - skip - 1 :], separator)):
         request.notes.append(doubt)

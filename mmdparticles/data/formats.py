@@ -88,7 +88,7 @@ FORMATS = {
         Format("a DXF drawing", rb"(\s*999\n[^\n]*\n)?\s*0\nSECTION\n", _AS_VERTICES),
         Format("a Matrix Market file", rb"%%MatrixMarket", _AS_TABLE),
         Format("an ARFF file", rb"(\s*%[^\n]*\n)*+\s*@(?i:relation)\b", arrays.from_arff),
-        Format("JSON", _JSON, from_json),
+        Format("JSON", rb"(\s*(```|//|#)[^\n]*\n)*+" + _JSON, from_json),
     ],
 }
 _BINARY_STL = Format("an STL mesh", b"", _AS_VERTICES)  # it has no mark, but gives its own length

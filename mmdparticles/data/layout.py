@@ -107,9 +107,13 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
     if header is False:
         return Layout(width, [], kept[0][0], [])
     block = [cells for _, cells in kept[max(start - 3, 0) : start] if _filled(cells) >= min(width - 1, 2)]
-    named = any(names_all(cells) and _filled(cells) >= min(width, max(width - 1, 2)) for cells in block)
+    # A title has too few names, and a row of groups repeats them.
+    named = any(
+        names_all(cells) and len({cells[c] for c in numeric if c < len(cells)}) >= len(numeric) for cells in block
+    )
+    named = named and any(_filled(cells) >= min(width, max(width - 1, 2)) for cells in block)
     (line, first), below = kept[start], [cells for _, cells in kept[start + 1 :] if len(cells) == width]
-    signs = signs_of_names(first, below, numeric, named) if below and len(first) == width else 0
+    signs = signs_of_names(first, below, numeric) if below and len(first) == width and not named else 0
     if start + 1 < len(kept) and (signs >= SURE or (header and not named and not (start and block))):
         assumed = "" if header else f"Took the numbers on line {line} as names; if they are data, give --no-header."
         return Layout(width, [first], kept[start + 1][0], [line for line, _ in kept[:start]], assumed)

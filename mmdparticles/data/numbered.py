@@ -21,17 +21,14 @@ def _is_even(row: np.ndarray) -> bool:
     return len(row) > 2 and bool(np.allclose(np.diff(row), row[1] - row[0], atol=0))
 
 
-def signs_of_names(first: list[str], below: list[list[str]], numeric: Sequence[int], named: bool) -> int:
-    """How many things set the row `first` apart from the rows `below`, in the columns that are `numeric`.
-
-    `named` says that a row of words stands above it, which only a row of years can follow as more names.
-    """
-    if not named and len(first) > 1 and [c for c in first if c] == list(map(str, range(len(first) - (not first[0])))):
+def signs_of_names(first: list[str], below: list[list[str]], numeric: Sequence[int]) -> int:
+    """How many things set the row `first` apart from the rows `below`, in the columns that are `numeric`."""
+    if len(first) > 1 and [c for c in first if c] == list(map(str, range(len(first) - (not first[0])))):
         # 0, 1, 2: what pandas calls columns that have no names.
         return 0 if all(below[-1][place].strip().isdigit() for place in numeric) else SURE
     places = [place for place in numeric if is_number(first[place])]
     row = np.array(_values(first, places))
-    if not places or not (np.abs(row) < 1e15).all() or (named and not _are_years(row)):
+    if not places or not (np.abs(row) < 1e15).all():
         return 0
     steps = np.diff(row)
     if not ((steps > 0).all() or (_are_years(row) and (steps < 0).all())):
@@ -45,6 +42,6 @@ def signs_of_names(first: list[str], below: list[list[str]], numeric: Sequence[i
     far = telling and ((row < low - 2 * (high - low)) | (row > high + 2 * (high - low))).all()
     whole = telling and all(first[place].strip().isdigit() for place in places) and np.mean(body % 1 > 0) > 0.7
     labelled = len(places) < len(first)
-    corner = not first[0].strip() and all(cells[0].strip() for cells in below)  # above the rows' own names
-    signs = corner + years * min(len(row), 2) + even + int(far) + int(whole) + labelled
-    return signs if not named else SURE * (years and len(row) > 1 and signs > SURE)
+    # A table's corner is often empty, above the names of its rows.
+    corner = not first[0].strip() and all(cells[0].strip() for cells in below) and (row == np.round(row)).all()
+    return years * min(len(row), 2) + even + int(far) + int(whole) + labelled + 2 * int(corner)

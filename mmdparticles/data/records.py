@@ -10,7 +10,7 @@ from .cells import is_word, of_objects
 from .request import Request
 from .tables import Table
 
-_SPACE = re.compile(r"\s*")
+_SPACE = re.compile(r"(?:\s|(?:```|//|#).*)*")  # between documents: also comments, and the fence of a pasted block
 
 
 def _documents(text: str) -> Iterator[Any]:

@@ -13,7 +13,7 @@ from .cells import Column, Fault, is_missing, is_word, readings
 from .points import Points
 from .tables import Table
 
-_COUNTERS = {"", "rownames", "rowname", "row", "rowid", "rownumber", "index", "idx", "no", "nr", "obs", "unnamed0"}
+_COUNTERS = {"rownames", "rowname", "row", "rowid", "rownumber", "index", "idx", "no", "nr", "obs", "unnamed0"}
 _IDENTIFIERS = {"id", "uuid", "identifier", "code", "zip", "zipcode", "postcode", "phone", "serial", "isbn"}
 # The same, run together with what they identify: SUBJID, userid, PATNO. Acid, lipid and paid are words.
 _JOINED_IDENTIFIER = re.compile(
@@ -61,7 +61,8 @@ def _not_a_coordinate(column: Column, place: int) -> str | None:
     if (low <= head.min() and head.max() <= high) or _is_calendar_date(head):
         return "a date"
     steps = np.diff(head)
-    if _key(column.name) in _COUNTERS and (place == 0 or column.name) and len(np.unique(head)) == len(head):
+    counts = _key(column.name) in _COUNTERS or column.name == "#" or (place == 0 and not column.name)
+    if counts and len(np.unique(head)) == len(head):
         return "a row counter"
     leads = place == 0 and _key(column.name) not in ("x", "y", "z")
     return "a row counter" if leads and len(head) > 3 and head[0] in (0, 1) and (steps == 1).all() else None

@@ -15,6 +15,7 @@ from .separators import ALIGNED, COMMENT, SPACES, Row, is_blank, is_comment
 
 HEAD_LINES = 200  # in which the layout is looked for
 LAST_ROWS = 12  # in which totals are looked for
+_UNNAMED_ROWS = (SPACES, ALIGNED, "\t")  # with these separators, R and pandas give their row names no heading
 
 
 class Table(NamedTuple):
@@ -36,8 +37,8 @@ class Body(NamedTuple):
 
 def _names(layout: Layout, separator: str) -> list[Column]:
     header = [[unicodedata.normalize("NFC", cell).strip() for cell in row] for row in layout.header]
-    if header and len(header[0]) == layout.width - 1 and separator in (SPACES, ALIGNED, "\t"):
-        header = [["", *row] for row in header]  # R and pandas give their row names no heading
+    if header and len(header[0]) == layout.width - 1 and separator in _UNNAMED_ROWS:
+        header = [["", *row] for row in header]
     width = max(layout.width, len(header[0]) if header else 0)
     columns = []
     for place in range(width):
@@ -96,7 +97,7 @@ def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: Requ
     return Table(columns, body.lines, body.rows[-LAST_ROWS:])
 
 
-def layout_of(head: Sequence[Row], preamble: int, request: Request) -> Layout:
+def layout_of(head: Sequence[Row], preamble: int, separator: str, request: Request) -> Layout:
     """The layout of the first rows, which come after `preamble` lines that were found not to be the table."""
     layout = find_layout(head, request.header)
     if layout is None:
@@ -106,6 +107,9 @@ def layout_of(head: Sequence[Row], preamble: int, request: Request) -> Layout:
         raise ValueError(
             f"{request.title} {found}{below}: a table needs at least one numeric column, with a point per row.{way_out}"
         )
+    if layout.header and len(layout.header[0]) == 1 < layout.width and separator not in _UNNAMED_ROWS:
+        titles = [line for line, cells in head if cells is layout.header[0]]
+        layout = layout._replace(header=[], skipped=layout.skipped + titles)
     start = f"The data start on line {layout.first_line}"
     if preamble:
         request.notes.append(f"{start}, below other text with numbers; to start elsewhere, give --skip.")

@@ -80,7 +80,7 @@ def _table(sheets: Sequence[_Sheet], request: Request) -> Table:
             request.notes += notes
             preamble = preamble_length(rows[:HEAD_LINES]) if request.skip is None else 0
             rows = [row for row in rows if row[0] > preamble]
-            return from_rows(rows, layout_of(rows[:HEAD_LINES], preamble, request), "", request)
+            return from_rows(rows, layout_of(rows[:HEAD_LINES], preamble, "", request), "", request)
     wanted = f'"{request.sheet}"' if request.sheet else "with numbers"
     raise ValueError(f"{request.title} has no sheet {wanted}. Its sheets are {listed(s.name for s in sheets)}.")
 
