@@ -10,12 +10,32 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
+from numba import config
+from numba.core.registry import CPUDispatcher
+
+from ._cache import ForgivingCache
+from ._signals import held_back
 
 # Numba's cache watches only a function's own file, and compiled code inlines from the sums and their plumbing.
 # Their digest goes into every cache file's name, so that an edit, a move or an upgrade never runs stale machine code.
-_INLINED = sorted((Path(__file__).parent / "witness").glob("*/*.py"))
+_INLINED = [*sorted((Path(__file__).parent / "witness").glob("*/*.py")), Path(__file__).with_name("_cache.py")]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _INLINED)).hexdigest()[:8]
+
+
+class _Dispatcher(CPUDispatcher):
+    """What ``numba.njit`` makes of a function, fit for machines on which things go wrong."""
+
+    def enable_caching(self) -> None:
+        with contextlib.suppress(RuntimeError):  # a read-only install with no writable home
+            self._cache = ForgivingCache(self.py_func)
+
+    def compile(self, signature: Any) -> Any:
+        if config.DISABLE_JIT:
+            raise OSError(
+                "NUMBA_DISABLE_JIT is set, but the kernel sums exist only as compiled code. Unset it, or set it to 0."
+            )
+        with held_back():  # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped
+            return super().compile(signature)
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -25,14 +45,14 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     """
     if function is None:
         return functools.partial(compiled, **options)
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nopython": True, "nogil": True, "error_model": "numpy", **options}
     if options.pop("allocates", True) is False:
         options["_nrt"] = False  # no reference counts, whose atomic updates the cores would fight over
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(function, cache=True, **options)
-    except RuntimeError:  # a read-only install with no writable home
-        return numba.njit(function, **options)
+    local_types = options.pop("locals", {})
+    dispatcher = _Dispatcher(function, local_types, options)
+    dispatcher.enable_caching()
+    return dispatcher
 
 
 # Numba's threading layers abort the process when entered from two threads (workqueue) or after a

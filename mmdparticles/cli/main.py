@@ -16,6 +16,7 @@ from .. import __version__
 from .._checks import log, one_of, whole
 from .._limits import limits
 from .._progress import is_interrupt
+from .._signals import termination_as_interrupt
 from . import compare, draw, explore, fit, flow, options, reproduce, test
 
 _COMMANDS: list[Any] = [flow, fit, compare, test, draw, reproduce, explore]
@@ -101,12 +102,14 @@ def _run(words: Sequence[str]) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. The status is 2 for bad input, 1 for a failing machine and 130 after Ctrl-C."""
+    """Run a command. The status is 2 for bad input, 1 for a failing machine, 130 after Ctrl-C, 143 after SIGTERM."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console that lacks a symbol is no reason to fail
+    signals: list[int] = []
     try:
         try:
-            _run(sys.argv[1:] if argv is None else argv)
+            with termination_as_interrupt(signals):
+                _run(sys.argv[1:] if argv is None else argv)
         finally:
             if sys.stdout is not None:
                 sys.stdout.flush()
@@ -115,8 +118,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except (KeyboardInterrupt, Exception) as error:
         if is_interrupt(error):
-            _say("Interrupted.")
-            return 130
+            _say("Terminated." if signals else "Interrupted.")
+            return 128 + signals[0] if signals else 130
         if not isinstance(error, ValueError | OSError | MemoryError):
             raise
         message = "Out of memory: use fewer particles or points." if isinstance(error, MemoryError) else error

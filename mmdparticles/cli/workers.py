@@ -1,7 +1,11 @@
 """`--jobs`, `--scheduler` and `--checkpoint`."""
 
 import contextlib
+import logging
+import os
 import signal
+import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 
@@ -18,27 +22,53 @@ def add_workers(parser: Parser, checkpoint: bool = True) -> None:
         group.add_argument("--checkpoint", metavar="FILE", help="keep finished replicates here, and resume from it")
 
 
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it even if it is killed outright."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # where an orphan gets another parent
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextlib.contextmanager
+def _on_cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs Dask: run pip install ".[dask]" in the project\'s folder.') from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"No Dask scheduler answers at {address} ({error}): start one with dask scheduler.") from None
+    # These would log a traceback for each replicate that a lost cluster takes with it; one message says so instead.
+    noisy = map(logging.getLogger, ("distributed", "distributed.client", "concurrent.futures"))
+    levels = {logger: logger.level for logger in noisy}
+    try:
+        for logger in levels:
+            logger.setLevel(logging.CRITICAL)
+        with client:
+            yield client.get_executor()
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
+
+
 @contextlib.contextmanager
 def executor_for(arguments: Arguments) -> Iterator[Executor | None]:
     if arguments.scheduler:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise ValueError('--scheduler needs Dask: run pip install ".[dask]" in the project\'s folder.') from None
-        try:
-            client = Client(arguments.scheduler, timeout=10)
-        except (OSError, ValueError) as error:
-            raise ValueError(
-                f"No Dask scheduler answers at {arguments.scheduler} ({error}): start one with dask scheduler."
-            ) from None
-        with client:
-            yield client.get_executor()
+        with _on_cluster(arguments.scheduler) as executor:
+            yield executor
     elif arguments.jobs is None or whole(arguments.jobs, "--jobs") == 1:
         yield None
     else:
         from loky import ProcessPoolExecutor
 
-        pool = ProcessPoolExecutor(arguments.jobs, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+        pool = ProcessPoolExecutor(arguments.jobs, initializer=_serve, initargs=(os.getpid(),))
         try:
             yield pool
         finally:

@@ -3,9 +3,11 @@
 import contextlib
 import functools
 import os
+import tempfile
 import warnings
 from collections.abc import Callable, Generator
-from concurrent.futures import BrokenExecutor, Executor, as_completed
+from concurrent.futures import Executor, Future, as_completed
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +23,10 @@ Task = Callable[[int], Any]  # from a seed to something that JSON can hold
 class Replicates(NamedTuple):
     values: list[Any]  # of those that succeeded, in the order of their seeds
     failures: list[str]
+
+
+class _WorkersLost(Exception):
+    """The executor failed, and not the task. Its cause says how."""
 
 
 def spawned_seed(seed: int, index: int) -> int:
@@ -68,15 +74,40 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
         payload = cloudpickle.dumps(task)
     except Exception as error:
         raise ValueError(f"The model cannot be sent to workers ({error}): run without an executor.") from None
-    futures = {executor.submit(_work, payload, os.getpid(), seed): index for index, seed in seeds.items()}
+    waiting: dict[Future[Outcome], int] = {}
     try:
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    except BrokenExecutor as error:
-        raise OSError(f"A worker died ({type(error).__name__}). With a checkpoint, run again to resume.") from error
+        for index, seed in seeds.items():
+            waiting[executor.submit(_work, payload, os.getpid(), seed)] = index
+        for future in as_completed(waiting):
+            outcome = future.result()
+            yield waiting.pop(future), outcome
+    except Exception as error:  # the task's own errors are outcomes, and each executor has its own kinds
+        if is_interrupt(error):
+            raise
+        for future, index in waiting.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                yield index, future.result()
+        raise _WorkersLost from error
     finally:
-        for future in futures:
+        for future in waiting:
             future.cancel()
+
+
+def _rescued(done: dict[int, Outcome], identity: Any, seed: int) -> Path:
+    """A new checkpoint in the temporary folder, for a run that had none."""
+    handle, name = tempfile.mkstemp(".jsonl", "mmdparticles-")
+    os.close(handle)
+    resume(Path(name), identity, seed)
+    for index, outcome in done.items():
+        append(Path(name), index, outcome)
+    return Path(name)
+
+
+def _loss(cause: BaseException | None, finished: str, way_on: str) -> OSError:
+    detail = type(cause).__name__
+    if isinstance(cause, ImportError):
+        detail = f"{cause}; install the same packages on the workers"
+    return OSError(f"A worker died or the cluster closed ({detail}), with {finished} finished. {way_on}")
 
 
 def replicate(
@@ -102,12 +133,18 @@ def replicate(
         outcomes = [done[index] for index in range(count) if index in done]
         return Replicates(*([outcome[key] for outcome in outcomes if key in outcome] for key in ("value", "error")))
 
-    # One BLAS thread everywhere, since its rounding may depend on their number.
-    with keeping(so_far), _one_blas_thread(), contextlib.closing(_finish(task, seeds, executor)) as finishing:
-        for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
-            done[index] = outcome
-            if path is not None:
-                append(path, index, outcome)
+    try:
+        # One BLAS thread everywhere, since its rounding may depend on their number.
+        with keeping(so_far), _one_blas_thread(), contextlib.closing(_finish(task, seeds, executor)) as finishing:
+            for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
+                done[index] = outcome
+                if path is not None:
+                    append(path, index, outcome)
+    except _WorkersLost as lost:
+        way_on = f"They are kept in {path}: run again to resume." if path and done else "Run again."
+        if done and not path:
+            way_on = f"They are kept in {_rescued(done, identity, seed)}: to resume, give that file as the checkpoint."
+        raise _loss(lost.__cause__, f"{len(done):,} of {count:,} {label}", way_on) from lost.__cause__
     found = so_far()
     if not found.values:
         raise ValueError(f"All {count} {label} failed. The first: {found.failures[0]}")
