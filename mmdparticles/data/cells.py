@@ -14,7 +14,7 @@ _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null
 _MISSING |= {"-", "--", ".", "..", "?", "—"}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 _SIGNS = str.maketrans("−–‐‑‒’", "-----'")
-_FORTRAN = re.compile(r"([-+]?[0-9]*\.[0-9]*|[-+]?[0-9]+(?=.[-+]))[dD]([-+]?[0-9]+)")  # 1.5D+03, but not 2d6
+_FORTRAN = re.compile(r"([-+]?[0-9]*[.,][0-9]*|[-+]?[0-9]+(?=.[-+]))[dD]([-+]?[0-9]+)")  # 1.5D+03, but not 2d6
 _CURRENCY = "[$€£¥₹]"
 _PARTS = re.compile(
     rf"([+-]?)({_CURRENCY}?) ?([+-]?)([.,]?[0-9](?:[0-9.,' ]*[0-9])?\.?)([eE][+-]?[0-9]+)?"

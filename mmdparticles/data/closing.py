@@ -77,7 +77,12 @@ def _summary_start(columns: Sequence[Column], rows: dict[int, list[str]]) -> tup
     if unnamed and 0 < filled == max(_agreement(columns, last, last, rounded=True)[1:]):
         return last, True
     if filled and filled in (sums, means):
-        return last, filled > 1 and (last > 4 or filled > 2 or any(map(is_word, rows[last])))
+        return last, filled > 1
+    for row in earlier:  # a total with more rows below it: those may be data
+        if _is_labelled(rows[row], _TOTALS) or _is_labelled(rows[row], _STATISTICS):
+            filled, sums, means = _agreement(columns, row, row, rounded=True)
+            if 0 < filled == max(sums, means):
+                return row, False
     return None, False
 
 

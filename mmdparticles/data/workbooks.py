@@ -22,7 +22,7 @@ from .tables import HEAD_LINES, Table, from_rows, layout_of
 Cells = dict[int, dict[int, str]]  # those that hold something, by line and then by column from 0
 
 _WIDEST_GAP = 50  # empty columns that are kept, so that a column's number is the one in the spreadsheet
-_BYTES_PER_CELL = 32  # in calamine's rectangle
+_BYTES_PER_CELL = 72  # of a sheet's rectangle, as calamine was measured to take
 _NO_RESULT = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v>0?</v>)?</c>")
 _RECALCULATE = "Open the workbook in a spreadsheet program and save it again."
 

@@ -113,6 +113,7 @@ def test_named_formats(content):
         written(np.savez_compressed, points=ROWS),
         written(scipy.io.savemat, {"points": ROWS, "count": 3}, do_compression=True),
         "[m],[kg]\n1.5,10\n2.125,14\n3.5,19\n",
+        "P1 1.5 10\nP2 2.125 14\nP3 3.5 19\n",
         "<x>,<y>\n1.5,10\n2.125,14\n3.5,19\n",
     ],
     ids=lambda content: repr(content[:12]),

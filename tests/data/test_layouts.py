@@ -97,9 +97,11 @@ def test_a_last_row_of_data_stays(last):
     assert len(read("plot,length,mass\n" + NAMED + last)) == 5
 
 
-def test_a_lone_sum_is_kept_and_told():
+def test_a_doubtful_sum_is_kept_and_told():
     points = read("x\n2\n3\n5\n10\n")
     assert len(points) == 4 and "Kept line 5" in said(points)
+    points = read("plot,length,mass\n" + NAMED + "Total crop,12.25,65\nE,5,5\n")
+    assert len(points) == 6 and "Kept line 6" in said(points)
 
 
 @pytest.mark.parametrize(
