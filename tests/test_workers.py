@@ -24,7 +24,7 @@ def start(folder, *words):
     """A long test, once it has finished a few replicates."""
     np.save(folder / "data.npy", np.random.default_rng(0).normal(size=40))
     (folder / "a.csv").write_text("earlier")
-    common = "test normal data.npy --replicates 2000 --quiet --checkpoint done.jsonl -o a.csv"
+    common = "test normal data.npy --replicates 600 --quiet --checkpoint done.jsonl -o a.csv"
     command = [sys.executable, "-m", "mmdparticles", *common.split(), *words]
     process = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
     while process.poll() is None and finished(folder) < 3:
@@ -97,5 +97,5 @@ def test_a_killed_dask_worker_and_a_closed_cluster(tmp_path, monkeypatch):
     finally:
         process.kill()
     assert process.returncode == 1 and said.count("\n") == 1, said
-    assert f"with {finished(tmp_path)} of 2,000 replicates finished. They are kept in done.jsonl" in said
+    assert f"with {finished(tmp_path)} of 600 replicates finished. They are kept in done.jsonl" in said
     assert (tmp_path / "a.csv").read_text() == "earlier"

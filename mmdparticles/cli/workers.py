@@ -46,16 +46,20 @@ def _on_cluster(address: str) -> Iterator[Executor]:
     except (OSError, ValueError) as error:
         raise ValueError(f"No Dask scheduler answers at {address} ({error}): start one with dask scheduler.") from None
     # These would log a traceback for each replicate that a lost cluster takes with it; one message says so instead.
-    noisy = map(logging.getLogger, ("distributed", "distributed.client", "concurrent.futures"))
-    levels = {logger: logger.level for logger in noisy}
+    for name in (
+        "distributed",
+        "distributed.client",
+        "tornado",
+        "tornado.application",
+        "asyncio",
+        "concurrent.futures",
+    ):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        for logger in levels:
-            logger.setLevel(logging.CRITICAL)
-        with client:
-            yield client.get_executor()
+        yield client.get_executor()
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        with contextlib.suppress(Exception):  # closing passes on whatever went wrong in reconnecting
+            client.close()
 
 
 @contextlib.contextmanager
