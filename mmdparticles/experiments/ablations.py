@@ -1,17 +1,18 @@
 """One setting of PGD at a time, and its two ingredients apart."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..descent.schedules import exponential, polynomial
 from ..render.colours import BLUE, GREEN, GREY, INK, PURPLE, VERMILION
-from ..render.scene import Axis, Layer, Panel, span
+from ..render.scene import Axis, Layer, Panel, number, span
 from . import charts
-from .cases import G_AND_K, LOTKA_VOLTERRA, Case
-from .g_and_k import STARTS
-from .lab import Claim, Lab, Report, quartiles, typical, verdict
-from .trials import EXCESS, REACHED, paper_settings, trial
+from .cases import G_AND_K, LOTKA_VOLTERRA_AS_CODED, Case
+from .g_and_k import CASES, STARTS
+from .lab import CODE, NOT_RUN, TEXT, Claim, Lab, Report, Table, quartiles, typical, verdict
+from .trials import CLOSE, EXCESS, REACHED, paper_settings, step_decay, steps_to_get_close, told_steps, trial
 
 _FLOOR = 1e-3  # of the excess, on a logarithmic axis
 _INGREDIENTS = "ingredients"
@@ -25,7 +26,8 @@ def _sweeps(case: Case, steps: int) -> dict[str, dict[Any, dict[str, Any]]]:
     fixed, shrinking = ({"lengthscale": final, "anneal": False}, {"lengthscale": pgd["lengthscale"], "anneal": True})
     return {
         "first step size": {
-            v: pgd | {"step_size": polynomial(v, 0.1)} for v in ((0.03, 0.1, 0.3, 1.0) if small else (30, 100, 300))
+            v: pgd | {"step_size": polynomial(v, step_decay(case))}
+            for v in ((0.03, 0.1, 0.3, 1.0) if small else (30, 100, 300))
         },
         "exponential decay, 1 − η": {
             v: pgd | {"lengthscale": exponential(widest, 1 - v, final)} for v in (0.0005, 0.001, 0.01)
@@ -60,72 +62,102 @@ def _panel(box: Any, title: str, sweep: str, found: dict[Any, np.ndarray], defau
     return panel
 
 
-def _claims(case: Case, excess: dict[str, dict[Any, np.ndarray]]) -> list[Claim]:
-    middle = {sweep: {key: np.median(values) for key, values in found.items()} for sweep, found in excess.items()}
-    small, parts, ridge = case.model == G_AND_K.model, middle[_INGREDIENTS], middle["ridge λ"]
-    scarce, *enough = middle["latents n"].values()
+class Study(NamedTuple):
+    """One model's ablations, in one set-up."""
+
+    settings: dict[str, dict[Any, dict[str, Any]]]
+    excess: dict[str, dict[Any, np.ndarray]]  # by sweep and by setting
+    speed: dict[str, float]  # the steps that each choice of ingredients takes to get close
+    default: np.ndarray
+
+
+def _study(lab: Lab, case: Case, start: tuple[float, ...], steps: int, seeds: int) -> Study:
+    def measured(options: dict[str, Any]) -> dict[str, np.ndarray]:
+        # One label for all, so that a setting which recurs in several sweeps is read from its checkpoint.
+        return lab.repeat(f"ablations, {case.model}", seeds, trial, case, options | {"start": start}, 0.0, steps)
+
+    sweeps = _sweeps(case, steps)
+    runs = {sweep: {key: measured(options) for key, options in found.items()} for sweep, found in sweeps.items()}
+    excess = {sweep: {key: run["excess"] for key, run in found.items()} for sweep, found in runs.items()}
+    speed = {name: steps_to_get_close(run["excesses"], steps) for name, run in runs[_INGREDIENTS].items()}
+    return Study(sweeps, excess, speed, measured({})["excess"])
+
+
+def _judged(study: Study, small: bool) -> dict[str, tuple[str, str, str]]:
+    """For each sweep: what the paper says, our figure, and the verdict."""
+    middle = {sweep: [float(np.median(v)) for v in found.values()] for sweep, found in study.excess.items()}
 
     def alike(medians: list[float]) -> bool:
         return max(medians) <= max(REACHED, 3 * min(medians))
 
-    def steady(sweep: str) -> tuple[str, bool]:
-        return "little effect", alike(list(middle[sweep].values()))
-
-    expected = {sweep: steady(sweep) for sweep in excess}
-    expected["latents n"] = (
-        f"{50 if small else 10} are enough, and fewer are worse",
-        scarce > max(enough) and alike(enough),
-    )
-    if small:
-        expected["ridge λ"] = "smaller is better", ridge[1e-5] < ridge[1.0]
-    expected[_INGREDIENTS] = (
-        ("the preconditioner matters more", max(parts["PGD, fixed"], REACHED) < parts["GD, adaptive"])
-        if small
-        else ("the adaptive lengthscale matters more", max(parts["GD, adaptive"], REACHED) < parts["PGD, fixed"])
-    )
-    return [
-        Claim(
-            f"{case.model}: {sweep}",
+    def judged(sweep: str, paper: str, holds: bool) -> tuple[str, str, str]:
+        return (
             paper,
-            "excess at " + "; ".join(f"{key}: {typical(v, 2)}" for key, v in excess[sweep].items()),
-            verdict(holds),
+            f"an excess of at most {number(max(middle[sweep]), 2)}",
+            verdict(holds, min(middle[sweep]) <= REACHED),
         )
-        for sweep, (paper, holds) in expected.items()
-    ]
+
+    found = {sweep: judged(sweep, "little effect", alike(medians)) for sweep, medians in middle.items()}
+    (scarce, *enough), ridge = middle["latents n"], middle["ridge λ"]
+    enough_words = f"{50 if small else 10} are enough, and fewer are worse"
+    found["latents n"] = judged("latents n", enough_words, scarce > max(enough) and alike(enough))
+    if small:
+        found["ridge λ"] = judged("ridge λ", "smaller is better", ridge[0] < ridge[-1])
+    ahead, behind = (study.speed[name] for name in ("PGD, fixed", "GD, adaptive")[:: 1 if small else -1])
+    paper = f"the {'preconditioner' if small else 'adaptive lengthscale'} matters more"
+    ours = (
+        f"alone, it gets close in {told_steps(ahead)} steps" if math.isfinite(ahead) else "alone, it never gets close"
+    )
+    return found | {_INGREDIENTS: (paper, ours, verdict(ahead < behind, math.isfinite(min(ahead, behind))))}
 
 
 def run(lab: Lab) -> Report:
-    seeds = lab.size(10, 2)
-    problems = [(G_AND_K, STARTS[0], lab.size(3000, 100)), (LOTKA_VOLTERRA, (90.0, 90.0), lab.size(12_000, 100))]
-    boxes, panels, claims = iter(charts.boxes(4, 3)), [], []
-    numbers: dict[str, Any] = {}
-    settings: dict[str, Any] = {"seeds": seeds}
-    for case, start, steps in problems:
-
-        def measured(options: dict[str, Any], case: Case = case, start: Any = start) -> np.ndarray:
-            # One label for all, so that a setting which recurs in several sweeps is read from its checkpoint.
-            return lab.repeat(f"ablations, {case.model}", seeds, trial, case, options | {"start": start}, 0.0, 0)[
-                "excess"
-            ]
-
-        sweeps = settings[case.model] = _sweeps(case, steps)
-        excess = {sweep: {key: measured(options) for key, options in runs.items()} for sweep, runs in sweeps.items()}
-        default = measured({})
-        panels += [
-            _panel(next(boxes), f"{case.model}: excess", sweep, found, default) for sweep, found in excess.items()
+    many, few, short = lab.size(10, 2), lab.size(4, 2), lab.size(3000, 60)
+    studies = {
+        ("g-and-k", CODE): _study(lab, CASES[CODE], STARTS[CODE][0], short, many),
+        ("g-and-k", TEXT): _study(lab, CASES[TEXT], STARTS[TEXT][0], short, few),
+        ("Lotka–Volterra", CODE): _study(lab, LOTKA_VOLTERRA_AS_CODED, (90.0, 90.0), lab.size(12_000, 60), few),
+    }
+    judged = {key: _judged(study, key[0] == "g-and-k") for key, study in studies.items()}
+    claims = [
+        Claim(f"{model}: {sweep}", *found, judged[model, TEXT][sweep][2] if (model, TEXT) in judged else NOT_RUN)
+        for (model, setup), sweeps in judged.items()
+        for sweep, found in sweeps.items()
+        if setup == CODE
+    ]
+    tables = []
+    for model in dict.fromkeys(model for model, _ in studies):
+        own = {setup: study for (other, setup), study in studies.items() if other == model}
+        lines = [
+            [sweep, str(key), *(typical(study.excess[sweep][key], 2) for study in own.values())]
+            for sweep, found in own[CODE].excess.items()
+            for key in found
         ]
-        claims += _claims(case, excess)
-        numbers[case.model] = {
-            sweep: {key: quartiles(v) for key, v in found.items()} for sweep, found in excess.items()
-        }
-        numbers[case.model]["default"] = quartiles(default)
+        tables.append(
+            Table(f"{model}: excess at the last step", ["Sweep", "Setting", *map(str.capitalize, own)], lines)
+        )
+    speeds = [[*key, *map(told_steps, study.speed.values())] for key, study in studies.items()]
+    tables.append(Table(f"Steps to an excess of {CLOSE}", ["Model", "Set-up", *_COLOURS], speeds))
+    boxes = iter(charts.boxes(4, 3))
+    panels = [
+        _panel(next(boxes), f"{model}: excess", sweep, found, study.default)
+        for (model, setup), study in studies.items()
+        for sweep, found in study.excess.items()
+        if setup == CODE
+    ]
     method = (
-        f"{seeds} data sets; g-and-k from its first start and Lotka–Volterra from (90, 90). The paper gives its grid "
-        f"of step sizes only, and the others are ours. {EXCESS} “Little effect” holds if every setting's median does, "
-        "or all lie within a factor of 3. All is judged at the last step, where an ingredient matters more if the "
-        "other alone is worse and has not reached the minimum."
+        f"g-and-k from its first start, on {many} data sets in the code's set-up and {few} in the text's; "
+        f"Lotka–Volterra from (90, 90), on {few}. The paper gives its grid of step sizes only, and the others are "
+        f"ours. {EXCESS} “Little effect” holds if every setting's median does, or all lie within a factor of 3. An "
+        "ingredient matters more if, alone, it gets close in fewer steps than the other."
     )
-    figure = charts.figure(
-        "Ablations", f"Medians and quartiles of {seeds} data sets; an excess below {_FLOOR} is drawn there.", panels
-    )
-    return Report(settings, numbers, claims, figure, method)
+    caption = f"Medians and quartiles in the code's set-up; an excess below {_FLOOR} is drawn there."
+    numbers = {
+        ", ".join(name): {
+            sweep: {key: quartiles(v) for key, v in found.items()} for sweep, found in study.excess.items()
+        }
+        | {"default": quartiles(study.default), "steps to get close": study.speed}
+        for name, study in studies.items()
+    }
+    settings = {", ".join(name): study.settings for name, study in studies.items()}
+    return Report(settings, numbers, claims, charts.figure("Ablations", caption, panels), method, tables)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..render.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION
+from ..render.colours import BLUE, GREEN, ORANGE, PURPLE, VERMILION
 from ..render.scene import Axis, Box, Layer, Panel, Scene, grid_of, span
 
-COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "code's NGD": INK, "PGD, step 1": INK, "default": BLUE}
+COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "default": BLUE}
 _CELL = (380, 330)
 
 

@@ -1,112 +1,190 @@
 """The g-and-k distribution: what preconditioning buys."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..descent.schedules import polynomial
+from ..descent.projection import natural_matrix
+from ..models.builtin import even_uniforms, normal_quantile
 from ..render.colours import GREY
+from ..render.scene import Box, Panel, number
+from ..witness.kernels import GAUSSIAN
 from . import charts
-from .cases import G_AND_K
-from .lab import Claim, Lab, Report, quartiles, typical, verdict
-from .trials import EXCESS, curve_steps, paper_settings, trial
+from .cases import G_AND_K, G_AND_K_AS_CODED, Case
+from .lab import CODE, TEXT, Claim, Lab, Report, Table, quartiles, typical, verdict
+from .trials import CLOSE, EXCESS, curve_steps, paper_settings, steps_to_get_close, told_steps, trial
 
-STARTS = [(3.5, 2.0, 0.6, math.exp(-0.8)), (2.0, 2.0, 1.3, math.exp(-0.6))]
-_BOLDER, _CHANGE = "PGD, step 1", "a first step of 1, the top of the paper's own grid"
+CASES = {CODE: G_AND_K_AS_CODED, TEXT: G_AND_K}
+STARTS = {
+    CODE: [(3.5, 2.0, 0.6, -0.8), (2.0, 2.0, 1.3, -0.6)],
+    TEXT: [(3.5, 2.0, 0.6, math.exp(-0.8)), (2.0, 2.0, 1.3, math.exp(-0.6))],
+}
+SETUPS = (
+    "**The code:** an exponent of −0.693; b through a softplus, and coordinates scaled by (1, 0.75, 0.375, 0.2); no "
+    "box; PGD's steps decay with the power 0.01; “NGD” is PGD's matrix at a fixed ℓ. **The text:** an exponent of 0.5, "
+    "its box, the power 0.1, and the true NGD."
+)
+Runs = dict[str, dict[str, np.ndarray]]  # by method, with the two starts one after the other
+
+
+def _measured(lab: Lab, setup: str, steps: int, seeds: int) -> tuple[dict[str, Any], Runs]:
+    settings = {name: paper_settings(CASES[setup], name.lower(), steps) for name in ("GD", "NGD", "PGD")}
+    settings["default"] = {}
+    runs = {}
+    for name, options in settings.items():
+        pair = [
+            lab.repeat(f"g-and-k, {name}", seeds, trial, CASES[setup], options | {"start": start}, 0.0, steps)
+            for start in STARTS[setup]
+        ]
+        runs[name] = {key: np.concatenate([found[key] for found in pair]) for key in pair[0]}
+    return settings, runs
+
+
+def _figures(runs: Runs, steps: int) -> dict[str, dict[str, Any]]:
+    at, each = curve_steps(steps), {name: np.median(found["seconds"] / found["steps"]) for name, found in runs.items()}
+    budget = min(each[name] for name in ("GD", "NGD", "PGD")) * steps
+    return {
+        name: {
+            "excess": found["excess"],
+            "excess in equal time": np.array([np.interp(budget / each[name], at - 1, c) for c in found["excesses"]]),
+            "steps to get close": steps_to_get_close(found["excesses"], steps),
+            "dominated %": 100 * np.average(found["left"] >= found["right"], axis=1, weights=np.gradient(at)),
+        }
+        for name, found in runs.items()
+    }
+
+
+def _verdicts(figures: dict[str, dict[str, Any]]) -> list[str]:
+    gd, ngd, pgd = ({key: np.median(values) for key, values in figures[name].items()} for name in ("GD", "NGD", "PGD"))
+    timed = "excess in equal time"
+    return [
+        verdict(pgd["excess"] < gd["excess"]),
+        verdict(ngd["excess"] < gd["excess"]),
+        verdict((ngd["steps to get close"], ngd["excess"]) < (pgd["steps to get close"], pgd["excess"])),
+        verdict(pgd[timed] < gd[timed]),
+        verdict(pgd["dominated %"] > 50),
+    ]
+
+
+def _slowest_directions(case: Case, steps: int) -> dict[str, float]:
+    """Near the truth, the steps that each method needs to shrink its slowest error by a factor of e."""
+    model, latents = case.coded(), normal_quantile(even_uniforms(np.random.default_rng(0), 2000, 1))
+    draw = model.draw(model.coordinates(case.truth), latents)
+    jacobian = np.asarray(draw.jacobian())
+    hessian = np.asarray(natural_matrix(GAUSSIAN, draw.points, case.lengthscale, jacobian))  # of ½MMD²
+    gram, pgd = jacobian[:, 0].T @ jacobian[:, 0] / len(latents), paper_settings(case, "pgd", steps)
+    rates = {
+        "GD": paper_settings(case, "gd", steps)["step_size"] * np.linalg.eigvalsh(hessian)[0],
+        "PGD": pgd["step_size"](steps // 2)
+        * np.linalg.eigvals(np.linalg.solve(gram + pgd["ridge"] * np.eye(4), hessian)).real.min(),
+    }
+    tails = np.square(jacobian[np.abs(latents[:, 0]) > 2]).sum() / np.square(jacobian).sum()
+    return {name: float(1 / rate) for name, rate in rates.items()} | {"tails": float(tails)}
+
+
+def _panels(boxes: list[Box], setup: str, runs: Runs, steps: int) -> list[Panel]:
+    at, panels = curve_steps(steps), []
+    for box, pair in zip(boxes, ([0, 1], [2, 3]), strict=False):
+        lines = [
+            (np.median(half, axis=0)[:, pair], charts.COLOURS[name], name * (place == 0))
+            for name, found in runs.items()
+            for place, half in enumerate(np.array_split(found["path"], 2))
+        ]
+        truth = np.take(CASES[setup].truth, pair).tolist()
+        panels.append(charts.paths(box, f"Paths in {setup}'s set-up", ["abgk"[k] for k in pair], lines, truth))
+    curves = [
+        charts.Runs(at, np.maximum(found["excesses"], 1e-3), charts.COLOURS[name], name) for name, found in runs.items()
+    ]
+    colours = {"left": charts.COLOURS["PGD"], "right": GREY}
+    sides = [charts.Runs(at, np.exp(runs["PGD"][side]), colour, f"{side} side") for side, colour in colours.items()]
+    return [
+        *panels,
+        charts.bands(boxes[2], "Excess, down to 0.001", "step + 1", curves, log_x=True),
+        charts.bands(boxes[3], "Gradient dominance, PGD", "step + 1", sides, log_x=True),
+    ]
 
 
 def run(lab: Lab) -> Report:
-    steps, seeds = lab.size(3000, 300), lab.size(10, 2)
-    settings = {name: paper_settings(G_AND_K, name.lower(), steps) for name in ("GD", "NGD", "PGD")}
-    settings |= {_BOLDER: settings["PGD"] | {"step_size": polynomial(1.0, 0.1)}, "default": {}}
-    runs = {
-        name: [
-            lab.repeat(f"g-and-k, {name}", seeds, trial, G_AND_K, options | {"start": start}, 0.0, steps)
-            for start in STARTS
-        ]
-        for name, options in settings.items()
-    }
-    both = {name: {key: np.concatenate([r[key] for r in pair]) for key in pair[0]} for name, pair in runs.items()}
-    excess, seconds = ({name: found[key] for name, found in both.items()} for key in ("excess", "seconds"))
-    middle, at = {name: np.median(values) for name, values in excess.items()}, curve_steps(steps)
-    each = {name: np.median(found["seconds"] / found["steps"]) for name, found in both.items()}
-    budget = min(each[name] for name in ("GD", "NGD", "PGD")) * steps
-    in_time = {
-        name: [np.interp(budget / each[name], at - 1, curve) for curve in both[name]["excesses"]] for name in both
-    }
-    rival = min(np.median(in_time[name]) for name in ("GD", "NGD"))
-    dominated = both["PGD"]["left"] >= both["PGD"]["right"]
-    share = np.average(dominated, axis=1, weights=np.gradient(at))
+    steps, seeds = lab.size(3000, 100), {CODE: lab.size(10, 2), TEXT: lab.size(5, 2)}
+    settings, runs = {}, {}
+    for setup in CASES:
+        settings[setup], runs[setup] = _measured(lab, setup, steps, seeds[setup])
+    figures = {setup: _figures(runs[setup], steps) for setup in CASES}
+    slowest = {setup: _slowest_directions(case, steps) for setup, case in CASES.items()}
 
-    def told(values: dict) -> str:
-        return "; ".join(f"{name} {typical(found, 2)}" for name, found in values.items())
+    def middle(name: str, key: str) -> float:
+        return float(np.median(figures[CODE][name][key]))
 
-    claims = [
-        Claim(
-            "PGD and NGD end below GD",
-            "GD stays far from the minimum",
-            f"excess: {told(excess)}",
-            verdict(
-                max(middle["PGD"], middle["NGD"]) < middle["GD"],
-                max(middle[_BOLDER], middle["NGD"]) < middle["GD"],
-                _CHANGE,
-            ),
+    def beside_gd(name: str, key: str = "excess") -> str:
+        return f"{number(middle(name, key) / middle('GD', key), 2)} of GD's excess"
+
+    stated = [
+        ("PGD ends below GD", "0.14 of GD's MMD², in the authors' results", beside_gd("PGD")),
+        ("NGD ends below GD", "plotted", beside_gd("NGD")),
+        (
+            "NGD is a little quicker than PGD, step for step",
+            "plotted",
+            f"{told_steps(middle('NGD', 'steps to get close'))} steps to get close",
         ),
-        Claim(
-            "NGD is slightly better than PGD, step for step",
-            "slightly lower MMD",
-            "as above",
-            verdict(middle["NGD"] < middle["PGD"]),
-        ),
-        Claim(
-            "For equal time, PGD beats GD and NGD",
-            "lower MMD",
-            f"excess after {budget:.2g} s: {told(in_time)}",
-            verdict(np.median(in_time["PGD"]) < rival, np.median(in_time[_BOLDER]) < rival, _CHANGE),
-        ),
-        Claim(
-            "Gradient dominance holds along PGD's path",
+        ("In equal time, PGD beats GD", "plotted", beside_gd("PGD", "excess in equal time")),
+        (
+            "Gradient dominance holds along most of PGD's path",
             "plotted, C = 0.01",
-            f"{typical(100 * share)}% of the steps",
-            verdict(np.median(share) > 0.5),
+            f"{middle('PGD', 'dominated %'):.0f}% of the steps",
         ),
     ]
-
-    boxes, panels = charts.boxes(2, 3), []
-    for box, pair in zip(boxes, ([0, 1], [2, 3]), strict=False):
-        lines = [
-            (np.median(found["path"], axis=0)[:, pair], charts.COLOURS[name], name * (place == 0))
-            for name in runs
-            for place, found in enumerate(runs[name])
+    claims = [Claim(*words, *pair) for words, *pair in zip(stated, *map(_verdicts, figures.values()), strict=True)]
+    lines = [
+        [
+            setup,
+            name,
+            typical(f["excess"], 2),
+            typical(f["excess in equal time"], 2),
+            told_steps(f["steps to get close"]),
         ]
-        names, truth = ["abgk"[k] for k in pair], np.take(G_AND_K.truth, pair).tolist()
-        panels.append(charts.paths(box, "Paths from two starts", names, lines, truth))
-    for box, label, pace in ((boxes[2], "step + 1", dict.fromkeys(each, 1.0)), (boxes[3], "seconds", each)):
-        curves = [
-            charts.Runs(at * pace[name], found["mmd2"], charts.COLOURS[name], name) for name, found in both.items()
-        ]
-        panels.append(charts.bands(box, "MMD² at ℓ = 2", label, curves, log_x=True))
-    for box, name in zip(boxes[4:], ("PGD", "default"), strict=True):
-        sides = [
-            charts.Runs(at, np.exp(both[name][side]), colour, f"{side} side")
-            for side, colour in (("left", charts.COLOURS[name]), ("right", GREY))
-        ]
-        panels.append(charts.bands(box, f"Gradient dominance, {name}", "step + 1", sides, log_x=True))
-    numbers = {
-        name: {
-            "excess": quartiles(excess[name]),
-            "seconds": quartiles(seconds[name]),
-            "theta": np.median(both[name]["theta"], axis=0),
-        }
-        for name in both
-    }
+        for setup in CASES
+        for name, f in figures[setup].items()
+    ]
+    why = [
+        [setup, f"{found['tails']:.0%}", number(found["GD"], 2), number(found["PGD"], 2)]
+        for setup, found in slowest.items()
+    ]
+    tables = [
+        Table(
+            "The ends of the runs", ["Set-up", "Fit", "Excess", "In GD's time", f"Steps to an excess of {CLOSE}"], lines
+        ),
+        Table(
+            "Steps that shrink the slowest error by a factor of e, near the truth",
+            ["Set-up", "The tails' share of mean JᵀJ", "GD", "PGD"],
+            why,
+        ),
+    ]
+    text = slowest[TEXT]
+    findings = [
+        f"With the text's heavy tails, the 5% of particles that are furthest out make {text['tails']:.0%} of mean JᵀJ, "
+        "though the kernel hardly feels them; PGD divides its step by that matrix, and so needs "
+        f"{text['PGD'] / text['GD']:.1f} times GD's steps in its slowest direction. In the code's set-up that ratio is "
+        f"{number(slowest[CODE]['PGD'] / slowest[CODE]['GD'], 2)}."
+    ]
     method = (
-        f"{seeds} data sets, each from two starts; {steps:,} steps and λ = 0.001, as in the authors' code. The "
-        f"exponent is the text's 0.5, and NGD is the true double expectation. {EXCESS}"
+        f"{seeds[CODE]} data sets for the code's set-up and {seeds[TEXT]} for the text's, each from two starts; "
+        f"{steps:,} steps, 600 fresh latents each, and λ = 0.001. {SETUPS} {EXCESS}"
     )
+    boxes = charts.boxes(2, 4)
+    panels = [
+        panel for row, setup in enumerate(CASES) for panel in _panels(boxes[4 * row :], setup, runs[setup], steps)
+    ]
     figure = charts.figure(
-        "The g-and-k distribution",
-        f"Medians and quartiles of {seeds} data sets. A run that has stopped is drawn level.",
-        panels,
+        "The g-and-k distribution", "Medians and quartiles. A run that has stopped is drawn level.", panels
     )
-    return Report({"seeds": seeds, "starts": STARTS, "runs": settings}, numbers, claims, figure, method)
+    numbers = {
+        setup: {
+            name: {key: quartiles(v) if np.ndim(v) else v for key, v in f.items()} for name, f in figures[setup].items()
+        }
+        | {"slowest direction": slowest[setup]}
+        for setup in CASES
+    }
+    return Report(
+        {"seeds": seeds, "starts": STARTS, "runs": settings}, numbers, claims, figure, method, tables, findings
+    )

@@ -14,14 +14,22 @@ from ..inference.checkpoint import fingerprint
 from ..inference.replicates import replicate
 from ..render.scene import Scene, number
 
-HOLDS, WITH_CHANGES, FAILS = "holds", "holds with these changes", "does not hold"
+HOLDS, FAILS, NO_VERDICT, NOT_RUN = "holds", "does not hold", "no verdict: the runs did not fit", "not run"
+CODE, TEXT = "the code", "the text"  # whose set-up
 
 
 class Claim(NamedTuple):
     claim: str
     paper: str
-    ours: str
-    verdict: str
+    ours: str  # one figure, under the code's set-up
+    verdict: str  # likewise
+    as_written: str  # the verdict under the text's
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
 
 
 class Report(NamedTuple):
@@ -30,6 +38,8 @@ class Report(NamedTuple):
     claims: list[Claim]
     figure: Scene
     method: str  # how it was run, for the claims page
+    tables: list[Table]
+    findings: Sequence[str] = ()  # what explains the figures
 
 
 @dataclass
@@ -73,5 +83,6 @@ def typical(values: Sequence[float] | np.ndarray, digits: int = 3) -> str:
     return f"{median} [{low}, {high}]"
 
 
-def verdict(as_written: Any, with_changes: Any = False, changes: str = "") -> str:
-    return HOLDS if as_written else f"{WITH_CHANGES}: {changes}" if with_changes else FAILS
+def verdict(holds: Any, fitted: Any = True) -> str:
+    """A run that failed to fit supports no verdict."""
+    return NO_VERDICT if not fitted else HOLDS if holds else FAILS

@@ -11,9 +11,10 @@ from ..render.clouds import Stage
 from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..render.scene import Layer
 from . import charts
-from .lab import Claim, Lab, Report, quartiles, typical, verdict
+from .lab import Claim, Lab, Report, Table, quartiles, typical, verdict
 
 _COLOURS = {"fixed": PURPLE, "fixed, step 1.1": GREEN, "adaptive": VERMILION, "default": BLUE}
+_CODED = "fixed, step 1.1"
 _AUTHORS_CODE = {10: (0.297, 0.261), 30: (0.151, 0.114), 100: (0.0535, 0.0342), 300: (0.0177, 0.0111)}
 
 
@@ -44,7 +45,7 @@ def _trial(count: int, options: dict[str, Any], seed: int) -> dict[str, Any]:
 
 
 def run(lab: Lab) -> Report:
-    settings, seeds = _settings(lab.size(60_000, 1500)), lab.size(10, 2)
+    settings, seeds = _settings(lab.size(60_000, 1500)), lab.size(5, 2)
     runs = {
         (name, count): lab.repeat(f"ring, {name}, N = {count}", seeds, _trial, count, options)
         for name, options in settings.items()
@@ -55,29 +56,33 @@ def run(lab: Lab) -> Report:
     adaptive = runs["adaptive", 100]
     dominated = (adaptive["left"] >= adaptive["right"]).mean(axis=1)
     stranded = {name: 100 * runs[name, 100]["stranded"] for name in settings}
+
+    def lower(count: int, fixed: str) -> str:
+        return verdict(median["adaptive", count] < median[fixed, count])
+
+    def strands(fixed: str) -> str:
+        return verdict(np.median(stranded[fixed]) > 5 > np.median(stranded["adaptive"]))
+
     claims = [
         Claim(
             f"A shrinking lengthscale ends at a lower MMD, N = {count}",
-            "fixed {}, adaptive {} (the authors' code)".format(*theirs),
-            "; ".join(f"{name} {typical(final[name, count])}" for name in settings),
-            verdict(median["adaptive", count] < min(median["fixed", count], median["fixed, step 1.1", count])),
+            f"{theirs / fixed:.2f} of the fixed one's, in the authors' results",
+            f"{median['adaptive', count] / median[_CODED, count]:.2f}",
+            lower(count, _CODED),
+            lower(count, "fixed"),
         )
-        for count, theirs in _AUTHORS_CODE.items()
-    ] + [
-        Claim(
-            "A fixed lengthscale strands particles, N = 100",
-            "some stay near the centre",
-            "% over 3 sd from every mode: "
-            + "; ".join(f"{name} {typical(share, 2)}" for name, share in stranded.items()),
-            verdict(np.median(stranded["fixed"]) > 10 > np.median(stranded["adaptive"])),
-        ),
-        Claim(
-            "Gradient dominance holds until the last stage",
-            "most of the run, C = 0.01",
-            f"{typical(100 * dominated)}% of the steps",
-            verdict(np.median(dominated) > 0.5),
-        ),
+        for count, (fixed, theirs) in _AUTHORS_CODE.items()
     ]
+    share = f"{np.median(stranded[_CODED]):.0f}% of the particles"
+    claims.append(
+        Claim("A fixed lengthscale strands particles, N = 100", "plotted", share, strands(_CODED), strands("fixed"))
+    )
+    share, holds = f"{100 * np.median(dominated):.0f}% of the steps", verdict(np.median(dominated) > 0.5)
+    claims.append(Claim("Gradient dominance holds until the last stage", "plotted, C = 0.01", share, holds, holds))
+    lines = [[name, *(typical(final[name, n]) for n in _AUTHORS_CODE), typical(stranded[name], 2)] for name in settings]
+    for place, name in enumerate(("fixed", "adaptive")):
+        lines.append([f"the authors' results, {name}", *(str(pair[place]) for pair in _AUTHORS_CODE.values()), ""])
+    header = ["Run", *(f"N = {count}" for count in _AUTHORS_CODE), "% over 3 sd from every mode, N = 100"]
 
     boxes, counts = charts.boxes(2, 3), np.array(list(_AUTHORS_CODE))
     stage = Stage(shape("ring"), np.ones(2), [adaptive["start"][0]], boxes[0][2:])
@@ -111,6 +116,7 @@ def run(lab: Lab) -> Report:
     figure = charts.figure(
         "Particles on the ring", f"100 particles unless said; medians and quartiles of {seeds} seeds.", panels
     )
+    numbers["dominated share"] = quartiles(dominated)
     return Report(
-        {"seeds": seeds, "runs": settings}, numbers | {"dominated share": quartiles(dominated)}, claims, figure, method
+        {"seeds": seeds, "runs": settings}, numbers, claims, figure, method, [Table("Final MMD", header, lines)]
     )

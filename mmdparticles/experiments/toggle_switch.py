@@ -1,153 +1,136 @@
 """The table of the composite test on the toggle switch."""
 
 import math
-import time
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import models
-from ..api.fit import fit
 from ..descent.schedules import exponential, polynomial
-from ..inference.replicates import spawned_seed
 from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..render.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
-from .lab import Claim, Lab, Report, verdict
-from .trials import replay_of
+from .lab import CODE, TEXT, Claim, Lab, Report, Table, verdict
+from .toggle_fits import one_test
 
-_HORIZONS = {"level": (50, 50), "power": (20, 300), "power, horizons swapped": (300, 20)}  # of the data, of the model
+_NULL, _ALTERNATIVES = (50, 50), {CODE: (300, 20), TEXT: (20, 300)}  # the horizons of the data and of the model
 _PAPER = {"PGD": (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
-_SETS = {"PGD": (140, 70, 140), "GD, 400 starts": (20, 20, 20), "GD": (140, 70, 140), "default": (140, 140, 40)}
 _COLOURS = {"PGD": VERMILION, "GD, 400 starts": GREEN, "GD": PURPLE, "default": BLUE}
+_FITTED = 3 / TOGGLE_SWITCH.size  # the MMD² that the sampling of data and latents can explain
 
 
-def _settings(steps: int, screened: int, descents: int) -> dict[str, dict[str, Any]]:
-    common = {"steps": steps, "latents": 300, "screened": 1, "descents": 1}
-    plain = common | {"method": "gd", "step_size": 0.2, "anneal": False}
-    return {
-        "PGD": common | {"lengthscale": exponential(2000, 0.95, 120), "step_size": polynomial(0.2, 0.1), "ridge": 1e-3},
-        "GD, 400 starts": plain | {"screened": screened, "descents": descents},
-        "GD": plain,
-        "default": {},
+class Row(NamedTuple):
+    settings: dict[str, Any]
+    replicates: int
+    sets: tuple[int, int]  # for the level and for the power
+
+
+def rows(lab: Lab) -> dict[tuple[str, str], Row]:
+    coded = {"as_coded": True, "steps": lab.size(1000, 10)}
+    common = {"steps": lab.size(300, 10), "latents": 300, "screened": 1, "descents": 1}
+    pgd = common | {"lengthscale": exponential(2000, 0.95, 120), "step_size": polynomial(0.2, 0.1), "ridge": 1e-3}
+    gd = common | {"method": "gd", "step_size": 0.2, "anneal": False}
+    full = {
+        (CODE, "PGD"): Row(coded | {"method": "pgd"}, 50, (140, 140)),
+        (CODE, "GD"): Row(coded | {"method": "gd"}, 50, (70, 70)),
+        (CODE, "default"): Row({}, 19, (100, 20)),
+        (TEXT, "PGD"): Row(pgd, 19, (70, 40)),
+        (TEXT, "GD"): Row(gd, 19, (70, 40)),
+        (TEXT, "GD, 400 starts"): Row(gd | {"screened": lab.size(400, 10), "descents": lab.size(15, 2)}, 19, (10, 10)),
+        (TEXT, "default"): Row({}, 19, (100, 20)),
     }
+    return {key: Row(row.settings, 2, (2, 2)) if lab.quick else row for key, row in full.items()}
 
 
-def _estimate(model: Any, data: np.ndarray, settings: dict[str, Any], seed: int) -> Any:
-    options: dict[str, Any] = {"bounds": TOGGLE_SWITCH.bounds, "lengthscale": TOGGLE_SWITCH.lengthscale, "seed": seed}
-    options |= settings
-    if not settings:
-        return fit(model, data, **options)
-    low, high = np.transpose(TOGGLE_SWITCH.bounds)
-    starts = np.random.default_rng([seed, 4]).uniform(low, high, (options.pop("screened"), len(low)))
-    descents = options.pop("descents")
-    if len(starts) > descents:
-        unmoved: dict[str, Any] = options | {"steps": 0}
-        objective = replay_of(fit(model, data, **unmoved)).objective
-        starts = starts[np.argsort([objective.at(start, TOGGLE_SWITCH.lengthscale).witness.energy for start in starts])]
-    return min(
-        (fit(model, data, start=start, **options) for start in starts[:descents]), key=lambda result: result.mmd2
-    )
-
-
-def _trial(settings: dict[str, Any], horizons: tuple[int, int], replicates: int, seed: int) -> dict[str, float]:
-    """Whether a data set's least MMD² is above that of every replicate, which is `gof_test`'s smallest p-value."""
-    truth, model = (models.get(TOGGLE_SWITCH.model, horizon=horizon) for horizon in horizons)
-    began = time.thread_time()
-    fitted = _estimate(model, truth.sample(TOGGLE_SWITCH.truth, TOGGLE_SWITCH.size, seed), settings, seed)
-    seconds, seeds = time.thread_time() - began, (spawned_seed(seed, index) for index in range(replicates))
-    null = (_estimate(model, fitted.sample(TOGGLE_SWITCH.size, own), settings, own).mmd2 for own in seeds)
-    return {"rejected": all(value < fitted.mmd2 for value in null), "mmd2": fitted.mmd2, "seconds": seconds}
-
-
-def _rejections(found: dict[str, np.ndarray]) -> dict[str, float]:
+def measure(lab: Lab, setup: str, row: Row, case: str) -> dict[str, float]:
+    horizons, sets = (_NULL, row.sets[0]) if case == "level" else (_ALTERNATIVES[setup], row.sets[1])
+    found = lab.repeat(f"toggle switch, {case}", sets, one_test, row.settings, horizons, row.replicates)
     count, rate = len(found["rejected"]), float(found["rejected"].mean())
     extra = {"median_mmd2": float(np.median(found["mmd2"])), "seconds_per_fit": float(np.median(found["seconds"]))}
     return {"rate": rate, "error": math.sqrt(rate * (1 - rate) / count), "repetitions": count, **extra}
 
 
-def run(lab: Lab) -> Report:
-    settings, replicates = _settings(lab.size(300, 10), lab.size(400, 10), lab.size(15, 2)), lab.size(19, 2)
-    sets = {
-        name: {case: lab.size(count, 2) for case, count in zip(_HORIZONS, counts, strict=True)}
-        for name, counts in _SETS.items()
-    }
-    table = {
-        name: {
-            case: _rejections(
-                lab.repeat(f"toggle switch, {name}, {case}", sets[name][case], _trial, options, horizons, replicates)
-            )
-            for case, horizons in _HORIZONS.items()
-        }
-        for name, options in settings.items()
-    }
+def _rate(found: dict[str, float]) -> str:
+    return f"{found['rate']:.3f} ± {found['error']:.3f}"
 
-    def told(case: str, *names: str) -> str:
-        return "; ".join(
-            f"{n} {table[n][case]['rate']:.3f} ± {table[n][case]['error']:.3f} ({sets[n][case]} sets)" for n in names
-        )
 
-    rate = {case: {name: table[name][case]["rate"] for name in table} for case in _HORIZONS}
-    level, least = table["PGD"]["level"], {name: table[name]["level"]["median_mmd2"] for name in table}
-    power, swapped, fitted = rate["power"], rate["power, horizons swapped"], 1.5 / TOGGLE_SWITCH.size
-    change = "the tuning-free fit in place of the text's steps"
-    claims = [
-        Claim(
-            "PGD's test keeps its level",
-            "0.050 ± 0.018; GD 0.107 with 400 starts, 0.071 with one",
-            told("level", *table) + ". PGD never rejects at all" * (level["rate"] == 0),
-            verdict(abs(level["rate"] - 0.05) <= 3 * math.sqrt(0.05 * 0.95 / level["repetitions"])),
+def _claims(table: dict[str, dict[str, Any]]) -> list[Claim]:
+    def judged(setup: str) -> list[str]:
+        level, power = table[setup]["PGD"].values()
+        fits = level["median_mmd2"] < _FITTED
+        calibrated = abs(level["rate"] - 0.05) <= 3 * math.sqrt(0.05 * 0.95 / level["repetitions"])
+        ahead = power["rate"] > table[setup]["GD"]["power"]["rate"]
+        return [verdict(fits), verdict(calibrated, fits), verdict(power["rate"] > 0.73, fits), verdict(ahead, fits)]
+
+    (level, power), gd = table[CODE]["PGD"].values(), table[CODE]["GD"]["power"]
+    stated = [
+        (
+            "PGD finds the minimum from one start: MMD² under the null",
+            "about 0.08, in the authors' results",
+            number(level["median_mmd2"], 2),
         ),
-        Claim(
-            "PGD's test has high power",
-            "0.829 ± 0.032",
-            told("power", "PGD", "default"),
-            verdict(power["PGD"] > 0.73, power["default"] > 0.73, change),
-        ),
-        Claim(
-            "The same, with the code's horizons (data 300, model 20)",
-            "0.829 ± 0.032",
-            told("power, horizons swapped", *table),
-            verdict(swapped["PGD"] > 0.73, swapped["default"] > 0.73, change),
-        ),
-        Claim(
-            "PGD has more power than GD",
-            "GD 0.600 with 400 starts, 0.279 with one",
-            told("power", "PGD", "GD, 400 starts", "GD"),
-            verdict(power["PGD"] > max(power["GD"], power["GD, 400 starts"])),
-        ),
-        Claim(
-            "PGD finds the minimum from one start",
-            "no search needed",
-            "median MMD² under the null: " + "; ".join(f"{n} {number(v, 2)}" for n, v in least.items()),
-            verdict(least["PGD"] < fitted, least["default"] < fitted, change + ", which restarts when it must"),
-        ),
+        ("PGD's test keeps its level", "0.050, or 7 of 140", _rate(level)),
+        ("PGD's test has high power", "0.829, or 116 of 140", _rate(power)),
+        ("PGD has more power than GD from one start, by", "0.55", number(power["rate"] - gd["rate"], 2)),
     ]
+    return [Claim(*words, code, text) for words, code, text in zip(stated, judged(CODE), judged(TEXT), strict=True)]
 
-    panels = []
-    for box, case in zip(charts.boxes(1, 3), _HORIZONS, strict=True):
-        layers = []
-        for place, name in enumerate(table):
-            found = table[name][case]
-            whisker = np.array([[place, found["rate"] - found["error"]], [place, found["rate"] + found["error"]]])
-            layers += [
-                Layer("line", whisker, _COLOURS[name]),
-                Layer("dots", np.array([[place, found["rate"]]]), _COLOURS[name], name, 5),
-            ]
-        theirs = [[place + 0.25, pair[case != "level"]] for place, pair in enumerate(_PAPER.values())]
-        layers.append(Layer("star", np.array(theirs), GREY, "the paper", 6))
-        across, up = Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected")
-        panels.append(Panel(box, across, up, layers, case.capitalize()))
+
+def _panel(box: Any, title: str, found: dict[str, dict[str, float]], column: int) -> Panel:
+    layers = []
+    for place, (name, one) in enumerate(found.items()):
+        whisker = np.array([[place, one["rate"] - one["error"]], [place, one["rate"] + one["error"]]])
+        layers += [
+            Layer("line", whisker, _COLOURS[name]),
+            Layer("dots", whisker.mean(axis=0)[None], _COLOURS[name], name, 5),
+        ]
+    theirs = [[place + 0.25, _PAPER[name][column]] for place, name in enumerate(found) if name in _PAPER]
+    layers.append(Layer("star", np.array(theirs), GREY, "the paper", 6))
+    return Panel(box, Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected"), layers, title)
+
+
+def run(lab: Lab) -> Report:
+    planned, cases = rows(lab), ("level", "power")
+    table: dict[str, dict[str, Any]] = {CODE: {}, TEXT: {}}
+    for (setup, name), row in planned.items():
+        table[setup][name] = {case: measure(lab, setup, row, case) for case in cases}
+    lines = []
+    for setup, name in planned:
+        level, power = table[setup][name].values()
+        figures = [
+            number(level["median_mmd2"], 2),
+            _rate(level),
+            level["repetitions"],
+            _rate(power),
+            power["repetitions"],
+        ]
+        lines.append([setup, name, *map(str, figures)])
+    header = ["Set-up", "Fit", "Median MMD² under the null", "Level", "Sets", "Power", "Sets"]
+    default = table[CODE]["default"]
+    findings = [
+        f"A fit that has found the minimum has an MMD² under {_FITTED:g}. One that has not is still a statistic, and "
+        "the bootstrap can still calibrate it, but its rejections say more about the descent than about the model. "
+        f"The tuning-free fit ends at {number(default['level']['median_mmd2'], 2)}; its test has a level of "
+        f"{_rate(default['level'])} and, with the code's horizons, a power of {_rate(default['power'])}.",
+        "We know the code's set-up from reading it, not from running it. Where our MMD² under the null differs from "
+        "the 0.08 of its stored results, our run is not theirs, and our rates are no evidence against theirs.",
+    ]
     method = (
-        "m = 300, and each of the paper's fits takes 300 steps from a uniformly random start. The multi-start GD "
-        "screens 400 starts and descends from the best 15 at step 0.2. The paper's 140 sets with 50 replicates each "
-        f"would take days on two cores. So a test has {replicates} replicates and ends at the first that fits worse "
-        "than the data, which settles it, and the slowest rows get fewer sets. ± is a binomial standard error. "
-        "The authors' code normalises each Jacobian row, which the text does not mention and which is not done here. "
-        "The default's rows are the decisions of `gof_test`."
+        "m = 300, each fit starts at random in the box, and ± is a binomial standard error. **The code:** data from "
+        "horizon 300 against a model of 20; α₁, α₂, μ and σ on a log scale, with no box; 1,000 steps of 0.2 on the "
+        "gradient of MMD², with 300 fresh latents each; for PGD, Jacobian rows of unit norm; for GD, a gradient "
+        "clipped to ±1; 50 replicates. **The text:** horizons the other way round; 300 steps; 19 replicates. Its "
+        "multi-start GD screens 400 starts and descends from the best 15. Under the null both horizons are 50. A test "
+        "stops once its decision is settled, and the slow rows get fewer sets."
     )
+    boxes = iter(charts.boxes(2, 2))
+    panels = [
+        _panel(
+            next(boxes), f"{case.capitalize()}, in {setup}'s set-up", {n: f[case] for n, f in table[setup].items()}, k
+        )
+        for setup in table
+        for k, case in enumerate(cases)
+    ]
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
-    return Report(
-        {"sets": sets, "replicates": replicates, "horizons": _HORIZONS, "runs": settings}, table, claims, figure, method
-    )
+    settings = {", ".join(key): row._asdict() for key, row in planned.items()}
+    return Report(settings, table, _claims(table), figure, method, [Table("Rejections", header, lines)], findings)

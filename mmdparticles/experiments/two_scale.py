@@ -11,7 +11,7 @@ from ..render.colours import INK, SKY
 from ..render.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TWO_SCALE
-from .lab import Claim, Lab, Report, verdict
+from .lab import Claim, Lab, Report, Table, verdict
 
 _START, _STEPS = (4.0, 3.5), 650
 _FIXED: dict[str, Any] = {"lengthscale": 1.0, "anneal": False, "steps": _STEPS, "latents": 512}
@@ -55,32 +55,38 @@ def run(lab: Lab) -> Report:
         name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()
     }
 
-    def told(*names: str) -> str:
-        return "; ".join(
-            f"{n}: ({paths[n][-1, 0]:.2f}, {paths[n][-1, 1]:.2f}), MMD² {number(losses[n][-1], 2)}" for n in names
-        )
-
-    stuck = {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS}
+    stuck, basins = (
+        {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS},
+        verdict(list(minima.values()) == [2, 2, 1, 1]),
+    )
+    # With a step of 100 the run never settles, and the code's own step is not known to us.
+    escapes = verdict(reached["PGD, step 10"]) + ", with a step of 10"
     claims = [
         Claim(
             "GD sticks at a local minimum",
             "MMD² about 0.01",
-            told("GD, step 1e-4", "GD, step 5"),
-            verdict(stuck["GD, step 1e-4"], stuck["GD, step 5"], "step 5"),
+            number(losses["GD, step 5"][-1], 2),
+            verdict(stuck["GD, step 5"]),
+            verdict(stuck["GD, step 1e-4"], losses["GD, step 1e-4"][-1] < 0.9 * losses["GD, step 1e-4"][0]),
         ),
         Claim(
             "PGD reaches the global minimum",
-            "(0.5, 3), MMD² → 0",
-            told("PGD, step 100", "PGD, step 10", "annealed GD, step 10", "default"),
-            verdict(reached["PGD, step 100"], reached["PGD, step 10"], "step 10"),
+            "MMD² → 0",
+            number(losses["PGD, step 10"][-1], 2),
+            escapes,
+            verdict(reached["PGD, step 100"]),
         ),
-        Claim(
-            "A wide lengthscale leaves one basin",
-            "two at ℓ = 0.2 and 1, one at 5 and 10",
-            "; ".join(f"{count} at ℓ = {at:g}" for at, count in minima.items()),
-            verdict(list(minima.values()) == [2, 2, 1, 1]),
-        ),
+        Claim("A wide lengthscale leaves one basin", "1 at ℓ = 5", str(minima[5.0]), basins, basins),
     ]
+    lines = [[name, *(f"{sigma:.2f}" for sigma in paths[name][-1]), number(losses[name][-1], 2)] for name in RUNS]
+    tables = [
+        Table("The ends of the runs; the truth is (0.5, 3)", ["Run", "σ₁", "σ₂", "MMD²"], lines),
+        Table("Local minima", [f"ℓ = {at:g}" for at in minima], [list(map(str, minima.values()))]),
+    ]
+    also = "does too, so here it is the lengthscale that escapes" if reached["annealed GD, step 10"] else "does not"
+    findings = [f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."] * bool(
+        reached["PGD, step 10"]
+    )
 
     side, boxes = np.linspace(0.05, 6, 80), charts.boxes(2, 4)
 
@@ -103,6 +109,8 @@ def run(lab: Lab) -> Report:
     panels += [landscape(box, at, f"The loss at ℓ = {at:g}", []) for box, at in zip(boxes[4:], minima, strict=True)]
     figure = charts.figure("The two-scale mixture", "All runs start at (4, 3.5). Darker blue is lower loss.", panels)
     method = (
-        "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once."
+        "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once. "
+        "The text's steps are 1e-4 for GD and 100 for PGD; the code gives GD a step of 5."
     )
-    return Report({"start": _START, "runs": RUNS}, {"ends": ends, "local_minima": minima}, claims, figure, method)
+    numbers = {"ends": ends, "local_minima": minima}
+    return Report({"start": _START, "runs": RUNS}, numbers, claims, figure, method, tables, findings)

@@ -1,0 +1,89 @@
+"""One composite test on the toggle switch, with the fits of the authors' code, of the text, or our own."""
+
+import time
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import models
+from ..api.fit import fit
+from ..data.points import Points
+from ..descent import schedules
+from ..descent.objective import Position
+from ..descent.projected import GivenSteps, Move
+from ..inference.options import FitOptions
+from ..inference.replicates import spawned_seed
+from ..inference.stages import descend_as_given
+from ..models.model import Model
+from .cases import TOGGLE_SWITCH
+from .coordinates import InCoordinates, WithUnitRows
+from .trials import replay_of
+
+_LINKS = ("exp", "exp", "", "", "exp", "exp", "")  # α₁, α₂, μ and σ are on a log scale
+
+
+class Fitted(NamedTuple):
+    model: Model
+    theta: np.ndarray
+    mmd2: float
+
+
+class _ClippedSteps(GivenSteps):
+    """The code's GD: the gradient of MMD², which is 2g, with each entry clipped to ±1."""
+
+    def move(self, position: Position, iteration: int) -> Move:
+        step_size = self.step_size(iteration)
+        theta = position.theta - step_size * np.clip(2 * position.gradient, -1, 1)
+        return Move(self.at(position.objective, theta, position.lengthscale), step_size)
+
+
+def _as_coded(model: Model, data: np.ndarray, method: str, steps: int, seed: int) -> Fitted:
+    rng, final = np.random.default_rng([seed, 4]), TOGGLE_SWITCH.lengthscale
+    if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
+        wrapped: InCoordinates = WithUnitRows(model, _LINKS)
+        schedule = schedules.exponential(2000, 0.96, final)
+        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), 1e-3, rng, fresh=True)
+    else:
+        wrapped, schedule = InCoordinates(model, _LINKS), schedules.fixed(final)
+        rule = _ClippedSteps(method, schedules.fixed(0.2), 0.0, rng, fresh=True)
+    start = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds)))
+    objective, _ = FitOptions(start=start, latents=300, lengthscale=final).pose(wrapped, Points(data), rng)
+    (last,) = deque(descend_as_given(objective.at(start, final), rule, schedule, steps), maxlen=1)
+    return Fitted(wrapped, last.position.theta, last.position.mmd2)
+
+
+def _estimate(model: Model, data: np.ndarray, settings: dict[str, Any], seed: int) -> Fitted:
+    if settings.get("as_coded"):
+        return _as_coded(model, data, settings["method"], settings["steps"], seed)
+    options: dict[str, Any] = {"bounds": TOGGLE_SWITCH.bounds, "lengthscale": TOGGLE_SWITCH.lengthscale, "seed": seed}
+    options |= settings
+    starts: Any = [None]
+    if settings:
+        low, high = np.transpose(TOGGLE_SWITCH.bounds)
+        starts = np.random.default_rng([seed, 4]).uniform(low, high, (options.pop("screened"), len(low)))
+        if len(starts) > (descents := options.pop("descents")):
+            unmoved: dict[str, Any] = options | {"steps": 0}
+            objective = replay_of(fit(model, data, **unmoved)).objective
+            energies = [objective.at(start, TOGGLE_SWITCH.lengthscale).witness.energy for start in starts]
+            starts = starts[np.argsort(energies)[:descents]]
+    best = min((fit(model, data, start=start, **options) for start in starts), key=lambda result: result.mmd2)
+    return Fitted(model, best.theta, best.mmd2)
+
+
+def one_test(settings: dict[str, Any], horizons: tuple[int, int], replicates: int, seed: int) -> dict[str, float]:
+    """`gof_test`'s decision at the 5% level, or at its least p-value. It stops as soon as that is settled."""
+    truth, model = (models.get(TOGGLE_SWITCH.model, horizon=horizon) for horizon in horizons)
+    began = time.thread_time()
+    fitted = _estimate(model, truth.sample(TOGGLE_SWITCH.truth, TOGGLE_SWITCH.size, seed), settings, seed)
+    found = {"mmd2": fitted.mmd2, "seconds": time.thread_time() - began}
+    allowed = max((replicates + 1) // 20 - 1, 0)  # replicates that may fit worse than the data
+    for own in (spawned_seed(seed, index) for index in range(replicates)):
+        try:
+            data = fitted.model.sample(fitted.theta, TOGGLE_SWITCH.size, own)
+            allowed -= _estimate(model, data, settings, own).mmd2 >= fitted.mmd2
+        except ValueError:  # a descent that diverged counts against a rejection
+            allowed -= 1
+        if allowed < 0:
+            break
+    return found | {"rejected": allowed >= 0}
