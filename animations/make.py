@@ -1,28 +1,50 @@
-"""Remake the gallery, by running the lines in its README."""
+"""Remake the gallery and the manual's thumbnails by running the lines on their pages, or only those with some words."""
 
 import contextlib
+import re
+import runpy
 import shlex
 import sys
 from pathlib import Path
 
 from matplotlib import cbook
+from PIL import Image
 
+import mmdparticles as mp
 from mmdparticles.cli.main import main as command
 
 HERE = Path(__file__).resolve().parent
+MANUAL = HERE.parent / "docs" / "pictures.md"
 PHOTOGRAPH = "grace_hopper.jpg"
 
 
-def main() -> int:
-    photograph = str(cbook.get_sample_data(PHOTOGRAPH, asfileobj=False))
-    lines = [
-        line for line in (HERE / "README.md").read_text("utf-8").splitlines() if line.startswith("    mmdparticles")
-    ]
+def run(line: str, scope: dict) -> None:
+    line = line.replace(PHOTOGRAPH, Path(cbook.get_sample_data(PHOTOGRAPH, asfileobj=False)).as_posix())
+    if line.startswith("mmdparticles"):
+        if status := command(shlex.split(line)[1:]):
+            sys.exit(status)
+    elif line.startswith("python"):
+        runpy.run_path(line.split()[1], run_name="__main__")
+    else:
+        exec(line, scope)
+
+
+def main(words: list[str]) -> None:
+    def chosen(lines: list[str]) -> list[str]:
+        return [line for line in lines if not words or any(word in line for word in words)]
+
     with contextlib.chdir(HERE):
-        return max(
-            command([photograph if word == PHOTOGRAPH else word for word in shlex.split(line)[1:]]) for line in lines
-        )
+        for line in chosen(re.findall(r"^    (.+)", Path("README.md").read_text("utf-8"), re.MULTILINE)):
+            run(line, {"mp": mp})
+    manual, scope = MANUAL.read_text("utf-8"), {}
+    with contextlib.chdir(MANUAL.with_suffix("")):
+        exec(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0], scope)
+        for line in chosen(re.findall(r"`([^`]+\.save\([^`]+)`", manual)):
+            run(line, scope)
+            with Image.open(name := re.findall(r"\w+\.png", line)[0]) as picture:
+                picture.thumbnail((480, 300), Image.Resampling.LANCZOS)
+                picture.convert("RGB").quantize(128).save(name, optimize=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main(sys.argv[1:])

@@ -10,7 +10,9 @@ from .api.compare import compare
 from .api.fit import fit
 from .api.flow import Flow, flow
 from .api.gof_test import gof_test
+from .api.ladder import ladder
 from .api.load import load
+from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
 from .data.pictures import text_points
 from .data.points import Points
@@ -34,6 +36,7 @@ __all__ = [
     "fit",
     "flow",
     "gof_test",
+    "ladder",
     "limits",
     "load",
     "mmd2",
@@ -41,6 +44,7 @@ __all__ = [
     "project",
     "read_points",
     "schedules",
+    "side_by_side",
     "text_points",
     "witness_gradient",
 ]

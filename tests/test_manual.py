@@ -56,6 +56,6 @@ def test_the_interface_page_names_everything_public():
 def test_the_gallery_is_whole_and_small():
     pieces = [
         ROOT / "animations" / name
-        for name in re.findall(r"-o (\S+)", (ROOT / "animations" / "README.md").read_text("utf-8"))
+        for name in re.findall(r"\]\((\w+\.\w+)\)", (ROOT / "animations" / "README.md").read_text("utf-8"))
     ]
-    assert len(pieces) >= 6 and sum(piece.stat().st_size for piece in pieces) < 15e6
+    assert len(pieces) >= 12 and sum(piece.stat().st_size for piece in pieces) < 20e6

@@ -31,6 +31,7 @@ class Cast(NamedTuple):
     twins: Track | None = None  # the free flow from the same particles
     keys: tuple[str, str] = ("target", "particles")  # what the legend calls these
     target_colour: str = ORANGE  # grey where the particles have colours that orange would blur
+    lacks: frozenset[str] = frozenset()  # layers that it goes without, even if they are asked for
 
 
 def is_stipple(track: Track) -> bool:
@@ -44,7 +45,7 @@ class Performance:
     def __init__(self, cast: Cast, stage: Stage, timeline: Timeline, look: Look, tints: Moving | None) -> None:
         self._cast, self._stage, self._timeline, self._look, self._tints = cast, stage, timeline, look, tints
         track = self._track = cast.track
-        self._wanted = look.layers or cast.usual
+        self._wanted = (look.layers or cast.usual) - cast.lacks
         self._cloud = timeline.follow(track, track.frames)
         self._weights = None if track.weights is None else timeline.follow(track, track.weights)
         self.lengthscale = timeline.value(track, track.history["lengthscale"])
@@ -71,6 +72,8 @@ class Performance:
         if self._look.still:
             back = TRAIL_FRAMES if self._look.layers is None else None
             return [motion.path_layer(stage, track, int(self._timeline.row(track, frame)), back, colour)]
+        if stage.camera.turns:
+            return [motion.tail_layer(stage, self._cloud, colour)]
         tails = stage.dots(self._cloud, colour)
         return [dataclasses.replace(tails, kind="trails", marks=None)]
 

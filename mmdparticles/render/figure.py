@@ -17,6 +17,7 @@ from .colours import FAINT, GREY, INK
 from .painters import Brush, Painter, add_legend, write
 from .scene import Panel, Scene, plain
 from .theme import Theme
+from .typecase import stamp
 
 DPI = 72  # so that a point is one of the scene's pixels
 # Whatever a style says: the layout counts on the sizes, and text stays text.
@@ -113,14 +114,17 @@ def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
             painter.artist.set_visible(False)
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        background = canvas.copy_from_bbox(figure.bbox)
+        background, pixels = canvas.copy_from_bbox(figure.bbox), np.asarray(canvas.buffer_rgba())
 
         def shoot(frame: int) -> np.ndarray:
             canvas.restore_region(background)
             for artist, paint, _ in moving:
                 paint(frame)
-                artist.set_visible(True)
-                figure.draw_artist(artist)
-            return np.asarray(canvas.buffer_rgba())
+                if isinstance(artist, Text):
+                    stamp(pixels, artist, figure.dpi)
+                else:
+                    artist.set_visible(True)
+                    figure.draw_artist(artist)
+            return pixels
 
         yield shoot

@@ -7,6 +7,8 @@ from matplotlib import font_manager
 from matplotlib.font_manager import FontProperties
 from matplotlib.ft2font import FT2Font
 
+_OURS = "DejaVu Sans"  # has our own symbols, and comes with matplotlib
+
 
 @functools.lru_cache(maxsize=64)
 def _letters(path: str) -> frozenset[int]:
@@ -32,21 +34,18 @@ def _installed_with(letters: frozenset[int], bold: bool) -> str | None:
 
 def font_for(text: str, font: FontProperties) -> FontProperties:
     """`font`, or one like it that has every letter of `text`."""
-    needed = frozenset(ord(letter) for letter in text if not letter.isspace())
-    if text.isascii():
-        return font
-    font = font.copy()
-    font.set_family([*font.get_family(), "DejaVu Sans"])  # which has our own symbols, and comes with matplotlib
-    missing = needed
-    for family in font.get_family():
-        one = font.copy()
-        one.set_family(family)
-        missing -= _letters(str(font_manager.findfont(one)))
+    missing = needed = frozenset(ord(letter) for letter in text if not letter.isspace())
+    families, font = font.get_family(), font.copy()
+    for family in dict.fromkeys([*families, _OURS]):
+        font.set_family(family)
+        missing -= _letters(str(font_manager.findfont(font)))
         if not missing:
+            font.set_family(families if family in families else [*families, _OURS])
             return font
+    font.set_family(families)
     bold = font.get_weight() == "bold"
     if path := _installed_with(needed, bold) or _installed_with(missing, bold):
-        font.set_family([FT2Font(path).family_name, *font.get_family()])  # for the viewer of an SVG
+        font.set_family([FT2Font(path).family_name, *families])  # for the viewer of an SVG
         font.set_file(path)
     else:
         warnings.warn(

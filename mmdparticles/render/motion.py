@@ -7,7 +7,7 @@ import numpy as np
 from ..descent.track import Track
 from .clouds import Stage
 from .colours import BLUE, GREY, INK
-from .scene import Layer, Moving, Word
+from .scene import TRAIL_FRAMES, Layer, Moving, Word
 
 WANTED, KEPT, LOST = INK, BLUE, GREY
 _FAINT_WISH = 0.05  # lengthscales a step. Smaller wishes are drawn shorter, so that the arrows fade as a run settles
@@ -121,6 +121,15 @@ def tie_layers(stage: Stage, cloud: Moving, twins: Moving, rows: np.ndarray) -> 
         Layer("dots", lambda frame: ends(frame)[0], INK, size=1.8),
         Layer("rings", lambda frame: ends(frame)[1], BLUE, "where a particle's free twin is", 3.6),
     ]
+
+
+def tail_layer(stage: Stage, cloud: Moving, colour: str) -> Layer:
+    """Tails seen from where the camera is now, so that its own turning leaves none."""
+
+    def tails(frame: int) -> np.ndarray:
+        return _segments(*(stage.placed(cloud(max(frame - back, 0))[:600], frame) for back in (0, TRAIL_FRAMES // 2)))
+
+    return Layer("line", tails, colour, size=1.2, alpha=0.27)
 
 
 def path_layer(stage: Stage, track: Track, row: int, back: int | None, colour: str) -> Layer:

@@ -9,20 +9,20 @@ from typing import Any
 
 import imageio.v2 as imageio
 import imageio_ffmpeg
-import numpy as np
 
 from .._progress import progress_bar
 from .figure import camera
 from .look import FRAMES_PER_SECOND
 from .scene import Scene
 
-_HELD_FRAMES = 2 * FRAMES_PER_SECOND
+_HOLD = f"tpad=stop_mode=clone:stop={2 * FRAMES_PER_SECOND}"  # two seconds of the last frame
 # A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
 _PALETTE_FROM_SWATCH = (
     "split[a][b];[a]trim=end_frame=1,palettegen=max_colors=128[palette];"
-    "[b]trim=start_frame=1,setpts=PTS-STARTPTS[frames];[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
+    f"[b]trim=start_frame=1,setpts=PTS-STARTPTS,fps={FRAMES_PER_SECOND},{_HOLD}[frames];"
+    "[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
 )
-_EVEN_SIDES = "crop=trunc(iw/2)*2:trunc(ih/2)*2"  # players need them
+_FOR_PLAYERS = f"crop=trunc(iw/2)*2:trunc(ih/2)*2,format=yuv420p,{_HOLD}"  # they need even sides
 _SETTINGS: dict[str, dict[str, Any]] = {
     ".gif": {
         "codec": "gif",
@@ -34,7 +34,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "pixelformat": "yuv420p",
         "output_params": [
             "-vf",
-            _EVEN_SIDES,
+            _FOR_PLAYERS,
             "-crf",
             "18",
             "-preset",
@@ -106,8 +106,7 @@ def _stream(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool) -> 
                 for row in range(3):
                     swatch[row::4] = shoot(row * scene.frames // 3)[row::4]
                 writers[-1].append_data(swatch)
-        for frame in progress_bar(range(scene.frames + _HELD_FRAMES), progress, "drawing"):
-            if frame < scene.frames:
-                pixels: np.ndarray = shoot(frame)
+        for frame in progress_bar(range(scene.frames), progress, "drawing"):
+            pixels = shoot(frame)
             for writer in writers:
                 writer.append_data(pixels)

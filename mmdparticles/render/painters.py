@@ -26,10 +26,12 @@ class Painter(NamedTuple):
 
 def write(artist: Text, text: str) -> None:
     """Users' text stays text, so a column called $x_1$ is no formula; and it gets a font that has its letters."""
-    if text != artist.get_text() or not text.isascii():
-        artist.set(
-            text=text, parse_math=False, usetex=False, fontproperties=font_for(text, artist.get_fontproperties())
-        )
+    if text != artist.get_text():
+        artist.set_text(text)
+        artist.set_parse_math(False)
+        artist.set_usetex(False)
+        if not text.isascii():
+            artist.set_fontproperties(font_for(text, artist.get_fontproperties()))
 
 
 def _within_sight(values: np.ndarray, axis: Axis) -> np.ndarray:

@@ -75,7 +75,7 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
         if style_given
         else themed({}, first.figure.get_facecolor(), first.get_facecolor(), matplotlib.rcParams["text.color"])
     )
-    width, height = np.array(first.bbox.size) * DPI / first.figure.dpi
+    width, height = (float(side * DPI / first.figure.dpi) for side in first.bbox.size)
     scene = scene_for(dataclasses.replace(look, theme=theme, size=None, panel=(max(width, 20), max(height, 20))))
     panels = [panel for panel in scene.panels if panel.box[3] > 1]  # all but the legend's
     if not max(scene.clouds, 1) <= len(given) <= len(panels):
@@ -90,7 +90,7 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
     for place, (axes, panel) in enumerate(zip(given, panels, strict=False)):
         if style_given:
             _dress(axes, theme)
-        title = panel.title_at(0)
+        title = plain(str(panel.title))
         if place == 0 and (look.title or not title):
             title = ": ".join(filter(None, [plain(scene.title, 200 if look.title else int(width / 6.5)), title]))
         _draw(axes, panel, title, key * (place == 0), theme)

@@ -124,7 +124,8 @@ class Panel:
 
     def frozen(self, frame: int) -> "Panel":
         layers, words = [layer.frozen(frame) for layer in self.layers], self.words(frame) if self.words else []
-        return replace(self, layers=layers, title=self.title_at(frame), words=lambda _: words)
+        title = self.title(frame) if callable(self.title) else self.title
+        return replace(self, layers=layers, title=title, words=lambda _: words)
 
     def shares(self, points: np.ndarray) -> np.ndarray:
         """Points as shares of the panel's width and height, kept within sight of it."""

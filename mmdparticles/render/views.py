@@ -23,7 +23,9 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
     def caption(timeline: Timeline, frame: int) -> str:
         lengthscale, mmd = (timeline.value(track, v) for v in (track.history["lengthscale"], charts.mmd(track).values))
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
-        parts += [f"MMD = {number(mmd(frame))}"] * with_mmd + ["in standardised units"] * track.backdrop.standardised
+        parts += [f"MMD = {number(mmd(frame))}"] * with_mmd + ["in standardised units"] * bool(
+            track.backdrop.standardised
+        )
         return DOT.join(parts + [more] * bool(more))
 
     return caption
@@ -56,7 +58,9 @@ def comparison_scene(
     look: Look,
 ) -> Scene:
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
-    casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE)]
+    # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
+    lacks = frozenset({"arrows"} if free.backdrop.kernel is None else ())
+    casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
     for track in models:
         own_step = " (its own step)" * (lockstep and track.method == "ngd")
         casts.append(_model_cast(track, free, METHOD_NAMES[track.method] + own_step))

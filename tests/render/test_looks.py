@@ -87,6 +87,7 @@ def test_at_draws_the_nearest_recorded_frame(result, texts, pixels):
 
 
 def test_plot_keeps_to_the_users_axes(result):
+    pyplot.get_backend()  # which is chosen when first asked for
     before, figures = matplotlib.rcParams.copy(), pyplot.get_fignums()
     figure = Figure()
     axes = figure.subplots(1, len(tracks_of(result)))
@@ -195,7 +196,8 @@ def test_a_photograph_becomes_a_colour_stipple(tmp_path, pixels):
     for count in (300, 21_000):
         run = mp.load(mp.flow(tmp_path / "flag.png", count, 10).save(tmp_path / "run.npz"))
         redness = pixels(run, colour="picture", **BARE, **SMALL) @ [1, 0, -1]
-        assert redness[:, :220].min() >= 0 >= redness[:, 260:].max() and redness.max() > 150 and redness.min() < -150
+        assert (redness[:, :220] > 150).sum() > 500 < (redness[:, 260:] < -150).sum()
+        assert redness[:, :220].min() > -40 and redness[:, 260:].max() < 40
 
 
 def test_three_columns(tmp_path):

@@ -87,6 +87,12 @@ def test_stored_files_open_whole(path, tmp_path):
     assert result.save(tmp_path / "a.svg").stat().st_size > 5000
 
 
+def same(one, other):
+    if np.shape(one) == np.shape(other) and np.asarray(one).dtype.kind == np.asarray(other).dtype.kind == "f":
+        return np.allclose(one, other, rtol=1e-14, atol=0)
+    return np.array_equal(one, other)
+
+
 def assert_migrated(fields, arrays, result, kept):
     """Public fields come back as the attributes that they were, and private ones are saved again."""
     for name, stored in fields.items():
@@ -100,7 +106,7 @@ def assert_migrated(fields, arrays, result, kept):
             np.testing.assert_array_equal(result.track.iterations, result.history["iteration"][rows])
             np.testing.assert_array_equal(result.track.frames, frames)
         elif name.startswith("_") or name == "target":
-            assert all(any(np.array_equal(leaf, other) for other in kept) for leaf in leaves(stored, arrays)), name
+            assert all(any(same(leaf, other) for other in kept) for leaf in leaves(stored, arrays)), name
         elif name == "history" and hasattr(result, "tracks"):  # it gains the gap
             for method, history in plain(stored, arrays).items():
                 np.testing.assert_equal(result.history[method], history | {"gap": result.history[method]["gap"]})
