@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from .._checks import as_seed
+from .._checks import as_seed, log
 from .._progress import keeping
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.track import Backdrop, Track
 from ..inference.estimate import Estimate
+from ..inference.frequencies import repeated
 from ..inference.intervals import Intervals, bootstrap
 from ..inference.options import FitOptions, as_model
+from ..inference.plan import find_minimum
 from ..inference.replay import Replay
 from ..inference.search import Search, begin
 from ..inference.stages import FitState
-from ..inference.verdict import verdict
+from ..inference.verdict import Verdict, own_noise_advice, verdict
 from ..models.model import Model
 from ..render import views
 from ..render.look import Look
@@ -46,7 +48,8 @@ class FitResult(Result):
         The MMD² at the estimate, at the final ℓ; in standard deviations if `standardised`.
     converged : bool
     reason : str
-        Why the descent stopped, and anything that calls for care.
+        What is wrong, if anything, and then why the descent stopped. A fit can converge and still be on a bound,
+        not settled by the data, or of a model that does not fit.
     restarts : int
         How many further descents were needed.
     bounds : array, shape (p, 2)
@@ -69,6 +72,7 @@ class FitResult(Result):
     _model: Model | None  # code is not stored, so a loaded fit may lack these two
     _options: FitOptions | None
     _intervals: Intervals | None = None
+    _troubles: tuple[str, ...] = ()  # with which `reason` begins
 
     _summary_keys = (
         *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
@@ -145,7 +149,11 @@ class FitResult(Result):
     def __repr__(self) -> str:
         names, intervals = self.names[:30], self._intervals
         width = max(9, *map(len, names))
-        lines = [f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"]
+        labels = ["WARNING" if self.converged else "NOT converged", *["WARNING"] * len(self._troubles)]
+        lines = [f"{label}, {trouble}." for label, trouble in zip(labels, self._troubles, strict=False)]
+        lines.append(
+            f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"
+        )
         lines.append(
             f"  {'parameter':<{width}} {'estimate':>12}"
             + (f"   {100 * intervals.level:g}% interval" if intervals else "")
@@ -157,10 +165,9 @@ class FitResult(Result):
             lines.append(f"  and {len(self.names) - len(names):,} more")
         restarts = f"{self.restarts} restart{'s' * (self.restarts > 1)}" if self.restarts else "no restart"
         lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
-        lines.append(
-            f"{'Converged' if self.converged else 'NOT converged'} after {self.iterations:,} steps and "
-            f"{restarts}: {self.reason}."
-        )
+        ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
+        stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
+        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' * bool(stop)}{stop}.")
         return "\n".join(lines)
 
     def summary(self) -> dict[str, Any]:
@@ -172,6 +179,7 @@ class FitResult(Result):
 
     def record(self) -> Record:
         own = {"kind": "fit"} | {key: getattr(self, key) for key in _STORED}
+        own["troubles"] = self._troubles
         own["model_options"] = self._model and self._model.built_with
         own |= {"options": options_record(self._options), "intervals": intervals_record(self._intervals)}
         return own | backdrop_record(self.backdrop) | track_record(self.track)
@@ -185,6 +193,7 @@ class FitResult(Result):
             _model=model if built_with is None else models.get(record["model"], **built_with),
             _options=options_from(record["options"]),
             _intervals=intervals_from(record["intervals"]),
+            _troubles=record.get("troubles", ()),
         )
 
     def _scene(self, look: Look) -> Scene:
@@ -197,15 +206,15 @@ class FitResult(Result):
         return Sheet(list(columns), zip(*columns.values(), strict=True))
 
 
-def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResult:
+def _result(search: Search, seed: int, found: Verdict) -> FitResult:
     objective, path = search.objective, search.labelled_path()
     return FitResult(
         way=Replay(search.options.method, objective, path, search.lengthscale),
         theta=path[-1].theta.copy(),
         names=objective.model.names,
         mmd2=search.best.position.mmd2,
-        converged=converged,
-        reason=reason,
+        converged=found.converged,
+        reason=found.reason,
         restarts=search.restarts,
         iterations=search.iterations,
         bounds=objective.box.copy(),
@@ -213,6 +222,7 @@ def _result(search: Search, seed: int, converged: bool, reason: str) -> FitResul
         seed=seed,
         _model=objective.model,
         _options=search.options,
+        _troubles=found.troubles,
     )
 
 
@@ -220,6 +230,8 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
     search = begin(options, model, points, seed)
     workspace = search.objective.workspace
     workspace.announce()
+    if search.own_noise:
+        log.warning(f"This fit cannot converge, because {own_noise_advice(search)}.")
     simulated = Cloud(np.empty((len(search.objective.latents), points.shape[1])))  # only its size counts
     passes = _USUAL_PASSES if options.step_size is None else search.steps
     workspace.target.warn_if_long(simulated, passes, "Use fewer latents, or a sample of the data.", options.batch)
@@ -228,15 +240,24 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
         if not search.path:
             return None
         search.best = FitState(search.iterations, search.objective.at(search.path[-1].theta, search.lengthscale), 0.0)
-        return _result(search, seed, False, "interrupted")
+        return _result(search, seed, Verdict(False, ("interrupted",), ""))
 
+    search.progress = progress
     with keeping(so_far):
-        search.run(progress)
-    return _result(search, seed, *verdict(search))
+        find_minimum(search)
+        found = verdict(search)
+    return _result(search, seed, found)
 
 
 def fit(
-    model: str | Model, data: Any, *, weights: Any = None, seed: int | None = 0, progress: bool = False, **options: Any
+    model: str | Model,
+    data: Any,
+    *,
+    weights: Any = None,
+    counts: Any = None,
+    seed: int | None = 0,
+    progress: bool = False,
+    **options: Any,
 ) -> FitResult:
     """Fit a generator to data by minimum MMD.
 
@@ -244,13 +265,16 @@ def fit(
     ----------
     model : a name from ``models.names()``, or a Model
     data : anything that `read_points` reads
+    counts : array of shape (m,), optional
+        How often each row was seen, for a table of frequencies. Counts repeat rows; weights do not.
     method : "pgd", "ngd" or "gd"
     start : array of shape (p,), optional
     bounds : a (low, high) pair for each parameter, optional
-        Both come from the data unless given. Equal bounds hold a parameter fixed.
+        Both come from the data unless given, and then a bound that binds is widened. Equal bounds hold a
+        parameter fixed.
     lengthscale : float or schedule, optional
         A number is the final ℓ, which the fit anneals to; a schedule is followed exactly, with no
-        restarts. By default, the median distance between data points.
+        restarts. By default, the median distance between data points, or less for a mixture with a narrow component.
     anneal : bool
         False holds the lengthscale fixed.
     restarts : bool
@@ -271,4 +295,5 @@ def fit(
     kernel, weights, standardise, summation, tolerance, seed, progress
         As in `flow`.
     """
-    return fit_by(FitOptions(**options), as_model(model), read_points(data).weighted(weights), as_seed(seed), progress)
+    chosen, points = FitOptions(**options), repeated(read_points(data).weighted(weights), counts)
+    return fit_by(chosen, as_model(model), points, as_seed(seed), progress)

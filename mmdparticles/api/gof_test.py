@@ -12,6 +12,7 @@ from .._progress import Interrupted
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.track import Backdrop
+from ..inference.frequencies import repeated
 from ..inference.null import null_statistics
 from ..inference.options import FitOptions, as_model
 from ..inference.replicates import Replicates
@@ -60,8 +61,9 @@ class GofResult(Result):
         verdict = "rejected at the 5% level" if self.pvalue <= 0.05 else "not rejected at the 5% level"
         verdict = "too few replicates to reject at the 5% level" if self.replicates < 19 else verdict
         failed = f", {self.failed} of which failed" * bool(self.failed)
+        doubt = "" if self.fit.converged else f"The fit has NOT converged, so do not trust p: {self.fit.reason}.\n"
         return (
-            f"{self.fit.model} for {self.target.title}: p = {self.pvalue:.3g}, {verdict} "
+            f"{doubt}{self.fit.model} for {self.target.title}: p = {self.pvalue:.3g}, {verdict} "
             f"(statistic {self.statistic:.4g}; {self.replicates} replicates{failed})"
         )
 
@@ -96,6 +98,7 @@ def gof_test(
     data: Any,
     replicates: int = 200,
     *,
+    counts: Any = None,
     seed: int | None = 0,
     executor: Executor | None = None,
     checkpoint: Any = None,
@@ -109,7 +112,7 @@ def gof_test(
 
     Parameters
     ----------
-    model, data, seed, **options
+    model, data, counts, seed, **options
         As in `fit`.
     replicates : int
     executor : concurrent.futures.Executor, optional
@@ -120,7 +123,7 @@ def gof_test(
     count, points, chosen = limits.count("replicates", replicates), read_points(data), FitOptions(**options)
     if points.weights is not None:
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
-    points = Points(points.values, None, points.names, points.title, points.notes, path=points.path)
+    points = repeated(Points(points.values, None, points.names, points.title, points.notes, path=points.path), counts)
     fitted = fit_by(chosen, as_model(model), points, as_seed(seed))
     try:
         return _concluded(

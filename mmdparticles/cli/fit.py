@@ -3,11 +3,12 @@
 from .._checks import fraction
 from .._limits import limits
 from ..api.fit import FitResult, fit
-from . import fitting, options, reading, reporting, workers
+from . import fitting, frequencies, options, reporting, workers
 
 EXAMPLES = """\
   mmdparticles fit normal newcomb.csv --intervals
   mmdparticles fit normal-mixture faithful.csv --columns waiting -o fit.png
+  mmdparticles fit poisson table.csv --counts frequency
   mmdparticles fit simulator.py:model data.csv --json"""
 
 
@@ -28,10 +29,11 @@ def run(arguments: options.Arguments) -> None:
         fraction(arguments.level, "--level"),
         limits.count("replicates", arguments.replicates, 2, "--replicates"),
     )
-    model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
+    model = fitting.read_model(arguments)
+    data, counts = frequencies.read_data(arguments)
 
     def compute() -> FitResult:
-        result = fit(model, data, progress=not arguments.quiet, **fitting.fit_options(arguments))
+        result = fit(model, data, counts=counts, progress=not arguments.quiet, **fitting.fit_options(arguments))
         if not arguments.intervals:
             return result
         with workers.executor_for(arguments) as executor:

@@ -37,6 +37,7 @@ def add_model(parser: Parser) -> Any:
 def add_fitting(parser: Parser) -> None:
     parser.add_argument("model", help=MODELS)
     parser.add_argument("data", help=TARGETS)
+    parser.add_argument("--counts", metavar="COLUMN", help="for a table of frequencies: how often each row was seen")
     group = add_model(parser)
     group.add_argument("--latents", type=count, metavar="N", help="how many points to simulate")
     group = add_descent(parser)
@@ -67,7 +68,7 @@ def _own_model(path: Path, name: str) -> Model:
         del sys.modules[spec.name]  # workers could not import it, so its functions must travel by value
     if not isinstance(model := getattr(module, name, None), Model):
         found = [key for key, value in vars(module).items() if isinstance(value, Model)]
-        offer = f"try {path}:{found[0]}" if found else "define one as mp.Model(generator, latent, bounds)"
+        offer = f"try {path}:{found[0]}" if found else "define one as mp.Model.from_simulator(simulate, bounds)"
         raise ValueError(f'{path} has no mp.Model called "{name}": {offer}.')
     model.name = name
     return model

@@ -2,7 +2,7 @@
 
 from ..api.gof_test import gof_test
 from ..api.result import STILL_FORMATS
-from . import fitting, options, reading, reporting, workers
+from . import fitting, frequencies, options, reporting, workers
 
 EXAMPLES = """\
   mmdparticles test normal faithful.csv --columns waiting -o test.png
@@ -18,7 +18,9 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data], STILL_FORMATS)
-    model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
+    model = fitting.read_model(arguments)
+    data, counts = frequencies.read_data(arguments)
     chosen = fitting.fit_options(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}
+    chosen["counts"] = counts
     with workers.executor_for(arguments) as executor:
         reporting.conclude(arguments, lambda: gof_test(model, data, arguments.replicates, executor=executor, **chosen))

@@ -1,5 +1,6 @@
 """The data in working units, which free and parametric descent share."""
 
+import copy
 import functools
 import math
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 
 from .._checks import listed, log
 from ..data.points import Points
-from ..witness.scales import representatives, spread
+from ..models.summary import Summary
+from ..witness.scales import spread
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target
+from ..witness.wild import bulk, tame_sds, without_strays
 
 _UNEVEN = 4.0
 
@@ -28,15 +31,11 @@ class Workspace:
         if standardise is None and (lengthscale is not None or points.kind != "table" or len(self.scales) == 1):
             standardise = False
         if standardise is not False:
-            centred = cloud.points - cloud.points[0]  # so that a constant column has exactly no spread
-            centred -= np.average(centred, axis=0, weights=cloud.weights)
-            spreads = np.sqrt(np.average(centred**2, axis=0, weights=cloud.weights))
-            varying = spreads[spreads > 1e-14 * np.abs(cloud.points[0])]
+            spreads = tame_sds(cloud)
+            varying = spreads[spreads > 0]
             ratio = varying.max() / varying.min() if len(varying) else 1.0
             if standardise := bool(standardise or ratio > _UNEVEN):
-                self.scales = np.where(
-                    np.isin(spreads, varying), spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0)
-                )
+                self.scales = np.where(spreads > 0, spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0))
                 cloud = Cloud(cloud.points / self.scales, cloud.weights)
                 self.notes.append(
                     f"Standardised {listed(points.names)}, whose spreads differ {ratio:.3g}-fold: the lengthscale "
@@ -48,9 +47,30 @@ class Workspace:
         self.size = len(cloud) if cloud.weights is None else 1 / cloud.mean_of(cloud.weights)  # the effective m
 
     @functools.cached_property
+    def summary(self) -> Summary:
+        """In the user's units, for a model's box and start."""
+        return Summary(self.points.cloud())
+
+    @functools.cached_property
+    def bulk(self) -> Cloud:
+        """The target without its wild values and far groups; `cloud` itself, if it has next to none."""
+        return bulk(self.cloud)
+
+    @functools.cached_property
+    def _to_reach(self) -> np.ndarray:
+        return without_strays(self.cloud)
+
+    @functools.cached_property
     def spread(self) -> float:
-        """The target's root mean square distance from its mean."""
-        return spread(representatives(self.cloud, 20_000))
+        """The target's root mean square distance from its mean. A far group counts, and a stray value does not."""
+        return spread(self._to_reach)
+
+    def aimed_at(self, cloud: Cloud, summation: Summation) -> "Workspace":
+        """The same units, with another target and kernel for a descent."""
+        other = copy.copy(self)
+        other.cloud, other.size = cloud, len(cloud)
+        other.kernel, other.target = summation.kernel, Target(cloud, summation)
+        return other
 
     def in_users_units(self, points: np.ndarray) -> np.ndarray:
         return points * self.scales if self.standardised else points.view()
@@ -62,6 +82,5 @@ class Workspace:
 
     def joint_spread(self, particles: np.ndarray) -> float:
         """The spread of an even mix of the particles and the target."""
-        target = representatives(self.cloud, 20_000)
-        apart = np.square(particles.mean(axis=0) - target.mean(axis=0)).sum()
+        apart = np.square(particles.mean(axis=0) - self._to_reach.mean(axis=0)).sum()
         return math.sqrt((spread(particles) ** 2 + self.spread**2) / 2 + apart / 4)

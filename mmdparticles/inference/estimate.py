@@ -1,12 +1,14 @@
 """An estimate, with all that it takes to simulate from it and to fit the same way again."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..data.points import Points
 from ..models.model import Model
-from .checkpoint import fingerprint
+from ..witness.wild import tame_sds
+from .checkpoint import Approximate, Identity, fingerprint
 from .options import FitOptions
 
 # Checkpoints hold a hash of these options in this order, so the list never changes.
@@ -14,6 +16,7 @@ _FINGERPRINTED = (
     *("method", "start", "bounds", "lengthscale", "anneal", "step_size", "steps", "restarts"),
     *("latents", "fresh", "batch", "ridge", "kernel", "standardise", "summation", "tolerance"),
 )
+_PROBES = 32  # draws by which a checkpoint knows the fitted model
 
 
 def _as_hashed(option: Any) -> Any:
@@ -32,8 +35,22 @@ class Estimate(NamedTuple):
     standardised: bool
     converged: bool
 
-    def identity(self) -> str:
-        """What replicates depend on. Code and schedules are known by what they compute."""
+    def identity(self, job: str) -> Identity:
+        """What a `job`'s replicates depend on. Code and schedules are known by what they compute."""
         options = [_as_hashed(getattr(self.options, name)) for name in _FINGERPRINTED]
+        settings = self.data.values, self.data.weights, self.model.name, options
         behaviour = [f"{value:.6e}" for value in (*self.theta, *self.model.sample(self.theta, 8).ravel())]
-        return fingerprint(self.data.values, self.data.weights, self.model.name, options, behaviour)
+        draws = self.model.sample(self.theta, _PROBES)
+        # Negligible is a twentieth of a standard error for the draws, and a thousandth of its box for a parameter.
+        unit = self.lengthscale * (tame_sds(self.data.cloud()) if self.standardised else np.ones(draws.shape[1]))
+        slack = 0.05 * unit / math.sqrt(len(self.data))
+        width = self.bounds[:, 1] - self.bounds[:, 0]
+        return Identity(
+            exact=f"{job} {fingerprint(*settings, behaviour)}",
+            settings=f"{job} {fingerprint(*settings)}",
+            numbers={
+                "estimate": Approximate(self.theta, 1e-3 * np.where(np.isfinite(width), width, np.abs(self.theta))),
+                "lengthscale": Approximate(np.array(self.lengthscale), np.array(1e-3 * self.lengthscale)),
+                "draws": Approximate(draws, slack + 1e-3 * np.abs(draws - np.median(draws, axis=0))),
+            },
+        )

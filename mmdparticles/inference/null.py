@@ -6,6 +6,7 @@ from typing import Any
 
 from ..data.points import Points
 from .estimate import Estimate
+from .plan import find_minimum
 from .replicates import Replicates, replicate
 from .search import begin
 
@@ -13,12 +14,12 @@ from .search import begin
 def _statistic(estimate: Estimate, seed: int) -> float:
     count = len(estimate.data)
     search = begin(estimate.options, estimate.model, Points(estimate.model.sample(estimate.theta, count, seed)), seed)
-    search.run()
+    find_minimum(search)
     return count * search.best.position.mmd2
 
 
 def null_statistics(
     estimate: Estimate, count: int, seed: int, executor: Executor | None, checkpoint: Any, progress: bool
 ) -> Replicates:
-    whose = "" if checkpoint is None else "test " + estimate.identity()
+    whose = None if checkpoint is None else estimate.identity("test")
     return replicate(functools.partial(_statistic, estimate), count, seed, executor, checkpoint, whose, progress)

@@ -22,7 +22,10 @@ def as_model(model: Any) -> Model:
     if isinstance(model, Model):
         return model
     if callable(model):
-        raise ValueError("A generator needs its latents and bounds: wrap it as mp.Model(generator, latent, bounds).")
+        raise ValueError(
+            "A function needs its bounds: wrap simulate(theta, n, rng) as mp.Model.from_simulator(simulate, bounds), "
+            "or generator(theta, z) as mp.Model(generator, latent, bounds)."
+        )
     return models.get(model)
 
 
@@ -65,7 +68,8 @@ class FitOptions:
         if self.method == "ngd" and summation.kernel.curvature is None:
             raise ValueError(f'NGD needs a kernel with two derivatives, not "{summation.kernel.name}": use "pgd".')
         model = model.for_dimension(points.shape[1])
-        workspace, summary = (Workspace(points, summation, self.standardise, self.lengthscale), Summary(points.cloud()))
+        workspace = Workspace(points, summation, self.standardise, self.lengthscale)
+        summary = workspace.summary
         box, start = self._box_and_start(model, summary, rng)
         width = box[:, 1] - box[:, 0]
         natural = (

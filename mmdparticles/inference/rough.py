@@ -21,7 +21,7 @@ from .stages import Stage, descend
 
 TOLERANCE = 1e-3  # of sampling noise; a finer gain is only the next stair
 _FEWEST_LATENTS = 200
-_MOST_PARAMETERS = 64  # each costs a simulation at every step
+MOST_PARAMETERS = 64  # each costs a simulation at every step
 _CANDIDATES = 128  # for landmarks, from each of the data and the model
 _WIDEST = 0.05  # difference, in the parameter's unit
 _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 3.0, 100.0, 300.0
@@ -29,7 +29,7 @@ _TRIALS = 4
 
 
 def may_be_rough(objective: Objective) -> bool:
-    return not objective.even and len(objective.latents) >= _FEWEST_LATENTS and len(objective.box) <= _MOST_PARAMETERS
+    return not objective.even and len(objective.latents) >= _FEWEST_LATENTS and len(objective.box) <= MOST_PARAMETERS
 
 
 def is_rough(position: Position) -> bool:
@@ -54,7 +54,7 @@ def is_rough_end(end: Position) -> bool:
     searcher = DifferenceSteps(end)
     *_, further = descend(end, [Stage(end.lengthscale, 2, TOLERANCE)], searcher)
     flights = np.linalg.norm(end.velocity(searcher.widths * end.objective.units), axis=1)
-    gain = (end.mmd2 - further.position.mmd2) / (searcher.noise + end.mmd2)
+    gain = (end.mmd2 - further.position.mmd2) / (searcher.residual.noise + end.mmd2)
     return bool(gain > 10 * TOLERANCE or np.median(flights) > 10 * end.lengthscale)
 
 
@@ -66,25 +66,37 @@ def wide_slopes(position: Position) -> np.ndarray:
     return (one_side + other_side) / 2
 
 
-class DifferenceSteps:
-    """Damped Gauss–Newton steps on the kernel mean: NGD, with wide differences in place of derivatives.
+class Residuals:
+    """MMD² as the squared length of a *residual*, the difference between the model's features and the data's.
 
-    MMD² is the squared length of a *residual*, the difference between the model's features and the data's. It is
-    counted in standard errors of sampling, and moves are counted in the parameters' units.
+    It is counted in standard errors of sampling.
     """
 
     def __init__(self, start: Position) -> None:
         objective, data = start.objective, start.objective.workspace.cloud
         candidates = np.vstack([representatives(cloud, _CANDIDATES) for cloud in (data, start.particles)])
-        self._features = Features(start.target.summation.kernel, start.lengthscale, candidates)
-        self._wanted = self._features(data)
+        self.features = Features(start.target.summation.kernel, start.lengthscale, candidates)
+        self._wanted = self.features(data)
         self.noise = objective.noise(start.target.self_similarity(start.lengthscale)) or 1 / len(objective.latents)
+
+    def __call__(self, position: Position) -> np.ndarray:
+        return (self.features(position.particles) - self._wanted) / math.sqrt(self.noise)
+
+
+class DifferenceSteps:
+    """Damped Gauss–Newton steps on the `Residuals`: NGD, with wide differences in place of derivatives.
+
+    Moves are counted in the parameters' units.
+    """
+
+    def __init__(self, start: Position) -> None:
+        objective, self.residual = start.objective, Residuals(start)
         self._draw = objective.model.drawer(objective.latents, objective.box)
         self.widths = np.full(len(start.theta), _WIDEST)
         self._damping, self._side, self._quiet = _FIRST_DAMPING, 1, 0
 
     def attempt(self, position: Position, tolerance: float) -> Move | str:
-        residual, negligible = self.residual(position), tolerance * (self.noise + position.mmd2)
+        residual, negligible = self.residual(position), tolerance * (self.residual.noise + position.mmd2)
         while self._quiet < 2:  # differences to both sides must fail
             found = self._search(position, residual, self.slopes(position, residual), negligible)
             self._quiet = 0 if position.witness.energy - found.witness.energy > negligible else self._quiet + 1
@@ -96,9 +108,6 @@ class DifferenceSteps:
         objective = position.objective
         theta = (position.theta + move * objective.units).clip(*objective.box.T)
         return Position(objective, theta, position.lengthscale, self._draw(theta), position.target)
-
-    def residual(self, position: Position) -> np.ndarray:
-        return (self._features(position.particles) - self._wanted) / math.sqrt(self.noise)
 
     def slopes(self, position: Position, residual: np.ndarray) -> np.ndarray:
         """One-sided differences, to the other side each time. A width adapts to span about one standard error."""
@@ -119,7 +128,7 @@ class DifferenceSteps:
         matrix = slopes.T @ slopes + damping * (residual @ residual) * np.eye(slopes.shape[1])
         move = bounded_minimum(matrix, residual @ slopes, *position.room)
         promise = residual @ residual - np.square(residual + slopes @ move).sum()
-        return self._moved(position, move), promise * self.noise
+        return self._moved(position, move), promise * self.residual.noise
 
     def _search(self, position: Position, residual: np.ndarray, slopes: np.ndarray, negligible: float) -> Position:
         """A lower position if these slopes lead to one, or else the same."""

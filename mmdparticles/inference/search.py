@@ -1,7 +1,7 @@
-"""The search for the minimum: one annealed descent, and what to try when that is not enough."""
+"""The state of a search for the minimum, and the single descents that it is made of. `plan.py` gives their order."""
 
 import contextlib
-import itertools
+import dataclasses
 import math
 from collections.abc import Iterator
 
@@ -10,36 +10,38 @@ import numpy as np
 from .._progress import progress_bar
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.line_search import STALLED, SearchedSteps
-from ..descent.objective import Objective, Position
+from ..descent.line_search import SETTLED, STALLED, SearchedSteps
+from ..descent.objective import Objective
 from ..descent.projected import GivenSteps
-from ..models.builtin import even_uniforms
 from ..models.model import Model, NotFinite
 from ..witness.scales import median_distance, representatives
 from ..witness.sums.cloud import Cloud
+from .generators import draws_own_noise, is_discrete
 from .options import FitOptions
 from .replay import Waypoint
-from .rough import TOLERANCE, DifferenceSteps, is_rough, is_rough_end
+from .rough import MOST_PARAMETERS, TOLERANCE, DifferenceSteps, is_rough, is_rough_end
 from .stages import OUT_OF_STEPS, FitState, Stage, annealed_stages, descend, descend_as_given, scheduled_stages
+from .starts import from_afar, pilot_objective, piloted
+from .stencil import StencilSteps
 
 _FINAL_STEPS, _GIVEN_STEPS = 500, 1000
 _PLAINLY_ROUGH = 5  # positions of one descent
 _MOST_WAYPOINTS = 1024
-_SCREENED, _DESCENTS = 64, 8
 _NOISE_MARGIN = 1.5
-_ROUGH_DESCENTS, _ROUGH_SCREEN_LATENTS, _TIPPING_CANDIDATES = 10, 256, 16
-_SAME_END, _NOTHING_LEFT = 0.02, 0.01  # of the sampling noise
+_ANY_GAIN, _CLEAR_GAIN = 1e-4, 0.02  # of the sampling noise
 
 
-def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """Which parameters, of those that are free to move, sit on a bound."""
-    width = box[:, 1] - box[:, 0]
-    slack = 1e-9 * np.where(np.isfinite(width), width, 0)
-    return (width > 0) & ((theta <= box[:, 0] + slack) | (theta >= box[:, 1] - slack))
+def default_lengthscale(objective: Objective) -> float:
+    """The median distance, unless wild values have swollen it or the model needs a finer one."""
+    workspace = objective.workspace
+    usual = median_distance(workspace.cloud)
+    if workspace.bulk is not workspace.cloud and usual > 2 * (tame := median_distance(workspace.bulk)):
+        usual = tame
+    return objective.model.default_lengthscale(usual, workspace.summary, workspace.scales)
 
 
 class Search:
-    """After `run` or `descend_first`, the answer so far is in `best` and the way there in `path`."""
+    """After `descend_first`, the answer so far is in `best` and the way there in `path`."""
 
     def __init__(self, options: FitOptions, objective: Objective, start: np.ndarray, rng: np.random.Generator) -> None:
         self.options, self.objective, self.start, self.rng = options, objective, start, rng
@@ -51,102 +53,114 @@ class Search:
             options.lengthscale,
             options.anneal,
             self.steps,
-            lambda: self._widest(start),
-            lambda: median_distance(objective.workspace.cloud),
+            lambda: self._widest(start, objective.workspace.bulk),
+            lambda: default_lengthscale(objective),
         )
-        self.may_restart = options.restarts and options.step_size is None and not callable(options.lengthscale)
-        self.rough = False  # whether a descent has met rough ground; only a fit that may restart looks for it
+        self.one_value = np.array_equal(*objective.workspace.cloud.box)  # whether the data are all the same
+        self._tuning_free = options.step_size is None and not callable(options.lengthscale)
+        self.may_restart = options.restarts and self._tuning_free
+        self.may_widen = self.could_widen() and options.bounds is None
+        self.own_noise = self.by_stencils = False
+        if objective.model.built_with is None:
+            self._inspect_generator()
+        self.rough = self.by_stencils  # whether a descent has met rough ground; only a fit that may restart looks
         self.progress = False
         self.best: FitState
 
-    def run(self, progress: bool = False) -> None:
-        self.progress = progress
-        self.descend_first()
-        if self.may_restart and not self.rough and np.isfinite(self.objective.box).all():
-            self._leave_bounds()
-            if not self._may_stop():
-                self._restart()
-        if self.met_rough_ground():
-            self._cross_rough_ground()
+    def _inspect_generator(self) -> None:
+        first = self.objective.at(self.start, self.lengthscale)
+        self.own_noise = draws_own_noise(first)
+        if self._tuning_free and len(self.start) <= MOST_PARAMETERS:
+            self.by_stencils = self.own_noise or self.objective.model.reseeds
+            self.by_stencils |= self.may_restart and self.objective.even and is_discrete(first)
+
+    def could_widen(self) -> bool:
+        """Whether bounds may move, if they are the default ones."""
+        return self._tuning_free and self.objective.model.built_with is not None and not self.one_value
+
+    @property
+    def theta(self) -> np.ndarray:
+        return self.best.position.theta
 
     def within_noise(self) -> bool:
         return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
 
-    def _may_stop(self) -> bool:
-        return self.rough or self.within_noise()
-
-    def _leave_bounds(self) -> None:
-        """A parameter on a bound has often lost its derivative there: put it back in the middle."""
-        theta, box = self.best.position.theta, self.objective.box
-        if (stuck := on_bounds(theta, box)).any():
-            self.descend_again(np.where(stuck, box.mean(axis=1), theta), anneal=False)
-
-    def _restart(self) -> None:
-        if self.options.anneal:  # annealing can lead away from a good start
-            self.descend_again(self.start, anneal=False)
-        if self._may_stop():
-            return
-        for rank, theta in enumerate(self._screen(self.objective.latents)[:_DESCENTS]):
-            if self.descend_again(theta, anneal=rank % 2 == 1):
-                self._leave_bounds()
-            if self._may_stop():
-                return
-
-    def _screen(self, latents: np.ndarray) -> list[np.ndarray]:
-        """Sobol points of the box, from the best to the worst."""
-        objective, (low, high) = self.objective, self.objective.box.T
-        draw, candidates = objective.model.drawer(latents, objective.box), []
-        for theta in low + (high - low) * even_uniforms(self.rng, _SCREENED, len(low)):
-            with contextlib.suppress(NotFinite):
-                position = Position(objective, theta, self.lengthscale, draw(theta), objective.workspace.target)
-                candidates.append((position.witness.energy, theta))
-        return [theta for _, theta in sorted(candidates, key=lambda candidate: candidate[0])]
-
-    def _cross_rough_ground(self) -> None:
-        """Descend by wide differences from one start after another, until two of three or more agree on the least.
-
-        To end within sampling noise is not enough here. A test's statistic is the little that the fit leaves of that
-        noise, and local minima would swamp it.
-        """
-        ends, noise = [], self.noise()
-        for theta in itertools.islice(self._rough_starts(), _ROUGH_DESCENTS):
-            ends.append(self.descend_by_differences(theta))
-            least = self.best.position.mmd2
-            agreeing = sum(end < 1.05 * least + _SAME_END * noise for end in ends)
-            if least < _NOTHING_LEFT * noise or (len(ends) >= 3 and agreeing >= 2 and self.within_noise()):
-                break
-        if not self._is_rough_at(self.best.position.theta):  # where the derivative holds, it gives the last digits
-            self.descend_again(self.best.position.theta, anneal=False)
-
-    def _rough_starts(self) -> Iterator[np.ndarray]:
-        yield self.best.position.theta
-        latents, box = self.objective.latents, self.objective.box
-        if not np.isfinite(box).all():
-            return
-        yield box.mean(axis=1)
-        left = self._screen(latents[Cloud(latents).probes(_ROUGH_SCREEN_LATENTS)])
-        # Far from the tipping point all particles go one way, and nothing leads back: so start upon it by turns.
-        for tipping in itertools.islice(itertools.cycle([_TIPPING_CANDIDATES, 0]), len(left)):
-            yield left.pop(next((rank for rank, theta in enumerate(left[:tipping]) if self._is_rough_at(theta)), 0))
-
-    def _is_rough_at(self, theta: np.ndarray) -> bool:
-        with contextlib.suppress(NotFinite):
-            return is_rough(self.objective.at(theta, self.lengthscale))
-        return False
+    def settled(self) -> bool:
+        return self.best.outcome == SETTLED
 
     # Single descents
 
     def descend_first(self) -> None:
-        self.best = self._descend(self.start, self.schedule(0), self.path)
+        if not self.by_stencils:
+            self.best = self._descend(self.start, self.schedule(0), self.path)
+            return
+        theta = self.start
+        if self.options.anneal and self.steps:  # a pilot stands in for annealing
+            if self.may_restart:
+                theta = next(from_afar(self.objective, theta, self.rng), theta)
+            else:
+                theta = piloted(pilot_objective(self.objective, self.objective.workspace.bulk), theta)
+        self.best = self._by_stencils(theta, self.path)
 
     def descend_again(self, theta: np.ndarray, anneal: bool) -> bool:
-        """Descend from `theta` too. Returns whether that led lower."""
+        """Descend from `theta` too. Returns whether that led lower. Annealing now spans far groups as well."""
+        before = self.best
+        self.end_from(theta, anneal)
+        return self.best is not before
+
+    def end_from(self, theta: np.ndarray, anneal: bool = False) -> float:
+        """As `descend_again`, but returns the MMD² that this descent ended at."""
         path: list[Waypoint] = []
         self.restarts += 1
         with contextlib.suppress(NotFinite):
-            widest = self._widest(theta) if anneal and self.options.anneal else self.lengthscale
-            return self._keep(self._descend(theta, widest, path), path)
+            anneals = anneal and self.options.anneal
+            widest = self._widest(theta, self.objective.workspace.cloud) if anneals else self.lengthscale
+            end = self._descend(theta, widest, path)
+            self._keep(end, path)
+            return end.position.mmd2
+        return math.inf
+
+    def go_on_in(self, box: np.ndarray, insist: bool = False) -> bool:
+        """Go on descending in another box. It is kept if that leads lower, or if one `insist`s."""
+        path: list[Waypoint] = []
+        before, self.objective = self.objective, dataclasses.replace(self.objective, box=box)
+        with contextlib.suppress(NotFinite):
+            end = self._descend(self.theta.clip(*box.T), self.lengthscale, path)
+            if self._keep(end, path, -math.inf if insist else _ANY_GAIN):
+                return True
+        self.objective = before
         return False
+
+    def go_on_by_derivative(self) -> None:
+        """For a simulator that has proved smooth where the stencils ended."""
+        path: list[Waypoint] = []
+        with contextlib.suppress(NotFinite):
+            end = self._descend(self.theta, self.lengthscale, path)
+            if end.outcome == SETTLED:
+                self._keep(end, path, 0.0)
+
+    def descend_by_stencils(self, theta: np.ndarray) -> float:
+        """Descend from `theta` too, with no derivative. Returns the MMD² that this descent ended at."""
+        path: list[Waypoint] = []
+        self.restarts += 1
+        with contextlib.suppress(NotFinite):
+            end = self._by_stencils(theta, path)
+            self._keep(end, path, _CLEAR_GAIN)
+            return end.position.mmd2
+        return math.inf
+
+    def check_by_stencils(self) -> None:
+        """Go on by stencils. If they lead clearly lower, the ground is rough."""
+        path: list[Waypoint] = []
+        before = self.iterations
+        if self._keep(self._by_stencils(self.theta, path), path, _CLEAR_GAIN):
+            self.rough = True
+        else:
+            self.iterations = before
+
+    def _by_stencils(self, theta: np.ndarray, path: list[Waypoint]) -> FitState:
+        start, stage = self.objective.at(theta, self.lengthscale), Stage(self.lengthscale, self.steps, 3 * TOLERANCE)
+        return self._follow(descend(start, [stage], StencilSteps(start)), path)
 
     def descend_by_differences(self, theta: np.ndarray) -> float:
         """Descend from `theta` too, as on rough ground. Returns the MMD² that this descent ended at."""
@@ -176,9 +190,9 @@ class Search:
             return self.path
         return [w._replace(theta=relabelled(w.theta, end).clip(*self.objective.box.T)) for w in self.path]
 
-    def _widest(self, theta: np.ndarray) -> float:
+    def _widest(self, theta: np.ndarray, data: Cloud) -> float:
         """A lengthscale that spans model and data together, leaving out the furthest tenth of each."""
-        clouds = self.objective.at(theta, 1.0).particles, self.objective.workspace.cloud
+        clouds = self.objective.at(theta, 1.0).particles, data
         both = [representatives(cloud, 256) for cloud in clouds]
         centre = (np.median(both[0], axis=0) + np.median(both[1], axis=0)) / 2
         return 1.5 * max(np.sort(np.linalg.norm(p - centre, axis=1))[int(0.9 * (len(p) - 1))] for p in both)
@@ -224,9 +238,9 @@ class Search:
         path += [waypoint] * (path[-1] is not waypoint)
         return state
 
-    def _keep(self, end: FitState, path: list[Waypoint]) -> bool:
-        """Take a descent's end as the answer, if it is the best so far."""
-        better = end.position.witness.energy < self.best.position.witness.energy - 1e-4 * self.noise()
+    def _keep(self, end: FitState, path: list[Waypoint], margin: float = _ANY_GAIN) -> bool:
+        """Take a descent's end as the answer, if it is the best so far by a `margin` of the sampling noise."""
+        better = end.position.witness.energy < self.best.position.witness.energy - margin * self.noise()
         if better:
             self.best = end
             self.path += path

@@ -1,4 +1,6 @@
-"""Whether a search converged, in words that say what to do about it."""
+"""What is wrong with a fit, if anything, in words that say what to do about it."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,9 +8,47 @@ from .._checks import listed
 from ..descent.line_search import SETTLED
 from ..descent.objective import Position
 from ..descent.quadratic import proposal
-from .rough import wide_slopes
-from .search import Search, on_bounds
+from .boxes import on_bounds
+from .generators import draws_own_noise, without_derivative
+from .misfit import is_misfit
+from .search import Search
 from .stages import OUT_OF_STEPS
+from .unsettled import unsettled, unsettled_by_one_value
+
+
+class Verdict(NamedTuple):
+    converged: bool
+    troubles: tuple[str, ...]  # the gravest first. A fit that has not converged has at least one
+    stop: str  # why the descent ended, unless that is one of the troubles
+
+    @property
+    def reason(self) -> str:
+        return "; ".join(filter(None, [*self.troubles, self.stop]))
+
+
+def own_noise_advice(search: Search) -> str:
+    if search.objective.model.reseeds:
+        return "the simulator draws noise that does not come from its rng argument: draw everything from that rng"
+    return (
+        "the generator draws noise of its own, which the fit cannot hold still: write it as "
+        "simulate(theta, n, rng) and use mp.Model.from_simulator(simulate, bounds)"
+    )
+
+
+def _untried(search: Search) -> str:
+    """Ways to look further for the minimum that this fit has not been given."""
+    options, closed = search.options, np.isfinite(search.objective.box).all()
+    ways = {
+        "lower step_size, or leave it out": options.step_size is not None,
+        "give the lengthscale as one number": callable(options.lengthscale) and options.step_size is None,
+        "allow annealing": not options.anneal,
+        "allow restarts": not options.restarts and options.step_size is None,
+        "give a start": options.start is None,
+        "try another start": options.start is not None,
+        "narrow the bounds": closed and not search.may_widen,
+        "close the open bounds": not closed and not search.may_widen,
+    }
+    return listed([way for way, is_open in ways.items() if is_open][:2], "or")
 
 
 def _is_adrift(position: Position) -> bool:
@@ -16,47 +56,79 @@ def _is_adrift(position: Position) -> bool:
     return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
 
 
-def _inert(position: Position) -> np.ndarray:
-    jacobian = position.jacobian
-    if not isinstance(jacobian, np.ndarray):
-        return np.zeros(len(position.theta), bool)
-    moves = jacobian.any(axis=(0, 1))
-    if position.draw.log_weight_jacobian is not None:
-        moves |= position.draw.log_weight_jacobian.any(axis=0)
-    return ~moves & (position.objective.box[:, 1] > position.objective.box[:, 0])
-
-
-def verdict(search: Search) -> tuple[bool, str]:
-    """Whether the search converged, and why it stopped."""
-    position, names, outcome = search.best.position, np.array(search.objective.model.names), search.best.outcome
+def _stuck(search: Search) -> str | None:
+    """Why the estimate is not even a local minimum, if it is not."""
+    position, outcome, options = search.best.position, search.best.outcome, search.options
     if _is_adrift(position):
-        advice = "anneal, or start nearer" if search.options.step_size is None else "lower step_size, or start nearer"
-        return False, f"the model lies too far from the data to feel them: {advice}"
-    inert = _inert(position)
-    if search.rough and inert.any():
-        inert &= ~wide_slopes(position).any(axis=0)
-    if inert.all():
-        return False, "the generator has no derivative in any parameter here: it must be smooth in theta"
+        return f"the model lies too far from the data to feel them: {_untried(search)}"
+    if not search.rough and without_derivative(position).all():
+        return f"the generator has no derivative in any parameter here: {_untried(search)}"
     if outcome == OUT_OF_STEPS:
         left = -2 * position.gradient @ proposal(position, "pgd")
-        noisy = search.options.fresh or search.options.batch
-        converged = bool(left < (0.5 if noisy else 1e-3) * search.noise())
-        reason = f"took all {search.steps:,} steps, and "
-        reason += "had settled" if converged else "had not settled: raise steps, or change step_size if you gave one"
-    elif outcome == SETTLED:
-        converged, reason = True, "no step lowers the MMD any further"
-    else:
-        converged = search.within_noise()
-        reason = "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong"
+        if left < (0.5 if options.fresh or options.batch else 1e-3) * search.noise() and not search.rough:
+            return None
+        advice = "raise steps" + ", or change step_size" * (options.step_size is not None)
+        return f"took all {search.steps:,} steps, and had not settled: {advice}"
+    if outcome == SETTLED or search.within_noise():
+        return None
+    return (
+        "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong. "
+        f"Check the Jacobian if you gave one, or {_untried(search)}"
+    )
+
+
+def _on_a_bound(search: Search, names: np.ndarray) -> list[str]:
+    stuck = on_bounds(search.labelled_path()[-1].theta, search.objective.box)
+    advice = "the family goes no further, so another may suit better" if search.may_widen else "widen it if you can"
+    return [f"on a bound: {listed(names[stuck], most=6)}; {advice}"] if stuck.any() else []
+
+
+def _not_settled(search: Search, names: np.ndarray) -> list[str]:
+    position, troubles = search.best.position, []
+    loose = unsettled(position, search.noise(), smooth=not search.rough)
+    if not search.rough and (inert := without_derivative(position)).any():
+        troubles.append(f"no effect on the model: {listed(names[inert], most=6)}")
+        loose &= ~inert
+    if loose.any():
+        which = listed(names[_as_labelled(search, loose)], most=6)
+        troubles.append(f"not settled by the data: {which}; other values fit as well, so fix one by equal bounds")
+    return troubles
+
+
+def _as_labelled(search: Search, flags: np.ndarray) -> np.ndarray:
+    """Flags on the search's parameters, in the order in which the estimate is reported."""
+    reported = search.labelled_path()[-1].theta
+    if np.array_equal(reported, search.theta):
+        return flags
+    return flags[np.abs(reported[:, None] - search.theta).argmin(axis=1)]
+
+
+def _does_not_fit(search: Search) -> str:
+    trouble = "the model does not fit: the MMD is above sampling noise"
+    if not search.may_restart or search.objective.model.built_with is None:
+        trouble += f", unless this is a local minimum ({_untried(search)})"
+    advice = "look for outliers, or try another model"
+    if search.options.lengthscale is None and search.objective.workspace.kernel.name != "energy":
+        advice += "; a smaller lengthscale resists outliers better"
+    return f"{trouble}; {advice}"
+
+
+def verdict(search: Search) -> Verdict:
+    position, names = search.best.position, np.array(search.objective.model.names)
+    if search.own_noise or draws_own_noise(position):
+        return Verdict(False, (own_noise_advice(search),), "")
+    stop = "no step lowers the MMD any further"
+    if search.best.outcome == OUT_OF_STEPS:
+        stop = f"took all {search.steps:,} steps, and had settled"
     if search.rough:
-        reason += "; the derivative was erratic, so the fit went on by wide differences"
-    if (stuck := on_bounds(search.labelled_path()[-1].theta, search.objective.box)).any():
-        reason += f"; on a bound: {listed(names[stuck], most=6)}"
-    if inert.any():
-        reason += f"; no effect on the model: {listed(names[inert], most=6)}"
-    if not search.within_noise():
-        reason += "; the MMD is above sampling noise, so the model may not suit the data"
-        reason += (
-            " (a smaller lengthscale resists outliers better)" if search.restarts else " or this is a local minimum"
-        )
-    return converged, reason
+        stop += "; the derivative was erratic, so the fit went on by wide differences"
+    if search.one_value and (loose := unsettled_by_one_value(position)).any():
+        which = listed(names[loose], most=6)
+        return Verdict(False, (f"not settled by the data: {which}; all the points are the same",), "")
+    if stuck := _stuck(search):
+        return Verdict(False, (f"stuck: {stuck}", *_on_a_bound(search, names)), "")
+    troubles = [*_on_a_bound(search, names), *_not_settled(search, names)]
+    exact = not search.rough and search.options.step_size is None
+    if not search.one_value and is_misfit(position, search.noise(), exact):
+        troubles.append(_does_not_fit(search))
+    return Verdict(True, tuple(troubles), stop)

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from .._checks import listed, one_of
-from . import families, lotka_volterra, maps, mixtures, toggle_switch, warp
+from . import counts, families, lotka_volterra, maps, mixtures, toggle_switch, warp
 from .model import Model
 
 __all__ = ["get", "names"]
@@ -24,6 +24,8 @@ _MODELS: dict[str, Any] = {
         families.Cauchy,
         families.StudentT,
         families.GAndK,
+        counts.Poisson,
+        counts.NegativeBinomial,
         mixtures.TwoScaleMixture,
         lotka_volterra.LotkaVolterra,
         toggle_switch.ToggleSwitch,

@@ -67,6 +67,9 @@ class BuiltIn(Model):
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         return super().showcase_start(start, box) if self._showcase is None else np.array(self._showcase)
 
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        return np.array(self._domain)
+
     def checked_theta(self, theta: Any, role: str = "theta") -> np.ndarray:
         values = super().checked_theta(theta, role)
         self.check_box(np.column_stack([values, values]), role)

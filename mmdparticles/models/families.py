@@ -191,6 +191,18 @@ def _g_and_k(theta: np.ndarray, normal: np.ndarray, skew: np.ndarray, logs: np.n
     return points, jacobian
 
 
+def _least_k(g: float) -> float:
+    """The least k at which the g-and-k quantile function rises for |z| ≤ 5, or all but one draw in a million.
+
+    Its slope has the sign of (1 + 0.8·tanh u)·(1 + 2k·z²/(1 + z²)) + 0.8·u/cosh² u, with u = g·z/2.
+    """
+    z = np.geomspace(1e-3, 5, 500)
+    u = -abs(g) * z / 2  # the short tail is the first to turn back
+    skew = np.tanh(u)
+    least = -(1 + 0.8 * u * (1 - skew**2) / (1 + 0.8 * skew)) * (1 + z**2) / (2 * z**2)
+    return float(least.max())
+
+
 class GAndK(BuiltIn):
     """a + b·(1 + 0.8·tanh(g·z/2))·(1 + z²)^k·z for a standard normal z."""
 
@@ -207,3 +219,11 @@ class GAndK(BuiltIn):
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.array([data.centre[0], 0.9 * data.scale[0], 0.0, 0.25])
+
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        return np.array([*self._domain[:3], (-0.5, self._domain[3][1])])
+
+    def valid_box(self, box: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        if theta[3] >= (least := _least_k(theta[2])):
+            return box
+        return np.array([*box[:3], (least + 0.002, box[3, 1])])  # a margin, since g will move in turn

@@ -9,8 +9,11 @@ from .._checks import whole
 from .._compile import compiled
 from .._limits import limits
 from .builtin import POSITIVE, REAL, AnyDimension, BuiltIn, even_uniforms, normal_quantile
+from .clusters import by_likelihood, k_means
 from .model import Draw
 from .summary import Summary
+
+_WEIGHTS = (1e-3, 1 - 1e-3)
 
 
 @compiled
@@ -132,24 +135,31 @@ class NormalMixture(AnyDimension):
         )
 
     def default_box(self, data: Summary) -> np.ndarray:
-        means = list(zip(data.low - data.extent / 8, data.high + data.extent / 8, strict=True))
-        sds = list(zip(data.scale * 1e-3, data.extent, strict=True))
-        return np.array([(1e-3, 1 - 1e-3)] * (self._parts - 1) + means * self._parts + sds * self._parts)
+        whole = data.whole  # a far group may well be a component
+        means = list(zip(whole.low - whole.extent / 8, whole.high + whole.extent / 8, strict=True))
+        sds = list(zip(data.scale * 1e-3, whole.extent, strict=True))
+        return np.array([_WEIGHTS] * (self._parts - 1) + means * self._parts + sds * self._parts)
+
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        return np.array([_WEIGHTS] * (self._parts - 1) + [*self._domain[self._parts - 1 :]])
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        """Clusters from k-means, begun as slices along the data's longest direction."""
-        points = np.clip(data.points[:: 1 + len(data.points) // 2000], data.low, data.high)
-        scaled = (points - data.centre) / data.scale
-        along = scaled @ np.linalg.eigh(scaled.T @ scaled)[1][:, -1]
-        labels = np.argsort(np.argsort(along)) * self._parts // len(points)
-        for _ in range(20):
-            groups = [labels == part if (labels == part).any() else labels >= 0 for part in range(self._parts)]
-            centres = np.array([scaled[group].mean(axis=0) for group in groups])
-            labels = np.square(scaled[:, None] - centres).sum(axis=2).argmin(axis=1)
-        sizes = np.array([group.sum() for group in groups])
-        sds = [np.maximum(points[group].std(axis=0), data.scale / 50) for group in groups]
-        start = np.r_[sizes[:-1] / sizes.sum(), (centres * data.scale + data.centre).ravel(), *sds]
+        start = k_means(data, self._parts).as_theta()
         return self.relabelled(start, start)
+
+    def other_starts(self, data: Summary) -> list[np.ndarray]:
+        views = [data] if data.whole is data else [data, data.whole]
+        return [by_likelihood(view, self._parts).as_theta() for view in views]
+
+    def default_lengthscale(self, usual: float, data: Summary, scales: np.ndarray) -> float:
+        """A kernel hardly feels the width of a much narrower component, which then swells or collapses."""
+        clusters = by_likelihood(data, self._parts)
+        sizes = clusters.weights * len(data.points)
+        radii = np.linalg.norm(clusters.sds / scales, axis=1)[sizes >= min(5, sizes.max())]
+        if usual <= 2.5 * radii.min():
+            return usual
+        fine = np.clip(usual / 4, radii.min(), 3 * radii.min())
+        return min(max(fine, radii.max() / 20), usual)  # the widest component's latents must still overlap
 
     def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         weights, _, means, sds = self._unpack(theta)

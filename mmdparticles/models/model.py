@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import LARGEST, as_numbers, as_seed, listed, whole
 from .._limits import limits
+from .simulator import Reseeded, seeds
 from .summary import Summary
 
 
@@ -57,7 +58,7 @@ class Model:
     ----------
     generator : callable
         ``generator(theta, z)`` gives points of shape (n, d) or (n,): the paper's G_θ(z), in plain NumPy.
-        All its randomness must come from `z`.
+        All its randomness must come from `z`; if it draws its own, use `from_simulator`.
     latent : callable
         ``latent(rng, n)`` draws n latents with a ``numpy.random.Generator``.
     bounds : a (low, high) pair for each parameter
@@ -93,6 +94,27 @@ class Model:
         usual = (f"theta{place + 1}" for place in range(len(self._bounds)))
         self.names = tuple(map(str, usual if names is None else names))
         self._generator, self._latent, self._jacobian, self._products = generator, latent, jacobian, products
+
+    @staticmethod
+    def from_simulator(simulate: Callable[..., Any], bounds: Any, names: Sequence[str] | None = None) -> "Model":
+        """A model from a simulator that draws its own noise.
+
+        Parameters
+        ----------
+        simulate : callable
+            ``simulate(theta, n, rng)`` gives n independent points, of shape (n, d) or (n,). All its randomness
+            must come from `rng`, a ``numpy.random.Generator``. It may be discrete, branch, loop and reject.
+        bounds, names
+            As for `Model`.
+        """
+        if not callable(simulate):
+            raise ValueError(f"simulate must be a function simulate(theta, n, rng), not {simulate!r}.")
+        return Model(Reseeded(simulate), seeds, bounds, names=names)
+
+    @property
+    def reseeds(self) -> bool:
+        """Whether the latents are only a seed, so that a point need not follow θ smoothly, or at all."""
+        return self.built_with is None and isinstance(self._generator, Reseeded)
 
     def __repr__(self) -> str:
         return f"Model({self.name}: {listed(self.names, most=8)})"
@@ -148,14 +170,16 @@ class Model:
             with np.errstate(all="ignore"):  # copies, in case the function writes to its arguments
                 return getattr(self, f"_{role}")(theta.copy(), latents.copy())
         except Exception as error:
-            raise ValueError(f"The {role} raised {type(error).__name__} at {self._describe(theta)}: {error}") from error
+            who = "simulate(theta, n, rng)" if self.reseeds else f"The {role}"
+            raise ValueError(f"{who} raised {type(error).__name__} at {self._describe(theta)}: {error}") from error
 
     def _points(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
         result = self._call("generator", theta, latents)
         points = as_numbers(result, f"The generator's result at {self._describe(theta)}")
         if np.ndim(result) not in (1, 2) or len(points) != len(latents) or not points.size:
+            who, what = ("simulate(theta, n, rng)", "points") if self.reseeds else ("The generator", "latents")
             raise ValueError(
-                f"The generator must return shape (n, d) or (n,) for n = {len(latents)} latents, but returned "
+                f"{who} must return shape (n, d) or (n,) for n = {len(latents)} {what}, but returned "
                 f"{np.shape(result)} at {self._describe(theta)}."
             )
         self._require_finite(points, "generator", theta)
@@ -212,6 +236,22 @@ class Model:
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray | None:
         return None
+
+    def other_starts(self, data: Summary) -> list[np.ndarray]:
+        """Starts that are always worth a descent of their own, at the final lengthscale."""
+        return []
+
+    def default_lengthscale(self, usual: float, data: Summary, scales: np.ndarray) -> float:
+        """The `usual` ℓ, or one that is fine enough for the model, in units of each column's `scales`."""
+        return usual
+
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        """The family's own bounds, towards which the default `box` may be widened."""
+        return box
+
+    def valid_box(self, box: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """`box`, narrowed if `theta` breaks a rule of the family that ties its parameters together."""
+        return box
 
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A start with some way to go, for comparisons."""

@@ -165,3 +165,6 @@ class ToggleSwitch(BuiltIn):
 
     def default_box(self, data: Summary) -> np.ndarray:
         return np.array([(0.01, 50), (0.01, 50), (0.01, 5), (0.01, 5), (250, 450), (0.01, 0.5), (0.01, 0.4)])
+
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        return box  # the paper's, and part of the model: the rates trade off along ridges that have no other end

@@ -1,0 +1,27 @@
+"""Bounds that bind."""
+
+import numpy as np
+
+
+def _binding(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """(p, 2): the bounds that free parameters sit on."""
+    width = box[:, 1] - box[:, 0]
+    near = np.minimum(np.where(np.isfinite(width), width, 0), 1e3 * np.abs(theta))  # a box may span many magnitudes
+    slack = 1e-9 * np.where(box[:, 0] > 0, near, np.where(np.isfinite(width), width, 0))
+    return (width > 0)[:, None] & np.column_stack([theta <= box[:, 0] + slack, theta >= box[:, 1] - slack])
+
+
+def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
+    """Which parameters, of those that are free to move, sit on a bound."""
+    return _binding(theta, box).any(axis=1)
+
+
+def widened(box: np.ndarray, theta: np.ndarray, widest: np.ndarray) -> np.ndarray:
+    """`box` with each bound that binds moved most of the way to the `widest`, or tenfold if that is open."""
+    box = box.copy()
+    for place, side in np.argwhere(_binding(theta, box)):
+        bound, other, limit = box[place, side], box[place, 1 - side], widest[place, side]
+        outwards = 2 * side - 1
+        if outwards * (limit - bound) > 0:
+            box[place, side] = limit + (bound - limit) / 30 if np.isfinite(limit) else bound + 9 * (bound - other)
+    return box

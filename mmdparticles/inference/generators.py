@@ -1,0 +1,49 @@
+"""What a few extra calls reveal about a generator."""
+
+import numpy as np
+
+from ..descent.objective import Position
+from ..models.model import NotFinite
+
+_HARMLESS = 0.05  # of ℓ. Such a jitter changes MMD² by about a thousandth of the sampling noise
+
+
+def draws_own_noise(position: Position) -> bool:
+    """Whether a second call, with the same θ and latents, puts the points elsewhere by enough to matter."""
+    if position.objective.model.built_with is not None:
+        return False
+    again = position.objective.at(position.theta, position.lengthscale)
+    moved = np.linalg.norm(again.particles.points - position.particles.points, axis=1) / position.lengthscale
+    return bool(np.square(np.minimum(moved, 1)).mean() > _HARMLESS**2)
+
+
+def without_derivative(position: Position) -> np.ndarray:
+    """Which of the free parameters move no point and no weight, to first order."""
+    jacobian = position.jacobian
+    if not isinstance(jacobian, np.ndarray):
+        return np.zeros(len(position.theta), bool)
+    moves = jacobian.any(axis=(0, 1))
+    if position.draw.log_weight_jacobian is not None:
+        moves |= position.draw.log_weight_jacobian.any(axis=0)
+    return ~moves & np.less(*position.objective.box.T)
+
+
+def is_discrete(position: Position) -> bool:
+    """Whether the generator has no derivative to speak of: nearly all of its points stand still."""
+    jacobian = position.jacobian
+    if position.objective.model.built_with is not None or not isinstance(jacobian, np.ndarray):
+        return False
+    return bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
+
+
+def follows_derivative(position: Position) -> bool:
+    """Whether the points go where the Jacobian says, over a thousandth of the way to the middle of the box."""
+    objective = position.objective
+    change = 1e-3 * objective.units * np.where(position.room.min(axis=0) < -0.5, -1, 1) * np.less(*objective.box.T)
+    try:
+        moved = objective.at((position.theta + change).clip(*objective.box.T), position.lengthscale)
+        expected = position.velocity(moved.theta - position.theta)
+    except NotFinite:
+        return False
+    error = moved.particles.points - position.particles.points - expected
+    return bool(np.abs(error).sum() < 0.2 * np.abs(expected).sum())

@@ -1,0 +1,60 @@
+"""Whether the MMD that a fit leaves is more than sampling would leave of a correct model.
+
+Under a correct model, MMD² is a sum of independent χ² terms. Their weights are the eigenvalues of the covariance
+of the kernel's features, without the directions in which the parameters can follow the data. A gamma distribution
+with the same mean and variance stands in for the sum.
+"""
+
+import numpy as np
+
+from ..descent.objective import Position
+from ..witness.scales import representatives
+from ..witness.sums.cloud import Cloud, exact_field
+from .boxes import on_bounds
+from .rough import MOST_PARAMETERS
+from .stencil import StencilSteps
+
+_LEVEL = 0.01  # of false alarms
+_POINTS = 256
+
+
+def _squared_weights(position: Position, points: np.ndarray) -> float:
+    """The sum of the squared eigenvalues, where the eigenvalues add up to 1."""
+    profile = position.target.summation.kernel.profile(position.lengthscale)
+    gram = np.array([exact_field(profile, points, [Cloud(point[None])], False).densities[0] for point in points])
+    gram -= gram.mean(axis=0)
+    gram -= gram.mean(axis=1, keepdims=True)
+    between = np.square(gram).sum() - np.square(gram.diagonal()).sum()
+    return between / (np.trace(gram) ** 2 or 1.0)
+
+
+def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> tuple[float, float]:
+    """What fitting takes from the sum of the eigenvalues, and from the sum of their squares."""
+    box = position.objective.box
+    inside = ~on_bounds(position.theta, box)[np.less(*box.T)]
+    if not 0 < inside.sum() <= len(box) <= MOST_PARAMETERS:
+        return 0.0, 0.0
+    searcher = StencilSteps(position)
+    directions, sizes, _ = np.linalg.svd(searcher.slopes(position)[:, inside], full_matrices=False)
+    followed = directions[:, sizes > 10]  # those in which the box has room to follow any sampling error
+    features = np.array([searcher.residual.features(Cloud(point[None])) for point in points])
+    features -= features.mean(axis=0)
+    left = features - features @ followed @ followed.T
+    variance = noise / position.objective.noise(position.target.summation.kernel.at_zero - 1)  # of one point
+    before, after = (part.T @ part / (len(points) * variance) for part in (features, left))
+    return np.trace(before) - np.trace(after), np.square(before).sum() - np.square(after).sum()
+
+
+def is_misfit(position: Position, noise: float, exact: bool) -> bool:
+    """`noise` is the mean MMD² at the true parameters, and `exact` says whether `position` is a true minimum."""
+    from scipy.special import gammainccinv
+
+    if position.mmd2 <= noise or position.mmd2 > 20 * noise:  # nothing below could change these answers
+        return position.mmd2 > noise
+    points = representatives(position.objective.workspace.cloud, _POINTS)
+    mean, squares = 1.0, _squared_weights(position, points)
+    if exact:
+        from_mean, from_squares = _taken_by_the_fit(position, points, noise)
+        mean, squares = max(mean - from_mean, 0.05), max(squares - from_squares, 0.1 * squares)
+    scale = 2 * max(squares, 1e-6) / mean
+    return bool(position.mmd2 / noise > scale * gammainccinv(mean / scale, _LEVEL))

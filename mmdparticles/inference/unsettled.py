@@ -1,0 +1,64 @@
+"""Parameters that the data do not settle: other values of them would fit as well."""
+
+import numpy as np
+
+from ..descent.objective import Position
+from ..descent.quadratic import metric
+from .boxes import on_bounds
+from .generators import without_derivative
+from .rough import MOST_PARAMETERS, may_be_rough, wide_slopes
+from .stencil import StencilSteps
+
+
+def _flat(matrix: np.ndarray, below: float) -> np.ndarray:
+    """The parameters that take part in a direction along which `matrix`, scaled to a unit diagonal, vanishes."""
+    size = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(matrix / size / size[:, None])
+    return np.square(vectors[:, values < below]).sum(axis=1) > 0.01
+
+
+def _traded_off(slopes: np.ndarray) -> np.ndarray:
+    """Parameters on a ridge: others can undo their effect, so that a third of the box is within sampling noise."""
+    values, vectors = np.linalg.eigh(slopes.T @ slopes)
+    # Variances, to which the box itself sets a limit of 1.
+    along_ridges = np.square(vectors) @ np.where(values < 9, 1 / (values + 1), 0)
+    alone = 1 / (np.square(slopes).sum(axis=0) + 1)
+    return along_ridges > 9 * alone
+
+
+def _unfelt(information: np.ndarray) -> np.ndarray:
+    """Parameters that could cross their whole unit, even with the others' help, within two standard errors."""
+    values, vectors = np.linalg.eigh(information)
+    return np.square(vectors) @ (1 / (np.maximum(values, 0) + 1)) > 1 / 5
+
+
+def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
+    """Of shape (p,). Unless the generator is `smooth`, its derivative is not consulted."""
+    objective, free = position.objective, np.less(*position.objective.box.T)
+    found = np.zeros(len(free), bool)
+    if len(free) > MOST_PARAMETERS or not free.any():
+        return found  # so many parameters are not meant to be read one by one
+    if not smooth and objective.model.built_with is None:
+        slopes = StencilSteps(position).slopes(position)
+        found[free] = _traded_off(slopes) | _unfelt(slopes.T @ slopes)
+        return found
+    moved = metric(position, "pgd")
+    if smooth and isinstance(moved, np.ndarray):
+        moved = moved[np.ix_(free, free)]
+        found[free] = _flat(moved, 1e-8)  # some change of these moves no particle
+        if noise and np.isfinite(objective.box).all():
+            found[free] |= _unfelt(moved / noise)
+    if may_be_rough(objective) and isinstance(moved, np.ndarray):
+        found |= _traded_off(wide_slopes(position))
+    return (found | objective.model.redundant()) & free
+
+
+def unsettled_by_one_value(position: Position) -> np.ndarray:
+    """Data that are all the same settle a location, and nothing else."""
+    jacobian, box = position.jacobian, position.objective.box
+    moved = metric(position, "pgd")
+    if not isinstance(jacobian, np.ndarray) or not isinstance(moved, np.ndarray):
+        return np.less(*box.T)
+    shifts = (np.ptp(jacobian, axis=0) <= 1e-6 * np.abs(jacobian).max(axis=0)).all(axis=0)
+    shifts &= jacobian.any(axis=(0, 1)) & ~without_derivative(position)
+    return (~shifts | on_bounds(position.theta, box)) & np.less(*box.T)
