@@ -6,14 +6,14 @@ import numpy as np
 def _binding(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
     """(p, 2): the bounds that free parameters sit on."""
     width = box[:, 1] - box[:, 0]
-    near = np.minimum(np.where(np.isfinite(width), width, 0), 1e3 * np.abs(theta))  # a box may span many magnitudes
-    slack = 1e-9 * np.where(box[:, 0] > 0, near, np.where(np.isfinite(width), width, 0))
+    slack = 1e-9 * np.where(np.isfinite(width), width, 0)
+    slack = np.where(box[:, 0] > 0, np.minimum(slack, 1e-6 * theta), slack)  # a box may span many magnitudes
     return (width > 0)[:, None] & np.column_stack([theta <= box[:, 0] + slack, theta >= box[:, 1] - slack])
 
 
 def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
     """Which parameters, of those that are free to move, sit on a bound."""
-    return _binding(theta, box).any(axis=1)
+    return np.logical_or(*_binding(theta, box).T)
 
 
 def widened(box: np.ndarray, theta: np.ndarray, widest: np.ndarray) -> np.ndarray:

@@ -14,7 +14,8 @@ from .rough import MOST_PARAMETERS, is_rough
 from .search import Search
 from .starts import from_afar, from_the_data, screened
 
-_DESCENTS, _WIDENINGS = 8, 6
+_DESCENTS, _ENOUGH_AGREEING, _WIDENINGS = 8, 4, 6
+_FEW_PARAMETERS = 5
 _ROUGH_DESCENTS, _ROUGH_SCREEN_LATENTS, _TIPPING_CANDIDATES = 10, 256, 16
 _SAME_END, _NOTHING_LEFT = 0.02, 0.01  # of the sampling noise
 
@@ -55,13 +56,11 @@ def _finish(search: Search) -> None:
 def _follow_derivative(search: Search) -> None:
     objective = search.objective
     for theta in objective.model.other_starts(objective.workspace.summary):
-        search.descend_again(theta.clip(*objective.box.T), anneal=False)
-    if not search.rough and np.isfinite(objective.box).all():
+        search.descend_again(theta.clip(*objective.box.T))
+    if not search.rough:
         _leave_bounds(search)
         _widen(search)
         _restart(search)
-    elif not search.rough:
-        _restart_in_open_box(search)
     if search.met_rough_ground():
         _cross_rough_ground(search)
     _look_for_jumps(search)
@@ -74,8 +73,8 @@ def _may_stop(search: Search) -> bool:
 def _leave_bounds(search: Search) -> None:
     """A parameter on a bound has often lost its derivative there: put it back in the middle."""
     box = search.objective.box
-    if (stuck := on_bounds(search.theta, box)).any():
-        search.descend_again(np.where(stuck, box.mean(axis=1), search.theta), anneal=False)
+    if np.isfinite(box).all() and (stuck := on_bounds(search.theta, box)).any():
+        search.descend_again(np.where(stuck, box.mean(axis=1), search.theta))
 
 
 def _widen(search: Search) -> None:
@@ -83,38 +82,47 @@ def _widen(search: Search) -> None:
     for _ in range(_WIDENINGS * search.may_widen):
         box = search.objective.box
         wider = widened(box, search.theta, search.objective.model.widest_box(box))
-        if np.array_equal(wider, box) or not search.go_on_in(wider):
+        if np.array_equal(wider, box) or search.adrift() or not search.go_on_in(wider):
             return
 
 
 def _restart(search: Search) -> None:
-    for theta, anneal in () if _may_stop(search) else _restarts(search):
-        if search.descend_again(theta, anneal):
+    objective, workspace = search.objective, search.objective.workspace
+    if _may_stop(search):
+        return
+    if np.isfinite(objective.box).all():
+        _restart_in_the_box(search)
+    if objective.model.built_with is None or len(search.theta) > MOST_PARAMETERS:
+        # The first descent left any far group out, but the model may be able to reach it.
+        if workspace.bulk is not workspace.cloud and not _may_stop(search):
+            search.descend_again(search.start, workspace.cloud)
+        return
+    for theta in () if _may_stop(search) else from_the_data(objective, search.rng):
+        if not np.array_equal(theta, search.start) and not _may_stop(search):
+            search.descend_again(theta)
+
+
+def _restart_in_the_box(search: Search) -> None:
+    """From the start without annealing, which can lead away from a good one; then from the best Sobol points."""
+    objective, ends = search.objective, [search.best.position.mmd2]
+    # If all descents agree with one that began at the model's own guess, more will hardly find anything.
+    guessed = (
+        search.options.start is None and objective.model.built_with is not None and len(search.theta) <= _FEW_PARAMETERS
+    )
+
+    def try_from(theta: np.ndarray, anneal: bool) -> bool:
+        before = search.best
+        ends.append(search.descend_again(theta, objective.workspace.bulk if anneal else None))
+        if search.best is not before:
             _leave_bounds(search)
-        if _may_stop(search):
-            return
+        agreed = len(ends) >= _ENOUGH_AGREEING and np.ptp(ends) < _NOTHING_LEFT * search.noise()
+        return _may_stop(search) or (guessed and agreed)
 
-
-def _restarts(search: Search) -> Iterator[tuple[np.ndarray, bool]]:
-    """Starts, each with whether to anneal from it."""
-    objective = search.objective
-    if search.options.anneal:  # annealing can lead away from a good start
-        yield search.start, False
+    if search.options.anneal and try_from(search.start, anneal=False):
+        return
     for rank, theta in enumerate(screened(objective, objective.latents, search.lengthscale, search.rng)[:_DESCENTS]):
-        yield theta, rank % 2 == 1
-    for theta in from_the_data(objective, search.rng):
-        if not np.array_equal(theta, search.start):
-            yield theta, False
-
-
-def _restart_in_open_box(search: Search) -> None:
-    """There is nothing to screen. But the model may be able to reach a far group that the first descent left out."""
-    workspace = search.objective.workspace
-    if workspace.bulk is not workspace.cloud and not search.within_noise():
-        search.descend_again(search.start, anneal=True)
-    if search.objective.model.built_with is not None and search.options.bounds is not None:
-        for theta in () if search.within_noise() else from_the_data(search.objective, search.rng):
-            search.descend_again(theta, anneal=False)
+        if try_from(theta, anneal=rank % 2 == 1):
+            return
 
 
 def _look_for_jumps(search: Search) -> None:
@@ -136,7 +144,7 @@ def _look_from_afar(search: Search) -> None:
     ends, noise = [], search.noise()
     for theta in itertools.islice(from_afar(search.objective, search.start, search.rng), _DESCENTS):
         smooth = not (search.by_stencils or search.rough)
-        ends.append(search.end_from(theta) if smooth else search.descend_by_stencils(theta))
+        ends.append(search.descend_again(theta) if smooth else search.descend_by_stencils(theta))
         agreeing = sum(end < 1.02 * search.best.position.mmd2 + 0.5 * noise for end in ends)
         if search.within_noise() or (len(ends) >= 4 and agreeing >= 3):
             return
@@ -156,7 +164,7 @@ def _cross_rough_ground(search: Search) -> None:
         if least < _NOTHING_LEFT * noise or (len(ends) >= 3 and agreeing >= 2 and search.within_noise()):
             break
     if not _is_rough_at(search, search.theta):  # where the derivative holds, it gives the last digits
-        search.descend_again(search.theta, anneal=False)
+        search.descend_again(search.theta)
 
 
 def _rough_starts(search: Search) -> Iterator[np.ndarray]:

@@ -85,6 +85,11 @@ class Search:
     def within_noise(self) -> bool:
         return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
 
+    def adrift(self) -> bool:
+        """Whether the model lies too far from the data to feel them."""
+        witness = self.best.position.witness
+        return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
+
     def settled(self) -> bool:
         return self.best.outcome == SETTLED
 
@@ -102,19 +107,15 @@ class Search:
                 theta = piloted(pilot_objective(self.objective, self.objective.workspace.bulk), theta)
         self.best = self._by_stencils(theta, self.path)
 
-    def descend_again(self, theta: np.ndarray, anneal: bool) -> bool:
-        """Descend from `theta` too. Returns whether that led lower. Annealing now spans far groups as well."""
-        before = self.best
-        self.end_from(theta, anneal)
-        return self.best is not before
+    def descend_again(self, theta: np.ndarray, span: Cloud | None = None) -> float:
+        """Descend from `theta` too, annealing from a lengthscale that covers `span` if that is given.
 
-    def end_from(self, theta: np.ndarray, anneal: bool = False) -> float:
-        """As `descend_again`, but returns the MMD² that this descent ended at."""
+        Returns the MMD² that this descent ended at.
+        """
         path: list[Waypoint] = []
         self.restarts += 1
         with contextlib.suppress(NotFinite):
-            anneals = anneal and self.options.anneal
-            widest = self._widest(theta, self.objective.workspace.cloud) if anneals else self.lengthscale
+            widest = self._widest(theta, span) if span is not None and self.options.anneal else self.lengthscale
             end = self._descend(theta, widest, path)
             self._keep(end, path)
             return end.position.mmd2

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._checks import listed
 from ..descent.line_search import SETTLED
-from ..descent.objective import Position
 from ..descent.quadratic import proposal
 from .boxes import on_bounds
 from .generators import draws_own_noise, without_derivative
@@ -51,15 +50,10 @@ def _untried(search: Search) -> str:
     return listed([way for way, is_open in ways.items() if is_open][:2], "or")
 
 
-def _is_adrift(position: Position) -> bool:
-    witness = position.witness
-    return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
-
-
 def _stuck(search: Search) -> str | None:
     """Why the estimate is not even a local minimum, if it is not."""
     position, outcome, options = search.best.position, search.best.outcome, search.options
-    if _is_adrift(position):
+    if search.adrift():
         return f"the model lies too far from the data to feel them: {_untried(search)}"
     if not search.rough and without_derivative(position).all():
         return f"the generator has no derivative in any parameter here: {_untried(search)}"

@@ -177,6 +177,9 @@ class StudentT(_OnUniforms):
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.array([data.centre[0], 0.9 * data.scale[0], 4.0])
 
+    def widest_box(self, box: np.ndarray) -> np.ndarray:
+        return np.array([REAL, POSITIVE, (0.05, 1000.0)])  # below, the quantiles overflow; above, it is a normal
+
 
 @compiled
 def _g_and_k(theta: np.ndarray, normal: np.ndarray, skew: np.ndarray, logs: np.ndarray, tail: np.ndarray) -> Any:

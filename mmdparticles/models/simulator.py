@@ -1,7 +1,8 @@
 """A simulator that draws its own noise, as a generator whose latent is a seed."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ def seeds(rng: np.random.Generator, count: int) -> np.ndarray:
     return rng.integers(2**53, size=count)
 
 
-class Reseeded(NamedTuple):
+@dataclass(frozen=True)
+class Reseeded:
     """Every call on the same latents gets the same stream of random numbers, whatever θ is."""
 
     simulate: Callable[[np.ndarray, int, np.random.Generator], Any]
