@@ -5,9 +5,12 @@ of the kernel's features, without the directions in which the parameters can fol
 with the same mean and variance stands in for the sum.
 """
 
+import contextlib
+
 import numpy as np
 
 from ..descent.objective import Position
+from ..models.model import NotFinite
 from ..witness.scales import representatives
 from ..witness.sums.cloud import Cloud, exact_field
 from .boxes import on_bounds
@@ -15,7 +18,7 @@ from .rough import MOST_PARAMETERS
 from .stencil import StencilSteps
 
 _LEVEL = 0.01  # of false alarms
-_POINTS = 256
+_POINTS, _FEW_LATENTS = 256, 2048
 
 
 def _squared_weights(position: Position, points: np.ndarray) -> float:
@@ -45,6 +48,17 @@ def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> t
     return np.trace(before) - np.trace(after), np.square(before).sum() - np.square(after).sum()
 
 
+def _on_more_latents(position: Position) -> Position:
+    """Even latents are taken to add no noise, but in a very heavy tail they lie too far apart for that."""
+    objective = position.objective
+    if not objective.even or objective.model.built_with is None or len(objective.latents) > _FEW_LATENTS:
+        return position
+    latents, _ = objective.model.fixed_latents(np.random.default_rng(0), 8 * len(objective.latents), 1)
+    with contextlib.suppress(NotFinite):
+        return min(position, objective.at(position.theta, position.lengthscale, latents), key=lambda one: one.mmd2)
+    return position
+
+
 def is_misfit(position: Position, noise: float, exact: bool) -> bool:
     """`noise` is the mean MMD² at the true parameters, and `exact` says whether `position` is a true minimum."""
     from scipy.special import gammainccinv
@@ -57,4 +71,4 @@ def is_misfit(position: Position, noise: float, exact: bool) -> bool:
         from_mean, from_squares = _taken_by_the_fit(position, points, noise)
         mean, squares = max(mean - from_mean, 0.05), max(squares - from_squares, 0.1 * squares)
     scale = 2 * max(squares, 1e-6) / mean
-    return bool(position.mmd2 / noise > scale * gammainccinv(mean / scale, _LEVEL))
+    return bool(_on_more_latents(position).mmd2 / noise > scale * gammainccinv(mean / scale, _LEVEL))

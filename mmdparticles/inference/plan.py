@@ -23,7 +23,7 @@ _SAME_END, _NOTHING_LEFT = 0.02, 0.01  # of the sampling noise
 def find_minimum(search: Search) -> None:
     """Leave the best that can be found in `search.best`."""
     search.descend_first()
-    if search.may_restart and not search.own_noise:
+    if search.may_restart:
         if not search.by_stencils:
             _follow_derivative(search)
         if search.objective.model.built_with is None and not search.within_noise():

@@ -65,7 +65,7 @@ def pilot_objective(objective: Objective, aim: Cloud) -> Objective:
 def piloted(pilot: Objective, theta: np.ndarray) -> np.ndarray:
     """Where a coarse descent of a `pilot_objective` leads from `theta`."""
     start = pilot.at(theta, 1.0)
-    *_, end = descend(start, [Stage(1.0, _PILOT_STEPS, 0.03)], StencilSteps(start))
+    *_, end = descend(start, [Stage(1.0, _PILOT_STEPS, 0.01)], StencilSteps(start))
     return end.position.theta
 
 

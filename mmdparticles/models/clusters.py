@@ -1,5 +1,7 @@
 """A first look at the groups in the data, from which a mixture takes its starts and its lengthscale."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +9,9 @@ import numpy as np
 from .summary import Summary
 
 _SAMPLE = 2000
-_EM_STEPS = 100
+_EM_STEPS = 60
+_BACKGROUND = 0.01  # the share of a flat component that takes the outliers
+_CLEARLY_BETTER = 8.0  # in log likelihood; less can be had from a few points that lie close by chance
 
 
 class Clusters(NamedTuple):
@@ -44,27 +48,59 @@ def _resolution(column: np.ndarray, scale: float) -> float:
     return float(np.median(gaps)) if len(gaps) else scale
 
 
-def by_likelihood(data: Summary, count: int) -> Clusters:
-    """EM from `k_means`, on all but the outermost points. Unlike k-means, it tells narrow groups from wide ones."""
-    points = _sample(data)
-    inner = ((points >= data.low) & (points <= data.high)).all(axis=1)
-    points = points[inner] if inner.mean() > 0.5 else np.clip(points, data.low, data.high)
+def _log_densities(points: np.ndarray, clusters: Clusters) -> np.ndarray:
+    """(k, n): each component's density times its weight."""
+    weights, means, sds = clusters
+    squares = np.square((points - means[:, None]) / sds[:, None]).sum(axis=2)
+    return (np.log(weights) - np.log(sds * math.sqrt(2 * math.pi)).sum(axis=1))[:, None] - squares / 2
+
+
+def _em(data: Summary, clusters: Clusters) -> tuple[Clusters, float]:
+    """The clusters that EM leads to, and their log likelihood."""
+    points, before = _sample(data), -np.inf
     least_sds = 0.5 * np.array([_resolution(*pair) for pair in zip(points.T, data.scale, strict=True)])
-    weights, means, sds = k_means(data, count)
-    before = -np.inf
+    background = math.log(_BACKGROUND) - np.log(2 * data.extent).sum()
     for _ in range(_EM_STEPS):
-        squares = np.square((points - means[:, None]) / sds[:, None]).sum(axis=2)  # (k, n)
-        logs = (np.log(weights) - np.log(sds).sum(axis=1))[:, None] - squares / 2
-        highest = logs.max(axis=0)
-        shares = np.exp(logs - highest) + 1e-100
-        likelihood = np.mean(highest + np.log(shares.sum(axis=0)))
-        shares /= shares.sum(axis=0)
-        weights = shares.mean(axis=1)
-        shares /= shares.sum(axis=1, keepdims=True)
+        logs = _log_densities(points, clusters._replace(sds=np.maximum(clusters.sds, least_sds)))
+        highest = np.maximum(logs.max(axis=0), background)
+        shares = np.exp(np.maximum(logs - highest, -200))
+        totals = shares.sum(axis=0) + np.exp(background - highest)
+        likelihood = float(np.sum(highest + np.log(totals)))
+        shares /= totals
+        sizes = shares.sum(axis=1)
+        shares /= sizes[:, None]
         means = shares @ points
         variances = np.einsum("kn,knd->kd", shares, np.square(points - means[:, None]))
-        sds = np.maximum(np.sqrt(variances), least_sds)
-        if abs(likelihood - before) < 1e-6:
+        clusters = Clusters(sizes / sizes.sum(), means, np.maximum(np.sqrt(variances), least_sds))
+        if abs(likelihood - before) < 0.01:
             break
         before = likelihood
-    return Clusters(weights, means, sds)
+    return clusters, likelihood
+
+
+def _with_a_narrow_one(data: Summary, others: Clusters, share: float) -> Clusters:
+    """One more component, on the `share` of the points that is most crowded beside what the `others` expect."""
+    from scipy.spatial import KDTree
+
+    points = _sample(data)
+    scaled, count = points / data.scale, min(max(round(share * len(points)), 5), len(points))
+    centres = np.arange(0, len(points), 1 + len(points) // 200)
+    distances, neighbours = KDTree(scaled).query(scaled[centres], np.arange(1, count + 1))
+    radii = np.maximum(distances[:, -1], 1e-3)
+    crowding = -points.shape[1] * np.log(radii) - _log_densities(points, others).max(axis=0)[neighbours].max(axis=1)
+    group = points[neighbours[crowding.argmax()]]
+    weights = np.r_[(1 - share) * others.weights, share]
+    return Clusters(weights, np.vstack([others.means, group.mean(axis=0)]), np.vstack([others.sds, group.std(axis=0)]))
+
+
+@functools.lru_cache(maxsize=2)  # a fit asks once for its lengthscale and once for a start
+def by_likelihood(data: Summary, count: int) -> Clusters:
+    """The best of a few runs of EM. Unlike k-means, it finds a narrow group beside or within a wide one."""
+    best, height = _em(data, k_means(data, count))
+    if count > 1:
+        others, _ = _em(data, k_means(data, count - 1))
+        for share in 0.2, 0.05:
+            found, likelihood = _em(data, _with_a_narrow_one(data, others, share))
+            if likelihood > height + _CLEARLY_BETTER:
+                best, height = found, likelihood
+    return best

@@ -156,7 +156,7 @@ class NormalMixture(AnyDimension):
         clusters = by_likelihood(data, self._parts)
         sizes = clusters.weights * len(data.points)
         radii = np.linalg.norm(clusters.sds / scales, axis=1)[sizes >= min(5, sizes.max())]
-        if usual <= 2.5 * radii.min():
+        if usual <= 3 * radii.min():
             return usual
         fine = np.clip(usual / 4, radii.min(), 3 * radii.min())
         return min(max(fine, radii.max() / 20), usual)  # the widest component's latents must still overlap
