@@ -1,4 +1,4 @@
-"""Fit your own simulator. It needs no likelihood and no derivatives, only its randomness as an argument.
+"""Fit your own simulator. It needs no likelihood and no derivatives, and only has to draw from the rng it is given.
 
 From the command line: mmdparticles fit demos/own_simulator.py:throws landings.csv
 """
@@ -10,13 +10,14 @@ import numpy as np
 import mmdparticles as mp
 
 
-def landing(theta: np.ndarray, z: np.ndarray) -> np.ndarray:
+def landing(theta: np.ndarray, n: int, rng: np.random.Generator) -> np.ndarray:
     """How far a ball flies when it is thrown at about 45°, with an unsteady hand."""
     speed, wobble = theta
-    return (speed * (1 + 0.03 * z[:, 0])) ** 2 * np.sin(2 * (np.pi / 4 + wobble * z[:, 1])) / 9.81
+    speeds, angles = rng.normal(speed, 0.03 * speed, n), rng.normal(np.pi / 4, wobble, n)
+    return speeds**2 * np.sin(2 * angles) / 9.81
 
 
-throws = mp.Model(landing, lambda rng, n: rng.normal(size=(n, 2)), [(5, 40), (0.01, 0.6)], names=["speed", "wobble"])
+throws = mp.Model.from_simulator(landing, [(5, 40), (0.01, 0.6)], names=["speed", "wobble"])
 
 
 def main(folder: Path = Path()) -> tuple[float, float]:

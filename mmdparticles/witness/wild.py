@@ -19,7 +19,8 @@ def _reach(deviations: np.ndarray) -> float:
     apart = deviations[deviations > 0]
     if not len(apart):
         return np.inf
-    typical = max(deviations[len(deviations) // 2], apart[len(apart) // 4])  # ties must not make it zero
+    # Ties must not make this zero, nor tiny when just under half of the values are the same.
+    typical = max(deviations[int(0.54 * len(deviations))], apart[len(apart) // 4])
     outer = apart[apart >= typical]
     reaches = np.maximum(_GAP * outer, _NEAREST * typical)
     before_a_gap = np.append(outer[1:], np.inf) > reaches
@@ -27,7 +28,7 @@ def _reach(deviations: np.ndarray) -> float:
 
 
 def wild_values(cloud: Cloud) -> np.ndarray:
-    """(n, d): which values lie beyond a wide gap, or very far out, in their column. Up to half of them may."""
+    """(n, d): which values lie beyond a wide gap, or very far out, in their column. Up to 45% of them may."""
     sample = np.sort(representatives(cloud, _SAMPLE), axis=0)
     median = sample[len(sample) // 2]
     deviations = np.sort(np.abs(sample - median), axis=0)

@@ -68,11 +68,12 @@ def test_families_are_recovered(name, truth):
 )
 def test_random_starts_reach_the_minimum(case, rng):
     model = mp.models.get(case.model)
+    latents = model.latent(np.random.default_rng(99), 30_000)
     for seed in range(4):
         data, start = case.data(seed), rng.uniform(*np.transpose(case.bounds))
         result = mp.fit(model, data, start=start, bounds=case.bounds, lengthscale=case.lengthscale, seed=seed)
         found, true = (
-            mp.mmd2(model.sample(t, 30_000, 99), data, case.lengthscale, summation="auto")
+            mp.mmd2(model.generate(t, latents), data, case.lengthscale, summation="auto")
             for t in (result.theta, case.truth)
         )
         assert found <= true + 0.5 / case.size

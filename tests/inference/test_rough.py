@@ -102,7 +102,7 @@ def test_a_chaotic_simulator_is_fitted_as_well_as_its_truth_fits():
     [
         {"bounds": [(None, None), (0, None), (0.1, None)], "start": [0.2, 4, 2]},
         {"bounds": [(0, 1), (5, 5), (0.1, 3)]},
-        {"kernel": "energy"},
+        {"kernel": "energy", "latents": 3000},  # its sums are quadratic
         {"weights": np.linspace(1, 2, 2000)},
     ],
     ids=["open", "fixed", "energy", "weights"],

@@ -28,12 +28,14 @@ CASES = [
     ("toggle-switch", {"horizon": 7}, [3, 30, 0.5, 1, 260, 0.45, 0.38], None),
     ("sphere", {"dimension": 3}, [2], None),
     ("affine", {}, [1, 2, 3, 4, 5, 6], None),
+    ("warp", {"knots": 2}, np.sin(np.arange(14)), None),
     ("network", {"hidden": (3, 4)}, np.sin(np.arange(35)), None),
 ]
 
 
 def test_every_model_has_a_case():
-    assert {case[0] for case in CASES} == set(mp.models.names())
+    counts = {"poisson", "negative-binomial"}  # which have no derivative to compare with: see test_counts.py
+    assert {case[0] for case in CASES} | counts == set(mp.models.names())
 
 
 @pytest.mark.parametrize(("name", "options", "theta", "law"), CASES, ids=[case[0] for case in CASES])

@@ -1,0 +1,80 @@
+"""Boxes that make room, and a result that leads with what is wrong."""
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import mmdparticles as mp
+
+
+def normals(width):
+    return lambda rng, n: rng.normal(size=(n, width))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("name", "truth", "highest"), [("uniform", [0, 1], -0.1), ("beta", [1, 2], -0.03)])
+def test_g_and_k_has_light_tails_while_its_quantiles_rise(name, truth, highest, seed):
+    result = mp.fit("g-and-k", mp.models.get(name).sample(truth, 800, seed))
+    quantiles = mp.models.get("g-and-k").generate(result.theta, np.linspace(-5, 5, 2001))[:, 0]
+    assert -0.5 < result.theta[3] < highest and (np.diff(quantiles) > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "truth", "place"), [("student-t", [0, 1, 0.3], 2), ("g-and-k", [0, 1, 0, 3], 3)], ids=["df", "k"]
+)
+def test_a_default_bound_is_widened_and_a_given_one_is_not(name, truth, place):
+    data = mp.models.get(name).sample(truth, 1000)
+    assert mp.fit(name, data).theta[place] == pytest.approx(truth[place], rel=0.33)
+    box = [(value - 0.5, value + 0.5) for value in truth]
+    box[place] = (0.5, 2)
+    held = mp.fit(name, data, bounds=box)
+    assert np.array_equal(held.bounds, box) and str(held).startswith("WARNING, on a bound")
+
+
+def test_intervals_cross_a_default_bound():
+    result = mp.fit("g-and-k", mp.models.get("g-and-k").sample([0, 1, 0, 0.03], 300, 3))
+    assert result.intervals(0.9, 19)[3, 0] < 0
+
+
+@pytest.mark.parametrize(
+    ("name", "loose"), [("normal", "sd"), ("gamma", "shape and scale"), ("student-t", "scale and df")]
+)
+def test_constant_data_settle_only_a_location(name, loose):
+    result = mp.fit(name, np.full(50, 3.0))
+    assert not result.converged and str(result).startswith(f"NOT converged, not settled by the data: {loose};")
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        mp.Model(lambda t, z: t[0] + t[1] + t[2] * z, normals(1), [(-5, 5), (-5, 5), (0.1, 9)]),
+        mp.Model(lambda t, z: t[2] + z @ t[:2], normals(2), [(0.1, 3), (0.1, 3), (-5, 5)]),
+        mp.Model.from_simulator(lambda t, n, rng: rng.normal(t[0] + t[1], t[2], n), [(-5, 5), (-5, 5), (0.1, 9)]),
+    ],
+    ids=["sum", "squares", "simulator"],
+)
+def test_parameters_that_trade_off_are_named(model, rng):
+    assert "not settled by the data: theta1 and theta2;" in mp.fit(model, rng.normal(1, 2, 200)).reason
+
+
+def test_converged_stands_alone_only_when_nothing_is_wrong(rng, tmp_path):
+    right, wrong = mp.fit("normal", rng.normal(size=200)), mp.fit("normal", rng.exponential(size=200))
+    assert "\nConverged after" in str(right) and "WARNING" not in str(right)
+    assert str(wrong).startswith("WARNING, the model does not fit") and "Converged" not in str(wrong)
+    assert str(mp.load(wrong.save(tmp_path / "wrong.npz"))) == str(wrong)
+
+
+def test_advice_names_only_what_has_not_been_tried(rng):
+    data = np.r_[rng.normal(size=100), rng.normal(9, 1, 60)]
+    assert "smaller lengthscale" in mp.fit("normal", data).reason
+    assert "smaller lengthscale" not in mp.fit("normal", data, lengthscale=1).reason
+    beyond = mp.Model(lambda t, z: t[0] + z, normals(1), [(1e6, 2e6)])
+    tried, untried = (mp.fit(beyond, data, anneal=anneal).reason for anneal in (True, False))
+    assert "too far from the data" in tried and "anneal" not in tried and "allow annealing" in untried
+
+
+def test_a_correct_model_is_seldom_said_not_to_fit():
+    copula = mp.Model(lambda t, z: ndtr(z @ [[1, t[0]], [0, (1 - t[0] ** 2) ** 0.5]]), normals(2), [(-0.99, 0.99)])
+    fits = [mp.fit(copula, copula.sample([0.6], 60, s), latents=199, restarts=False, seed=s) for s in range(60)]
+    fits += [mp.fit("exponential", mp.models.get("exponential").sample([2], 100, s)) for s in range(60)]
+    assert sum("does not fit" in fit.reason for fit in fits) <= 5
