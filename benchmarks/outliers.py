@@ -90,7 +90,8 @@ def _rows() -> Iterator[list[str]]:
 
 
 def _price() -> Iterator[list[str]]:
-    for family in (family for family in FAMILIES if family.likelihood):
+    # On some samples the likelihood's degrees of freedom run off to infinity, and leave no mean error to compare.
+    for family in (family for family in FAMILIES if family.likelihood and family.name != "student-t"):
         samples = [spoiled(family, 0, 0, seed) for seed in range(300)]
         ours = [_error(family, mp.fit(family.name, data).theta) for data in samples]
         theirs = [_by_likelihood(family, data) for data in samples]
@@ -99,10 +100,10 @@ def _price() -> Iterator[list[str]]:
 
 def _blindness() -> Iterator[list[str]]:
     sample = functools.partial(spoiled, FAMILIES[0], ranges=1000)
-    for count in (0, 1, 5, 10, 25, 50, 100, 200):
-        tests = [mp.gof_test("normal", sample(count=count, seed=seed), 19, seed=seed) for seed in range(60)]
+    for count in (1, 5, 10, 25, 50, 200):
+        tests = [mp.gof_test("normal", sample(count=count, seed=seed), 19, seed=seed) for seed in range(SEEDS)]
         inflation = np.median([test.fit.theta[1] for test in tests]) / FAMILIES[0].truth[1]
-        yield [f"{count / SIZE:.1%}", f"{inflation:.2f}", f"{sum(test.pvalue <= 0.05 for test in tests)} of 60"]
+        yield [f"{count / SIZE:.1%}", f"{inflation:.2f}", f"{sum(test.pvalue <= 0.05 for test in tests)} of {SEEDS}"]
 
 
 def main() -> None:

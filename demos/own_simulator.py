@@ -21,11 +21,12 @@ throws = mp.Model.from_simulator(landing, [(5, 40), (0.01, 0.6)], names=["speed"
 
 
 def main(folder: Path = Path()) -> tuple[float, float]:
-    result = mp.fit(throws, throws.sample([20, 0.25], 500, seed=1))
+    data = throws.sample([20, 0.25], 500, seed=1)
+    result = mp.fit(throws, data)
     result.save(folder / "own_simulator.png")
     print(f"The truth is (20, 0.25).\n{result}")
     print(f"90% intervals:\n{result.intervals(level=0.9, replicates=39).round(3)}")
-    return result.mmd2, result.history["mmd2"][0]
+    return result.mmd2, mp.mmd2(throws.sample([22.5, 0.3], 4000), data, result.lengthscale)  # the box's middle
 
 
 if __name__ == "__main__":

@@ -114,7 +114,9 @@ def verdict(search: Search) -> Verdict:
     stop = "no step lowers the MMD any further"
     if search.best.outcome == OUT_OF_STEPS:
         stop = f"took all {search.steps:,} steps, and had settled"
-    if search.rough:
+    if search.by_stencils:
+        stop += "; the fit went by wide differences"
+    elif search.rough:
         stop += "; the derivative was erratic, so the fit went on by wide differences"
     if search.one_value and (loose := unsettled_by_one_value(position)).any():
         which = listed(names[loose], most=6)
