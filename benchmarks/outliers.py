@@ -1,8 +1,8 @@
 """Default fits when some of the data are moved far up, and what that robustness costs.
 
-A fit reaches the minimum if its MMD² is no more than 1% of the sampling noise above that of one descent from the
-true parameters, at the same lengthscale and on the same latents. An error is the root mean square of the
-parameters' errors, each over its true scale, and a table gives its median over the seeds.
+A fit reaches the minimum if its MMD² is no more than 0.005/m, about 1% of the sampling noise, above that of one
+descent from the true parameters, at the same lengthscale and on the same latents. An error is the root mean square of
+the parameters' errors, each over its true scale, and a table gives its median over the seeds.
 """
 
 import functools

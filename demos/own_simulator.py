@@ -25,7 +25,7 @@ def main(folder: Path = Path()) -> tuple[float, float]:
     result = mp.fit(throws, data)
     result.save(folder / "own_simulator.png")
     print(f"The truth is (20, 0.25).\n{result}")
-    print(f"90% intervals:\n{result.intervals(level=0.9, replicates=39).round(3)}")
+    print(f"90% intervals:\n{result.intervals(level=0.9, replicates=19).round(3)}")
     return result.mmd2, mp.mmd2(throws.sample([22.5, 0.3], 4000), data, result.lengthscale)  # the box's middle
 
 
