@@ -14,7 +14,8 @@ from mmdparticles.experiments import charts
 from mmdparticles.render.colours import SERIES
 from mmdparticles.render.output import save_scene
 from mmdparticles.witness.kernels import GAUSSIAN
-from mmdparticles.witness.sums.cloud import Cloud, exact_field
+from mmdparticles.witness.sums.cloud import Cloud
+from mmdparticles.witness.sums.exact import exact_field
 
 LENGTHSCALE, TOLERANCE = 0.1, 1e-4
 COUNTS = [100, 300, 1000, 3000, 10_000, 30_000, 100_000, 1_000_000]

@@ -9,7 +9,7 @@ from ..data.points import Points
 from ..witness.kernels import Kernel
 from ..witness.mixture import GaussianMixture
 from ..witness.scales import median_distance
-from ..witness.summation import Summation, gradient_in_the_plane
+from ..witness.summation import Summation, small_gradient
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, weighted_cloud
 
@@ -68,7 +68,7 @@ def witness_gradient(
     array, shape (n, d)
     """
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
-    if usual and (gradient := gradient_in_the_plane(x, y, lengthscale, summation)) is not None:
+    if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
         return gradient
     how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .kernels import Kernel
-from .sums.cloud import Cloud, exact_field
+from .sums.cloud import Cloud
+from .sums.exact import exact_field
 
 _MOST_LANDMARKS = 128
 _LEFT_OVER = 1e-7  # of the largest squared distance between two candidates, as the kernel sees it

@@ -9,29 +9,30 @@ import numpy as np
 from .._checks import as_lengthscale, fraction, one_of
 from .kernels import GAUSSIAN, Kernel, get_kernel
 from .sums.blend import TYPICAL_TERMS, blended_field
-from .sums.cloud import Cloud, Field, exact_field
+from .sums.cloud import Cloud, Field
+from .sums.exact import exact_field, plain_gradient
 from .sums.line import MOST_POINTS, line_field
-from .sums.plane import MOST_PAIRS, plane_gradient
+from .sums.products import product_field
 from .sums.regions import exact_cost, gaussian_field, least_cost
 from .vector.profiles import TabulatedProfile
 
 METHODS = ("exact", "grid", "auto")
 _FINEST_TOLERANCE = 1e-11
 _DOUBLE = np.dtype(float)
-_EXACT_BEATS_GRID = 2.5e6  # pairs
+_MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat differences
 
 
-def _is_plain_plane(points: Any) -> bool:
-    return type(points) is np.ndarray and points.dtype is _DOUBLE and points.shape[1:] == (2,) and points.flags.carray
+def _is_plain(points: Any) -> bool:
+    return type(points) is np.ndarray and points.dtype is _DOUBLE and points.ndim == 2 and points.flags.carray
 
 
-def gradient_in_the_plane(x: Any, y: Any, lengthscale: Any, method: Any) -> np.ndarray | None:
-    """The Gaussian gradient by its lean loop, or None where that does not apply. It takes unchecked input."""
-    if not (_is_plain_plane(x) and _is_plain_plane(y)):
+def small_gradient(x: Any, y: Any, lengthscale: Any, method: Any) -> np.ndarray | None:
+    """The Gaussian gradient of unchecked input, where checks and choices would take as long as the sum; else None."""
+    if not (_is_plain(x) and _is_plain(y) and len(x) and len(y) and 0 < x.shape[1] == y.shape[1] < _MANY_DIMENSIONS):
         return None
-    most = MOST_PAIRS if method == "exact" else _EXACT_BEATS_GRID if method == "auto" else 0
-    suits = len(y) and 0 < len(x) * (len(x) + len(y)) < most
-    return plane_gradient(x, y, as_lengthscale(lengthscale)) if suits else None
+    if method == "exact" or (method == "auto" and x.shape[1] > 1):
+        return plain_gradient(x, y, as_lengthscale(lengthscale) ** -2)
+    return None
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,11 @@ class Summation:
         count, sources = len(at), len(clouds[-1])
         return count + sources < MOST_POINTS and count * (count / 2 + sources) > 100 * (count + sources) + 3e4
 
+    def _suits_products(self, at: Cloud, clouds: Sequence[Cloud]) -> bool:
+        # At a kink, the rounding of a distance near zero would count in full.
+        smooth = self.kernel.curvature is not None
+        return at.points.shape[1] >= _MANY_DIMENSIONS and smooth and min(len(at), len(clouds[-1])) >= _MANY_POINTS
+
     def field(
         self,
         at: Cloud,
@@ -101,7 +107,10 @@ class Summation:
             return blended_field(self.kernel.as_gaussians(), profile, at, clouds, lengthscale, self.tolerance)
         if self.single and self.kernel.formula is not TabulatedProfile:
             return self._single_field(at, clouds, lengthscale, gradient)
-        return exact_field(self.kernel.profile(lengthscale), at.points, clouds, gradient)
+        profile = self.kernel.profile(lengthscale)
+        if self._suits_products(at, clouds) and (field := product_field(profile, at, clouds, gradient, keep)):
+            return field
+        return exact_field(profile, at.points, clouds, gradient, densities)
 
     def _single_field(self, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, gradient: bool) -> Field:
         """Centred and in units of ℓ first, so that float32 spends its few digits on the differences."""

@@ -10,7 +10,8 @@ import mmdparticles as mp
 from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.summation import Summation
 from mmdparticles.witness.sums import grid, regions
-from mmdparticles.witness.sums.cloud import Cloud, exact_field
+from mmdparticles.witness.sums.cloud import Cloud
+from mmdparticles.witness.sums.exact import exact_field
 
 
 def draw(layout, rng, count, d):

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cloud import Cloud, Field, exact_field
+from .cloud import Cloud, Field
+from .exact import exact_field
 from .regions import gaussian_field
 
 TYPICAL_TERMS = 25
@@ -68,7 +69,7 @@ def blended_field(
 ) -> Field:
     """The clouds' sums at `at`, checked against exact sums at some of the points."""
     rows = at.probes(128)
-    exact = exact_field(profile, at.points[rows], clouds, with_force=True)
+    exact = exact_field(profile, at.points[rows], clouds)
     for tightened in (tolerance, tolerance * 1e-3) if exact.force > 0 else ():
         field = _blend(blend, at, clouds, lengthscale, tightened, math.sqrt(exact.force / len(rows)))
         if np.square(field.gradient[rows] - exact.gradient).sum() <= exact.force * (tolerance / 2) ** 2:

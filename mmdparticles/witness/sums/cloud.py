@@ -1,13 +1,12 @@
 """Weighted points as the sums see them, and what the sums return."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._compile import compiled
-from .exact import exact_sums
+from .bands import NO_WEIGHTS, pack
 
 Box = tuple[np.ndarray, np.ndarray]
 
@@ -41,6 +40,9 @@ class Cloud:
     def __init__(self, points: np.ndarray, weights: np.ndarray | None = None) -> None:
         self.points, self.weights = points, weights
         self.spread: dict[float, Any] = {}  # the grid's cache, by spacing
+        self.centred: Any = None  # that of the matrix products
+        self.share = 1 / len(points) if weights is None else 1.0  # what the packed weights are to be multiplied by
+        self._packed: dict[bool, np.ndarray] = {}
 
     def __len__(self) -> int:
         return len(self.points)
@@ -48,6 +50,12 @@ class Cloud:
     @functools.cached_property
     def box(self) -> Box:
         return _bounding_box(self.points)
+
+    def packed(self, far: bool = False) -> np.ndarray:
+        """The points as the exact loop reads them; see `bands.pack`."""
+        if far not in self._packed:
+            self._packed[far] = pack(self.points, NO_WEIGHTS if self.weights is None else self.weights, far)
+        return self._packed[far]
 
     def subset(self, rows: np.ndarray) -> "Cloud":
         """Some of the points, each with the weight that it has in the whole."""
@@ -69,17 +77,4 @@ class Field(NamedTuple):
 
     gradient: np.ndarray  # (n, d)
     densities: list[np.ndarray]  # (n,) for each cloud
-    force: float = 0.0  # the sum of squares of the stronger cloud's own gradient, where it was asked for
-
-
-def combine(parts: Sequence[Any], with_force: bool = False) -> Field:
-    """One `Field` from each cloud's (density, gradient)."""
-    force = max(float(np.square(gradient).sum()) for _, gradient in parts) if with_force else 0.0
-    gradient = parts[0][1] - parts[1][1] if len(parts) == 2 else parts[0][1]
-    return Field(gradient, [density for density, _ in parts], force)
-
-
-def exact_field(
-    profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient: bool = True, with_force: bool = False
-) -> Field:
-    return combine([exact_sums(profile, at, c.points, c.weights, gradient) for c in clouds], with_force)
+    force: float = 0.0  # the sum of squares of the stronger cloud's own gradient, where it is known

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._compile import run_tasks
+from ..vector.matrices import LINE
+from .bands import NO_WEIGHTS
 from .cloud import Box, Cloud, Field, inverse_order
-from .exact import NO_WEIGHTS
-from .splines import LINE, TAPS, blur_part, blur_parts, read_part, read_parts, spread_part, spread_parts
+from .splines import TAPS, blur_part, blur_parts, read_part, read_parts, spread_part, spread_parts
 
 _PARALLEL_POINTS = 4096
 _KEPT_SPREADS = 4

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..._compile import compiled
+from ..vector.matrices import LINE
+from .bands import NO_WEIGHTS
 from .cloud import Cloud, Field
-from .exact import NO_WEIGHTS
 from .grid import gaussian_taps, spacing_for
-from .splines import LINE, TAPS, blur_part, read_part, spread_part
+from .splines import TAPS, blur_part, read_part, spread_part
 
 MOST_POINTS = 20_000
 _MOST_NODES = 8192

@@ -13,8 +13,8 @@ from numba import prange
 
 from ..._compile import compiled, run_tasks
 from ..vector.simd import ROWS
-from .cloud import Cloud, Field, combine, inverse_order
-from .exact import NO_WEIGHTS, TILE, add_band, new_sums, pack, unpack
+from .bands import NEVER, NO_WEIGHTS, TILE, add_band, new_sums, pack, unpack
+from .cloud import Cloud, Field, inverse_order
 
 _SLICE = 1 << 14  # chunks of rows between chances to notice Ctrl-C
 
@@ -74,7 +74,8 @@ def _near_part(
             # Neighbouring chunks are summed as one run, which ends at a gap or with the walk.
             if node == 0 or (near and (node - leaves != last or last - first == TILE)):
                 for lane in range(0, lanes if last > first else 0, ROWS):
-                    add_band(profile, rows, chunk * lanes + lane, columns, first, last, sums, False, dimension)
+                    row = chunk * lanes + lane
+                    add_band(profile, True, True, rows, row, columns, first, last, sums, NEVER, dimension)
                 first = node - leaves
             if node == 0:
                 break
@@ -101,18 +102,16 @@ def near_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], reach: flo
     """The sums at `at` over at least every pair closer than `reach`."""
     order = _cell_order(at, reach / 2)
     restore = inverse_order(order)
-    rows = pack(at.take(order, axis=0), NO_WEIGHTS)
+    rows = pack(at.take(order, axis=0), NO_WEIGHTS, False)
     row_boxes = _tree(rows)
     row_boxes = row_boxes[len(row_boxes) // 2 :]
-    results = []
-    for cloud in clouds:
-        ordered = cloud.subset(order if cloud.points is at else _cell_order(cloud.points, reach / 2))
-        columns = pack(ordered.points, ordered.weights)
-        tree, sums = _tree(columns), new_sums(rows, 1)
+    sums = new_sums(rows, 2)
+    for cloud, own_sums in zip(clouds, sums, strict=False):
+        columns = cloud.subset(order if cloud.points is at else _cell_order(cloud.points, reach / 2)).packed()
+        tree = _tree(columns)
         for start in range(0, len(rows), _SLICE):
             part = slice(start, start + _SLICE)
-            arguments = profile, rows[part], row_boxes[part], columns, tree, reach, sums[0, part]
+            arguments = profile, rows[part], row_boxes[part], columns, tree, reach, own_sums[part]
             run_tasks(_near_part, _near_parts, min(1 + len(rows) // 64, 64), math.inf, *arguments)
-        density, gradient = unpack(sums, rows, len(at), 1.0, profile.scale)
-        results.append((density[restore], gradient.take(restore, axis=0)))
-    return combine(results, with_force=True)
+    densities, gradient, force = unpack(sums, len(at), 1.0, 1.0, profile.scale)
+    return Field(gradient.take(restore, axis=0), [density[restore] for density in densities[: len(clouds)]], force)

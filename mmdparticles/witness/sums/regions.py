@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..vector.profiles import GaussianProfile
-from .cloud import Box, Cloud, Field, exact_field
-from .exact import exact_sums
+from .cloud import Box, Cloud, Field
+from .exact import exact_field
 from .grid import Blurred, Lattice, spacing_for
 from .neighbours import near_field
 
@@ -60,7 +60,7 @@ class _Job:
             if method == "split":
                 return self._split(at, clouds)
             if method == "exact":
-                return exact_field(_profile(self.lengthscale), at.points, clouds, with_force=True)
+                return exact_field(_profile(self.lengthscale), at.points, clouds)
             if method == "near":
                 return near_field(_profile(self.lengthscale), at.points, clouds, self.reach)
             blurred = Blurred(clouds, box, lattice, self.lengthscale, self.reach, keep)
@@ -114,7 +114,7 @@ class _Job:
         counts = {}
         for cloud in {id(cloud): cloud for cloud in (at, *clouds)}.values():
             others = cloud.probes(2039)
-            share = exact_sums(window, at.points[rows], cloud.points[others], None, gradient=False).density
+            share = exact_field(window, at.points[rows], [Cloud(cloud.points[others])], gradient=False).densities[0]
             counts[id(cloud)] = share * len(cloud)
         return np.maximum(counts[id(at)], 1.0), sum((counts[id(cloud)] for cloud in clouds), np.zeros(len(rows)))
 

@@ -10,9 +10,8 @@ import numpy as np
 from numba import prange
 
 from ..._compile import compiled
+from ..vector.matrices import LINE
 from ..vector.simd import (
-    REGISTER_BYTES,
-    ROWS,
     add_to_lines,
     element,
     load_block,
@@ -24,7 +23,6 @@ from ..vector.simd import (
 )
 
 TAPS = 8
-LINE = ROWS * REGISTER_BYTES // 8  # a grid's last axis is a multiple of one block
 
 
 def _spline_pieces() -> np.ndarray:

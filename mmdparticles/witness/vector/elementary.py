@@ -56,25 +56,32 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
     def emit(builder: Any, _: Block, x: Any, factor: Any) -> Any:
         real = functools.partial(constant, block.vector)
         rounded = call_intrinsic(builder, "fmuladd", block, x, factor, real(rounder))
-        fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fsub(real(rounder), rounded))
+        whole = builder.fsub(rounded, real(rounder))
+        fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fneg(whole))
         power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
         steps = builder.bitcast(rounded, block.integers)
-        exponent = builder.shl(steps, constant(block.integers, mantissa - bits))
-        base = _sixteenths(builder, block, steps) if bits else real(1.0)
-        scale = builder.bitcast(builder.add(builder.bitcast(base, block.integers), exponent), block.vector)
-        in_range = builder.fcmp_ordered(">", rounded, real(rounder + lowest))
-        return builder.select(in_range, builder.fmul(power, scale), real(0.0))
+        if bits:
+            result = _times_sixteenths(builder, block, power, steps, whole)
+        else:  # adding to the exponent's bits multiplies by a power of two
+            exponent = builder.shl(steps, constant(block.integers, mantissa))
+            result = builder.bitcast(builder.add(builder.bitcast(power, block.integers), exponent), block.vector)
+        return builder.select(builder.fcmp_ordered(">", rounded, real(rounder + lowest)), result, real(0.0))
 
     return block(block, factor), rowwise(emit)
 
 
-def _sixteenths(builder: Any, block: Block, steps: Any) -> Any:
-    """2**(j/16) for j = steps mod 16, less the bits of j that the exponent's shift brings along."""
-    j = np.arange(16)
-    table = (np.exp2(j / 16).view(np.int64) - (j << 48)).view(np.float64).tolist()
-    signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
-    permute = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx512.vpermi2var.pd.512")
-    return builder.call(permute, [ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:])])
+def _times_sixteenths(builder: Any, block: Block, power: Any, steps: Any, whole: Any) -> Any:
+    """power · 2**whole, where whole = steps/16: the sixteenths come from a table, and the rest is a scaling."""
+
+    def call(name: str, *arguments: Any) -> Any:
+        signature = ir.FunctionType(block.vector, [argument.type for argument in arguments])
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.pd.512")
+        return builder.call(function, arguments)
+
+    table = np.exp2(np.arange(16) / 16).tolist()
+    base = call("vpermi2var", ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:]))
+    every_lane, usual_rounding = cgutils.int8_t(-1), cgutils.int32_t(4)
+    return call("mask.scalef", builder.fmul(power, base), whole, power, every_lane, usual_rounding)
 
 
 def _by_lines(builder: Any, load: Callable[[int, int, int], Any]) -> list[Any]:

@@ -7,26 +7,23 @@ whatever the processor has. Offsets count elements of a C-contiguous array and a
 """
 
 import functools
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 ROWS = 4
 
 
 def _register_bytes() -> int:
-    features = config.CPU_FEATURES
-    if features is None:
-        try:
-            features = binding.get_host_cpu_features().flatten()
-        except RuntimeError:
-            features = ""
+    # Numba's own view of the processor, which NUMBA_CPU_FEATURES and NUMBA_ENABLE_AVX may narrow.
+    features = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
     return 64 if "+avx512f" in features else 32
 
 
@@ -136,7 +133,35 @@ def _loader(height: int, width: int | None = None) -> Any:
 
 load_row = _loader(1)
 load_block = _loader(ROWS)
+load_four = _loader(1, 4)
 load_eight = _loader(1, 8)
+
+
+@intrinsic
+def lanes_of(_: Any, array: Any) -> Any:
+    """How many of the array's numbers fill a register. Unlike `itemsize`, it is a constant of the compiled code."""
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, Block(array.dtype, 1).width)
+
+
+@intrinsic
+def number_at(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(address_of(context, builder, array, *values, context.get_value_type(array.dtype)))
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Ask for a line of the cache ahead of time. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
+        address = address_of(context, builder, array, *values, ir.IntType(8))
+        signature = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # data, to be read, into the second level
+
+    return types.none(array, types.intp), generate
 
 
 @intrinsic
@@ -293,7 +318,7 @@ def stack_memory(_: Any, like: Any, size: Any) -> Any:
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = np.float64) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,235 @@
+"""The one exact loop: a band of four rows against many columns, in vector registers.
+
+Points are packed as (chunks, d + 1, lanes): a chunk holds one register's worth of points, coordinate
+by coordinate, and then their weights. Sums come back in the same layout: Σ w·slope·(x − y) in the
+coordinates' slots and Σ w·k in the weights'.
+
+`weighted` and `densities` are True or None. Numba knows a None when it compiles, and leaves that work out.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..._compile import compiled
+from ..vector.profiles import value_and_slope
+from ..vector.simd import (
+    REGISTER_BYTES,
+    ROWS,
+    add_row_sums,
+    column_sums,
+    lanes_of,
+    load_block,
+    load_column,
+    load_row,
+    minus_column_products,
+    stack_memory,
+    store,
+    zeros_like,
+)
+
+TILE = 64  # chunks of columns that stay in cache while the rows pass by
+NEVER = 2**62
+NO_WEIGHTS = np.empty(0)
+_SCRATCH_BYTES = 2 * TILE * ROWS * REGISTER_BYTES
+
+
+@compiled
+def new_sums(like: np.ndarray, copies: int) -> np.ndarray:
+    """Zeros shaped like a stack of packed arrays, starting on a cache line."""
+    size = copies * like.size
+    raw = np.zeros(size + 16, like.dtype)
+    start = (64 - np.intp(raw.ctypes.data % 64)) % 64 // like.itemsize
+    return raw[start : start + size].reshape((copies, like.shape[0], like.shape[1], like.shape[2]))
+
+
+@compiled
+def pack(points: np.ndarray, weights: np.ndarray, far: bool) -> np.ndarray:
+    """Pack (n, d) points. Empty `weights` mean ones.
+
+    The padding weighs nothing. For a loop that reads no weights it lies `far` away, where a Gaussian is exactly 0.
+    """
+    count, dimension = points.shape
+    lanes = lanes_of(points)
+    packed = new_sums(np.empty(((count + lanes - 1) // lanes, dimension + 1, lanes), points.dtype), np.intp(1))[0]
+    for chunk in range(len(packed)):
+        for lane in range(lanes):
+            index = min(chunk * lanes + lane, count - 1)
+            for axis in range(dimension):
+                packed[chunk, axis, lane] = points[index, axis]
+            if index == chunk * lanes + lane:
+                packed[chunk, dimension, lane] = weights[index] if len(weights) else 1.0
+            elif far:
+                packed[chunk, 0, lane] = 1e100 if points.itemsize == 8 else 1e18
+    return packed
+
+
+@compiled
+def unpack(sums: np.ndarray, count: int, first_share: float, second_share: float, scale: float) -> Any:
+    """Two clouds' densities (2, n), the difference of their gradients, and the stronger one's sum of squares.
+
+    The last of the packed `sums` is the second cloud's, and the others add up to the first's.
+    """
+    (copies, chunks, slots, _), lanes = sums.shape, lanes_of(sums)
+    densities, gradient = np.empty((2, count)), np.empty((count, slots - 1))
+    flat = sums.reshape((copies, chunks * slots * lanes))
+    for copy in range(1, copies - 1):
+        for index in range(flat.shape[1]):
+            flat[0, index] += flat[copy, index]
+    first_force = second_force = 0.0
+    for chunk in range(chunks):
+        for lane in range(min(lanes, count - chunk * lanes)):
+            row = chunk * lanes + lane
+            densities[0, row] = sums[0, chunk, slots - 1, lane] * first_share
+            densities[1, row] = sums[copies - 1, chunk, slots - 1, lane] * second_share
+            for axis in range(slots - 1):
+                first = sums[0, chunk, axis, lane] * first_share * scale
+                second = sums[copies - 1, chunk, axis, lane] * second_share * scale
+                gradient[row, axis] = second - first
+                first_force += first * first
+                second_force += second * second
+    return densities, gradient, max(first_force, second_force)
+
+
+@compiled(inline="always")
+def tile_for(rows: np.ndarray) -> int:
+    """The plane's loop needs no scratch, which leaves more of the cache to the columns."""
+    return 2 * TILE if rows.shape[1] == 3 else TILE
+
+
+@compiled(forceinline=True)
+def _times(block: Any, weights: Any, weighted: Any) -> Any:
+    return block if weighted is None else block * weights
+
+
+@compiled(inline="always")
+def squared_distances(rows: np.ndarray, here: int, columns: np.ndarray, there: int) -> Any:
+    """From differences of coordinates, since ‖x‖² + ‖y‖² − 2x·y loses its digits far from the origin."""
+    lanes = lanes_of(rows)
+    gap = load_column(rows, here) - load_row(columns, there)
+    squared = gap * gap
+    for slot in range(lanes, (rows.shape[1] - 1) * lanes, lanes):
+        gap = load_column(rows, here + slot) - load_row(columns, there + slot)
+        squared += gap * gap
+    return squared
+
+
+@compiled(allocates=False, forceinline=True)
+def _in_the_plane(
+    profile: Any,
+    weighted: Any,
+    densities: Any,
+    rows: np.ndarray,
+    row: int,
+    columns: np.ndarray,
+    first: int,
+    last: int,
+    sums: np.ndarray,
+    mirror_from: int,
+) -> None:
+    """In the plane, everything fits in registers and one pass does it all."""
+    lanes = lanes_of(rows)
+    here, weights = row // lanes * 3 * lanes + row % lanes, 2 * lanes
+    row_weight = load_column(rows, here + weights)
+    density = zeros_like(row_weight)
+    x, y = load_column(rows, here), load_column(rows, here + lanes)
+    along_x = along_y = density
+    for chunk in range(first, last):
+        at_x, at_y, at_weight = 3 * lanes * chunk, (3 * chunk + 1) * lanes, (3 * chunk + 2) * lanes
+        gap_x, gap_y = x - load_row(columns, at_x), y - load_row(columns, at_y)
+        value, slope = value_and_slope(profile, gap_x * gap_x + gap_y * gap_y)
+        if chunk >= mirror_from:
+            pull = _times(slope, row_weight, weighted)
+            store(sums, at_x, minus_column_products(load_row(sums, at_x), pull, gap_x))
+            store(sums, at_y, minus_column_products(load_row(sums, at_y), pull, gap_y))
+            if densities is not None:
+                store(sums, at_weight, load_row(sums, at_weight) + column_sums(_times(value, row_weight, weighted)))
+        weight = load_row(columns, at_weight)
+        pull = _times(slope, weight, weighted)
+        along_x += pull * gap_x
+        along_y += pull * gap_y
+        density += _times(value, weight, weighted)
+    add_row_sums(sums, here, along_x)
+    add_row_sums(sums, here + lanes, along_y)
+    if densities is not None:
+        add_row_sums(sums, here + weights, density)
+
+
+@compiled(allocates=False, forceinline=True)
+def _in_any_dimension(
+    profile: Any,
+    weighted: Any,
+    densities: Any,
+    rows: np.ndarray,
+    row: int,
+    columns: np.ndarray,
+    first: int,
+    last: int,
+    sums: np.ndarray,
+    mirror_from: int,
+    axes: int,
+) -> None:
+    """Three passes: distances, the kernel, and the gradient axis by axis."""
+    dimension, lanes = rows.shape[1] - 1, lanes_of(rows)
+    stride, weights = (dimension + 1) * lanes, dimension * lanes
+    here = row // lanes * stride + row % lanes
+    row_weight = load_column(rows, here + weights)
+    density = zeros_like(row_weight)
+
+    # Each chunk has two blocks of scratch: the pulls on the rows, and those on the columns.
+    scratch, block = stack_memory(rows, _SCRATCH_BYTES), ROWS * lanes
+    for chunk in range(first, last):
+        store(scratch, (chunk - first) * block, squared_distances(rows, here, columns, chunk * stride))
+
+    for chunk in range(first, last):
+        there, kept = chunk * stride + weights, (chunk - first) * block
+        value, slope = value_and_slope(profile, load_block(scratch, kept))
+        weight = load_row(columns, there)
+        store(scratch, kept, _times(slope, weight, weighted))
+        density += _times(value, weight, weighted)
+        if chunk >= mirror_from:
+            if weighted is not None:
+                store(scratch, TILE * block + kept, slope * row_weight)
+            if densities is not None:
+                store(sums, there, load_row(sums, there) + column_sums(_times(value, row_weight, weighted)))
+    if densities is not None:
+        add_row_sums(sums, here + weights, density)
+
+    mirrored = 0 if weighted is None else TILE * block
+    for slot in range(0, axes * lanes, lanes):
+        position = load_column(rows, here + slot)
+        moment = zeros_like(position)
+        for chunk in range(first, last):
+            there, kept = chunk * stride + slot, (chunk - first) * block
+            gap = position - load_row(columns, there)
+            moment += load_block(scratch, kept) * gap
+            if chunk >= mirror_from:
+                store(
+                    sums, there, minus_column_products(load_row(sums, there), load_block(scratch, mirrored + kept), gap)
+                )
+        add_row_sums(sums, here + slot, moment)
+
+
+@compiled(allocates=False, forceinline=True)
+def add_band(
+    profile: Any,
+    weighted: Any,
+    densities: Any,
+    rows: np.ndarray,
+    row: int,
+    columns: np.ndarray,
+    first: int,
+    last: int,
+    sums: np.ndarray,
+    mirror_from: int,
+    axes: int,
+) -> None:
+    """Add the pairs of ``ROWS`` rows with at most `tile_for(rows)` chunks of columns to `sums`.
+
+    Where rows and columns are the same points, the pairs from chunk `mirror_from` on count for both ends.
+    The gradient is summed along the first `axes` axes: all of them, or none.
+    """
+    if rows.shape[1] == 3:
+        _in_the_plane(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from)
+    else:
+        _in_any_dimension(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from, axes)
