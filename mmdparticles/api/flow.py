@@ -28,6 +28,7 @@ from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
+from ..witness.gauge import Gauge
 from ..witness.kernels import Kernel
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
@@ -170,7 +171,7 @@ class Flow:
         dtype: Any = "float64",
         seed: int | None = 0,
     ) -> None:
-        how = Summation.checked(kernel, summation, tolerance, dtype)
+        how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
         self.steps = schedules.steps_for(lengthscale, 400) if steps is None else limits.count("steps", steps, 0)
         self._seed = as_seed(seed)
         self._rule: dict[str, Any] = {
@@ -211,7 +212,8 @@ class Flow:
         workspace.announce()
         reported = reported_steps(self.steps, len(self._start) + len(workspace.cloud))
         film = Film(workspace.in_users_units(self._start), self.steps)
-        recorder = Recorder(workspace, self.lengthscale, reported, film)
+        gauge = Gauge(workspace.target, Cloud(self._start), self.lengthscale)
+        recorder = Recorder(workspace, self.lengthscale, reported, film, gauge)
 
         def result(tracks: dict[str, Track], last: Tick) -> FlowRun:
             return FlowRun(tracks["free"], last.steps["free"].particles.points * workspace.scales, self._seed)

@@ -70,7 +70,8 @@ def witness_gradient(
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
     if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
         return gradient
-    how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
+    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    particles = Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER, constant=False)
     if isinstance(target.source, Cloud):

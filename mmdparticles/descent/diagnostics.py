@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..witness.gauge import Gauge, Reading, mean_square
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, Witness
 
@@ -12,27 +13,36 @@ DOMINANCE_CONSTANT = 0.01  # the paper's C
 _TINY = 1e-300
 
 
-def report(target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float) -> dict[str, float]:
-    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one."""
-    at_final = witness if lengthscale == final else target.witness_at(particles, final)
-    mmd2, force = target.mmd2(at_final, final), mean_square(particles, at_final.gradient)
+def report(
+    target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float, gauge: Gauge | None = None
+) -> dict[str, float]:
+    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one, which a `gauge` may estimate."""
+    if lengthscale == final:
+        mmd2, force = Reading.of(target, particles, witness, final)
+        current, current_force = mmd2, force
+    else:
+        mmd2, force = (
+            gauge.read(particles)
+            if gauge
+            else Reading.of(target, particles, target.witness_at(particles, final), final)
+        )
+        current, current_force = (
+            target.passing_mmd2(particles, witness, lengthscale),
+            mean_square(particles, witness.gradient),
+        )
     return {
         "lengthscale": lengthscale,
         "mmd2": mmd2,
-        "mmd2_current": mmd2 if lengthscale == final else target.passing_mmd2(particles, witness, lengthscale),
-        "gradient_norm": math.sqrt(mean_square(particles, witness.gradient)),
+        "mmd2_current": current,
+        "gradient_norm": math.sqrt(current_force),
         # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
         "log_dominance_left": particles.points.shape[1] * math.log(lengthscale / final) + math.log(max(force, _TINY)),
-        "log_dominance_right": float(log_dominance_right(mmd2)),
+        "log_dominance_right": math.log(max(DOMINANCE_CONSTANT * mmd2, _TINY)),
     }
 
 
 def log_dominance_right(mmd2: float | np.ndarray) -> np.ndarray:
     return np.log(np.maximum(DOMINANCE_CONSTANT * mmd2, _TINY))
-
-
-def mean_square(particles: Cloud, vectors: np.ndarray) -> float:
-    return particles.mean_of(np.einsum("ij,ij->i", vectors, vectors))
 
 
 def as_columns(rows: Sequence[dict]) -> dict[str, np.ndarray]:

@@ -14,7 +14,8 @@ _MOST_SHOWN = 250_000  # a picture of more particles looks no different
 def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
     """The mean distance moved, from some of the particles."""
     every = 1 + len(before) // 2000
-    return float(np.sqrt(np.square(after[::every] - before[::every]).sum(axis=1)).mean())
+    moves = after[::every] - before[::every]
+    return float(np.sqrt(np.square(moves) @ np.ones(moves.shape[1])).sum()) / len(moves)
 
 
 class _Frame(NamedTuple):

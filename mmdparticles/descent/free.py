@@ -33,8 +33,9 @@ class FreeStep(NamedTuple):
     @property
     def step_size(self) -> float:
         """The median γ."""
-        sizes = self.step_sizes
-        return float(np.median(sizes[:: 1 + len(sizes) // 2000]) if len(sizes) > 1 else sizes[0, 0])
+        ordered = self.step_sizes[:: 1 + len(self.step_sizes) // 2000, 0].copy()
+        ordered.sort()  # np.median takes as long as a small flow's whole step
+        return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
     def facts(self) -> dict[str, Any]:
         return {"step_size": self.step_size}

@@ -1,16 +1,17 @@
 """A target as descent sees it: something that has a witness."""
 
+import dataclasses
+import functools
 import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from .mixture import GaussianMixture
-from .scales import representatives
 from .summation import Summation
 from .sums.cloud import Cloud
+from .sums.distances import Distances
 
-_LARGE, _PROBES = 20_000, 2048
 _LONG_SECONDS = 300
 
 
@@ -69,17 +70,14 @@ class Target:
         """The V-statistic. It is a squared norm, so whatever falls below zero is rounding."""
         return max(witness.energy + self.self_similarity(lengthscale), 0.0)
 
-    def passing_mmd2(self, particles: Cloud, witness: Witness, lengthscale: float) -> float:
-        """MMD² at a lengthscale that will not recur, and so is not worth a quadratic constant term.
+    @functools.cached_property
+    def _distances(self) -> Distances | None:
+        return self.summation.distances(self.source) if isinstance(self.source, Cloud) else None
 
-        For a large target with exact sums, the witness's mean over the target comes from some of its points.
-        """
-        source = self.source
-        if not (isinstance(source, Cloud) and len(source) > _LARGE and self.summation.is_exact(source, [source])):
-            return self.mmd2(witness, lengthscale)
-        there = self.witness_at(particles, lengthscale, Cloud(representatives(source, _PROBES)), gradient=False)
-        here = particles.mean_of(witness.particle_density - witness.target_density)
-        return max(here - float(np.mean(there.particle_density - there.target_density)), 0.0)
+    def passing_mmd2(self, particles: Cloud, witness: Witness, lengthscale: float) -> float:
+        """MMD² at a lengthscale that will not recur, and so is not worth a quadratic constant term of its own."""
+        constant = self._distances and self._distances.mean_of(self.summation.kernel.profile(lengthscale))
+        return self.mmd2(witness, lengthscale) if constant is None else max(witness.energy + constant, 0.0)
 
     def warn_if_long(
         self, particles: Cloud, passes: int, advice: str, batch: int | None = None, constant: bool = True
@@ -92,6 +90,12 @@ class Target:
         if seconds > _LONG_SECONDS:
             minutes = f"some {seconds / 60:,.0f} minutes on two cores"
             warnings.warn(f"This needs exact sums over all pairs, which would take {minutes}. {advice}", stacklevel=3)
+
+    def careful(self) -> "Target":
+        """The same without the Fourier grid, whose error suits a gradient but shows in a small MMD²."""
+        if self.summation.kernel.name == "gaussian" or not self.summation.shortcuts:
+            return self
+        return Target(self.source, dataclasses.replace(self.summation, shortcuts=False))
 
     def minibatch(self, size: int, rng: np.random.Generator) -> "Target":
         if isinstance(self.source, GaussianMixture):

@@ -68,7 +68,8 @@ def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
         at, source = np.linspace(-6, 6, 500)[:, None], rng.random((1, 1))
         box = np.array([-20.0]), np.array([20.0])
         lattice = grid.Lattice.over(box, grid.spacing_for(error, lengthscale))
-        found = grid.Blurred([Cloud(source)], box, lattice, lengthscale, 20, False).field(at, True, 0).gradient
+        grids = grid.blurred([Cloud(source)], box, lattice, lengthscale, 20, False)
+        found = grid.read_field(grids, lattice, at, True, 0).gradient
         worst = max(worst, np.abs(found - reference.sums(at, source, lengthscale)[1]).max() * lengthscale)
     assert error / 10 < worst <= error
 
@@ -104,8 +105,8 @@ def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, mo
 
 
 def test_the_targets_spreading_is_reused(rng, monkeypatch):
-    target, spread, calls = Cloud(rng.random((5000, 2))), grid._spread, []
-    monkeypatch.setattr(grid, "_spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
+    target, spread, calls = Cloud(rng.random((5000, 2))), grid.spread, []
+    monkeypatch.setattr(grid, "spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
     for step in range(20):
         particles, lengthscale = Cloud(rng.normal(size=(5000, 2))), 0.5 * 0.995**step
         found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient

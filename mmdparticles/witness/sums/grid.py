@@ -54,6 +54,14 @@ class Lattice(NamedTuple):
         return tuple(self.first * self.spacing), 1 / self.spacing, self.shape
 
 
+def box_around(at: Cloud, clouds: Sequence[Cloud], reach: float) -> Box:
+    """The box of `at`, widened to take in the sources within reach of it."""
+    low, high = at.box
+    for cloud in clouds:
+        low, high = np.minimum(low, cloud.box[0]), np.maximum(high, cloud.box[1])
+    return np.maximum(low, at.box[0] - reach), np.minimum(high, at.box[1] + reach)
+
+
 def _point_cost(points: np.ndarray) -> float:
     return len(points) * 3.0 * 5 ** points.shape[1]
 
@@ -71,7 +79,7 @@ def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.nd
     return np.argsort(key, kind="stable"), np.r_[0, np.cumsum(np.bincount(key >> 8))]
 
 
-def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
+def spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
     if (slabs := _slab_order(cloud.points, lattice)) is not None:
         # Every other slab can be spread at once on one grid: they share no node.
         cloud, runs = cloud.subset(slabs[0]), np.column_stack([slabs[1][:-1], slabs[1][1:]])
@@ -92,7 +100,7 @@ def _spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
 def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
     """The cloud's weight on the nodes. If `keep`, from an earlier spreading that covers `box`."""
     if not keep:
-        return _spread(cloud, lattice)
+        return spread(cloud, lattice)
     low, high = np.maximum(box[0], cloud.box[0]), np.minimum(box[1], cloud.box[1])
     mass = np.zeros(lattice.shape)
     if (low > high).any():
@@ -102,7 +110,7 @@ def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
         margin = (high - low) / 8  # room for the particles to move
         covered = np.maximum(low - margin, cloud.box[0]), np.minimum(high + margin, cloud.box[1])
         own = Lattice.over(covered, lattice.spacing)
-        kept = covered, own, _spread(cloud, own)
+        kept = covered, own, spread(cloud, own)
     cloud.spread[lattice.spacing] = kept
     if len(cloud.spread) > _KEPT_SPREADS:
         del cloud.spread[next(iter(cloud.spread))]
@@ -135,38 +143,38 @@ def _blur(mass: np.ndarray, taps: np.ndarray) -> np.ndarray:
     return grid
 
 
-class Blurred:
-    """The Gaussian sums of one or two clouds over `box`, ready to be read at any points inside it."""
+def blurred(
+    clouds: Sequence[Cloud], box: Box, lattice: Lattice, lengthscale: float, reach: float, keep: bool
+) -> list[np.ndarray]:
+    """The Gaussian sums of one or two clouds over `box`: a grid for each, to be read at any points inside it."""
+    taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
+    return [_blur(_mass(cloud, lattice, box, keep and cloud is clouds[-1]), taps) for cloud in clouds]
 
-    def __init__(
-        self, clouds: Sequence[Cloud], box: Box, lattice: Lattice, lengthscale: float, reach: float, keep: bool
-    ) -> None:
-        taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
-        self.lattice = lattice
-        self.grids = [_blur(_mass(c, lattice, box, keep and c is clouds[-1]), taps) for c in clouds]
 
-    def _read(self, grid: np.ndarray, at: np.ndarray, values: bool, gradients: bool) -> Any:
-        value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
-        parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
-        run_tasks(read_part, read_parts, parts, _point_cost(at), at, grid, *self.lattice.arguments(), value, gradient)
-        return value, gradient
+def read(grid: np.ndarray, lattice: Lattice, at: np.ndarray, values: bool, gradients: bool) -> Any:
+    value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
+    parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
+    run_tasks(read_part, read_parts, parts, _point_cost(at), at, grid, *lattice.arguments(), value, gradient)
+    return value, gradient
 
-    def sizes(self, at: np.ndarray) -> tuple[float, float]:
-        """The root mean squares of the clouds' joint density and of the stronger one's gradient."""
-        values, gradients = zip(*(self._read(grid, at, True, True) for grid in self.grids), strict=True)
-        force = max(np.square(gradient).sum() for gradient in gradients)
-        return math.sqrt(np.square(sum(values)).mean()), math.sqrt(force / len(at))
 
-    def field(self, at: np.ndarray, densities: bool, force: float) -> Field:
-        slabs = _slab_order(at, self.lattice)
-        ordered = at if slabs is None else at.take(slabs[0], axis=0)
-        signed = self.grids[0] - self.grids[1] if len(self.grids) == 2 else self.grids[0]
-        value, gradient = self._read(signed, ordered, densities, True)
-        values = [value] * len(self.grids)
-        if densities and len(self.grids) == 2:
-            values[1] = self._read(self.grids[1], ordered, True, False)[0]
-            values[0] += values[1]
-        if slabs is not None:
-            restore = inverse_order(slabs[0])
-            gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
-        return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))
+def read_sizes(grids: Sequence[np.ndarray], lattice: Lattice, at: np.ndarray) -> tuple[float, float]:
+    """The root mean squares of the clouds' joint density and of the stronger one's gradient."""
+    values, gradients = zip(*(read(grid, lattice, at, True, True) for grid in grids), strict=True)
+    force = max(np.square(gradient).sum() for gradient in gradients)
+    return math.sqrt(np.square(sum(values)).mean()), math.sqrt(force / len(at))
+
+
+def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: np.ndarray, densities: bool, force: float) -> Field:
+    slabs = _slab_order(at, lattice)
+    ordered = at if slabs is None else at.take(slabs[0], axis=0)
+    signed = grids[0] - grids[1] if len(grids) == 2 else grids[0]
+    value, gradient = read(signed, lattice, ordered, densities, True)
+    values = [value] * len(grids)
+    if densities and len(grids) == 2:
+        values[1] = read(grids[1], lattice, ordered, True, False)[0]
+        values[0] += values[1]
+    if slabs is not None:
+        restore = inverse_order(slabs[0])
+        gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
+    return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))

@@ -13,8 +13,9 @@ import numpy as np
 from ..vector.profiles import GaussianProfile
 from .cloud import Box, Cloud, Field
 from .exact import exact_field
-from .grid import Blurred, Lattice, spacing_for
+from .grid import Lattice, blurred, box_around, read_field, read_sizes, spacing_for
 from .neighbours import near_field
+from .strips import strip_field
 
 # Costs in nanoseconds on two cores; only their ratios matter. Tuples are indexed by dimension − 1.
 _GRID_SETUP = 5e5
@@ -23,6 +24,7 @@ _GRID_NODE = (14.0, 14.0, 22.0)  # clearing and blurring one node
 _NEAR_SETUP = 4e5
 _NEAR_POINT = (200.0, 450.0, 700.0)  # sorting one point and walking the tree
 _NEAR_PAIR = (0.7, 1.1, 2.0)  # one pair within reach, with the further ones that come with it
+_STRIP_PAIR = 0.35
 _SPLIT_POINT = 25.0
 
 MAX_NODES = 1 << 23
@@ -51,11 +53,14 @@ class _Job:
     reach: float
     densities: bool
     prefer_grid: bool
+    strips: bool
 
     def solve(self, at: Cloud, clouds: Sequence[Cloud], keep: bool = False) -> Field:
-        box, error = self._box(at, clouds), self.tolerance * _USUAL_FORCE
+        box, error = box_around(at, clouds, self.reach), self.tolerance * _USUAL_FORCE
         while True:
             lattice = Lattice.over(box, spacing_for(max(error, _FINEST_ERROR), self.lengthscale))
+            if self.strips and (field := self._by_strips(at, clouds, lattice)):
+                return field
             method = self._choose(at, clouds, lattice, reachable=error >= _FINEST_ERROR)
             if method == "split":
                 return self._split(at, clouds)
@@ -63,31 +68,35 @@ class _Job:
                 return exact_field(_profile(self.lengthscale), at.points, clouds)
             if method == "near":
                 return near_field(_profile(self.lengthscale), at.points, clouds, self.reach)
-            blurred = Blurred(clouds, box, lattice, self.lengthscale, self.reach, keep)
+            grids = blurred(clouds, box, lattice, self.lengthscale, self.reach, keep)
             # A grid's error goes with the density, and the promise is relative to the gradient.
-            density, force = blurred.sizes(at.points[at.probes(512)])
+            density, force = read_sizes(grids, lattice, at.points[at.probes(512)])
             allowed = self.tolerance * force * self.lengthscale / density if density > 0 else 0.0
             if spacing_for(max(allowed, _FINEST_ERROR), self.lengthscale) >= lattice.spacing and (
                 allowed >= _FINEST_ERROR or error < _FINEST_ERROR
             ):
-                return blurred.field(at.points, self.densities, force)
+                return read_field(grids, lattice, at.points, self.densities, force)
             error = allowed
 
-    def _box(self, at: Cloud, clouds: Sequence[Cloud]) -> Box:
-        """The box of `at`, widened to take in the sources within reach of it."""
-        low, high = at.box
-        for cloud in clouds:
-            low, high = np.minimum(low, cloud.box[0]), np.maximum(high, cloud.box[1])
-        return np.maximum(low, at.box[0] - self.reach), np.minimum(high, at.box[1] + self.reach)
+    def _grid_cost(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice) -> float:
+        # Far from the origin, neighbouring floats may lie further apart than the nodes.
+        if lattice.nodes > MAX_NODES or np.abs(lattice.first).max() >= 2.0**46:
+            return math.inf
+        return least_cost(at, clouds) + lattice.nodes * self._node_cost(clouds, lattice)
+
+    def _node_cost(self, clouds: Sequence[Cloud], lattice: Lattice) -> float:
+        return _GRID_NODE[len(lattice.shape) - 1] * len(clouds) * max(1.0, self.reach / lattice.spacing / 20)
+
+    def _by_strips(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice) -> Field | None:
+        near = _NEAR_SETUP + (len(at) + sum(map(len, clouds))) * _NEAR_POINT[len(lattice.shape) - 1]
+        budget = min(exact_cost(at, clouds), self._grid_cost(at, clouds, lattice), near)
+        return strip_field(_profile(self.lengthscale), at, clouds, self.reach, _STRIP_PAIR, budget)
 
     def _choose(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice, reachable: bool) -> str:
         index = len(lattice.shape) - 1
         points, floor = len(at) + sum(map(len, clouds)), least_cost(at, clouds)
-        node = _GRID_NODE[index] * len(clouds) * max(1.0, self.reach / lattice.spacing / 20)
-        costs = {"exact": exact_cost(at, clouds), "grid": math.inf}
-        # Far from the origin, neighbouring floats may lie further apart than the nodes.
-        if lattice.nodes <= MAX_NODES and np.abs(lattice.first).max() < 2.0**46:
-            costs["grid"] = floor + lattice.nodes * node
+        node = self._node_cost(clouds, lattice)
+        costs = {"exact": exact_cost(at, clouds), "grid": self._grid_cost(at, clouds, lattice)}
         if not reachable and costs["exact"] < 1e9:
             return "exact"
         if self.prefer_grid:
@@ -164,6 +173,7 @@ def gaussian_field(
     densities: bool = True,
     prefer_grid: bool = False,
     keep: bool = False,
+    strips: bool = False,
 ) -> Field:
     """The clouds' sums at `at`, with the gradient's error below `tolerance` times the stronger cloud's.
 
@@ -171,7 +181,9 @@ def gaussian_field(
     """
     reach = _reach_for(tolerance * 0.01 / len(at))
     while True:
-        field = _Job(lengthscale, tolerance, reach * lengthscale, densities, prefer_grid).solve(at, clouds, keep)
+        field = _Job(lengthscale, tolerance, reach * lengthscale, densities, prefer_grid, strips).solve(
+            at, clouds, keep
+        )
         # Where even the nearest pairs are far apart, the tails that were cut off are all there is.
         needed = _reach_for(0.1 * tolerance * lengthscale * math.sqrt(field.force / len(at)))
         if needed <= reach:

@@ -36,6 +36,7 @@ def _spline_pieces() -> np.ndarray:
 
 
 _SPLINE = _spline_pieces()
+AT_NODES = _SPLINE[0]  # the weights of a point that lies on the fourth node
 _SLOPE = np.roll(_SPLINE * np.arange(TAPS)[:, None], -1, axis=0)
 
 

@@ -1,0 +1,46 @@
+"""MMD² and the force at one lengthscale, for a history that asks for them at every step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .sums.cloud import Cloud
+from .target import Target, Witness
+
+_MARGIN = 500  # a value must be so many times its likely error, which keeps it well within 1%
+
+
+class Reading(NamedTuple):
+    mmd2: float
+    force: float  # the mean of ‖∇f‖² over the particles
+
+    @classmethod
+    def of(cls, target: Target, particles: Cloud, witness: Witness, lengthscale: float) -> "Reading":
+        return cls(target.mmd2(witness, lengthscale), mean_square(particles, witness.gradient))
+
+
+def mean_square(particles: Cloud, vectors: np.ndarray) -> float:
+    if particles.weights is None:
+        return float(np.einsum("ij,ij", vectors, vectors)) / len(vectors)
+    return particles.mean_of(np.einsum("ij,ij->i", vectors, vectors))
+
+
+class Gauge:
+    """Readings within 1%: from float32 sums, until those first prove too coarse."""
+
+    def __init__(self, target: Target, particles: Cloud, lengthscale: float) -> None:
+        self._target, self._lengthscale = target, lengthscale
+        source, summation = target.source, target.summation
+        self._single = summation.in_single(particles, source, lengthscale) if isinstance(source, Cloud) else None
+
+    def read(self, particles: Cloud) -> Reading:
+        target, lengthscale = self._target, self._lengthscale
+        field, rounding = self._single.field(particles) if self._single else (None, 0.0)
+        if field is not None:
+            own, other = map(particles.mean_of, field.densities)
+            mmd2, force = own - 2 * other + target.self_similarity(lengthscale), mean_square(particles, field.gradient)
+            least = _MARGIN * rounding * (own + other)
+            if mmd2 > least and force > least * least:
+                return Reading(mmd2, force / lengthscale**2)
+            self._single = None
+        return Reading.of(target, particles, target.witness_at(particles, lengthscale), lengthscale)
