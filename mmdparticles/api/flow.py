@@ -14,10 +14,12 @@ from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
 from ..descent.diagnostics import reported_steps
-from ..descent.driver import Tick, drive
+from ..descent.driver import Mover, Tick, drive
 from ..descent.film import Film
 from ..descent.free import FreeMover, require_apart
+from ..descent.momentum import Momentum
 from ..descent.recorder import Recorder
+from ..descent.rescue import Rescue
 from ..descent.start import round_cloud, shaped_cloud
 from ..descent.track import Backdrop, Track
 from ..descent.workspace import Workspace
@@ -163,6 +165,7 @@ class Flow:
         kernel: str | Kernel = "gaussian",
         weights: Any = None,
         precondition: bool = True,
+        momentum: bool = False,
         batch: int | None = None,
         noise: float = 0.0,
         standardise: bool | None = None,
@@ -173,7 +176,9 @@ class Flow:
     ) -> None:
         how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
         self.steps = schedules.steps_for(lengthscale, 400) if steps is None else limits.count("steps", steps, 0)
-        self._seed = as_seed(seed)
+        if momentum not in (True, False):
+            raise ValueError(f"momentum must be True or False, not {momentum!r}: its strength needs no setting.")
+        self._seed, self._momentum = as_seed(seed), momentum
         self._rule: dict[str, Any] = {
             "step_size": schedules.step_sizes(step_size),
             "precondition": precondition,
@@ -189,6 +194,9 @@ class Flow:
             lambda: 2 * workspace.joint_spread(first),
             lambda: reference_lengthscale(workspace.cloud, len(first)),
         )
+        # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
+        untuned = step_size is None and precondition and how.kernel.name != "energy"
+        self._rescues = untuned and self._schedule(0) > self.lengthscale
         advice = "Use fewer particles or steps, or a batch of the target."
         workspace.target.warn_if_long(Cloud(first), self.steps, advice, self._rule["batch"])
 
@@ -204,7 +212,10 @@ class Flow:
 
     def _ticks(self) -> Iterator[Tick]:
         rng = np.random.default_rng([self._seed, 2])
-        mover = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        free = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        mover: Mover = Momentum(free) if self._momentum else free
+        if self._rescues:
+            mover = Rescue(mover, self._workspace, self.steps, self.lengthscale, np.random.default_rng([self._seed, 3]))
         return drive({"free": mover}, self._schedule, self.steps)
 
     def recorded(self, progress: bool = False) -> FlowRun:
@@ -243,6 +254,8 @@ def flow(
         The paper's γ. By default ℓ² over the kernel density at each particle.
     precondition : bool
         False gives all particles the smallest of those steps, which makes it a plain gradient flow.
+    momentum : bool
+        Let the particles keep most of their speed, so that some 100 steps do the work of 400.
     batch : int, optional
         Use so many target points, drawn anew at each step.
     noise : float

@@ -16,7 +16,7 @@ _TINY = 1e-300
 def report(
     target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float, gauge: Gauge | None = None
 ) -> dict[str, float]:
-    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one, which a `gauge` may estimate."""
+    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one, which `gauge` estimates."""
     if lengthscale == final:
         mmd2, force = Reading.of(target, particles, witness, final)
         current, current_force = mmd2, force

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Kernel:
     formula: Any
     curvature: float | None
     at_zero: float = 1.0
+    smoothness: ClassVar[float] = math.inf  # the Matérn order that a smooth kernel is like near zero
 
     def profile(self, lengthscale: float) -> Any:
         """What the compiled sums need to know."""
@@ -50,8 +51,6 @@ class Matern(Kernel):
         The paper's s, above 1. 3/2 and 5/2 have closed forms; others are read from a table that is
         accurate to about 1e-12, always in float64.
     """
-
-    smoothness: float
 
     def __init__(self, smoothness: float) -> None:
         s = positive(smoothness, "The Matérn smoothness")

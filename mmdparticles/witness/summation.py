@@ -123,7 +123,9 @@ class Summation:
         if self._suits_line(at, clouds) and (field := line_field(at, clouds, lengthscale, self.tolerance)):
             return field
         if (budget := self._smooth_budget(at, clouds)) and (
-            field := smooth_field(self.kernel.profile, at, clouds, lengthscale, self.tolerance, densities, budget)
+            field := smooth_field(
+                self.kernel.profile, self.kernel.smoothness, at, clouds, lengthscale, self.tolerance, densities, budget
+            )
         ):
             return field
         if not self.is_exact(at, clouds):

@@ -2,38 +2,41 @@
 
 Points are spread with the Gaussian grid's B-splines. These kernels do not split into a blur along each axis, so
 they are sampled on the nodes, the splines' blur is divided out, and the convolution is a product of transforms.
-The error comes from pairs that are a node or two apart. It is measured on one such pair, and so is known beforehand
-from the weight that lies close to each point.
 """
 
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .cloud import Cloud, Field
+from ..vector.profiles import cusp_profile
+from .cloud import Box, Cloud, Field
 from .exact import exact_field
-from .grid import Lattice, box_around, read, read_field, read_sizes, spread
+from .grid import Lattice, read_field, spread
 from .splines import AT_NODES, TAPS
 
 Profiles = Callable[[float], Any]  # a kernel's profile at a lengthscale
+CUSP_NODES = 5.0  # the radius of the cusp
 _MOST_NODES = 1 << 24
 _POINT = (8.0, 25.0, 200.0)  # nanoseconds on two cores to spread or read a point, by dimension
-SETUP, _NODE = 8e5, 12.0  # and for each node of a transform out and back
+_SETUP, _NODE = 5e5, 10.0  # and for each node of a transform out and back
 _RINGING = 16  # nodes over which the effect of cutting the kernel off dies away
-_PROBES = 8192
 
 
 @functools.lru_cache(maxsize=4)
-def _response(profiles: Profiles, width: float, shape: tuple[int, ...], real: type) -> np.ndarray:
+def _response(profiles: Profiles, width: float, cusp: bool, shape: tuple[int, ...], real: type) -> np.ndarray:
     """The transform of a kernel `width` nodes wide on a periodic grid, over that of spreading and reading."""
     from scipy import fft
 
     halves = [np.arange(size // 2 + 1.0) for size in shape]  # the kernel is even, so one corner says it all
     nodes = np.stack(np.meshgrid(*halves, indexing="ij"), axis=-1).reshape(-1, len(shape))
-    (values,) = exact_field(profiles(width), nodes, [Cloud(nodes[:1].copy())], gradient=False).densities
+    source = [Cloud(nodes[:1].copy())]
+    (values,) = exact_field(profiles(width), nodes, source, gradient=False).densities
+    if cusp:
+        close = np.flatnonzero(values > 0.5 * math.exp(-2 * CUSP_NODES / width))  # a few more than lie within it
+        values[close] -= exact_field(cusp_profile(width, CUSP_NODES), nodes[close], source).densities[0]
     response = fft.dctn(values.reshape([len(half) for half in halves]), type=1)
     for axis, (half, size) in enumerate(zip(halves, shape, strict=True)):
         blur = np.cos(np.outer(half * (2 * np.pi / size), np.arange(TAPS) - (TAPS // 2 - 1))) @ AT_NODES
@@ -65,87 +68,25 @@ def _convolve(mass: np.ndarray, response: np.ndarray, period: tuple[int, ...]) -
     return np.ascontiguousarray(fft.irfft(waves, period[-1])[..., : mass.shape[-1]], float).ravel()
 
 
-@functools.lru_cache(maxsize=256)
-def _pair_error(profiles: Profiles, width: float, dimension: int) -> tuple[float, float]:
-    """The error of one source's gradient near it, over its weight as read back there; and that weight's peak.
+class Grid:
+    """A grid for one sum, with `width` nodes to a lengthscale. It may leave the kernel's `cusp` to the near pairs."""
 
-    Lengths are in nodes. The error is a root mean square, for the worst of a few places between the nodes.
-    """
-    rng, worst = np.random.default_rng(0), 0.0
-    offsets = rng.uniform(-2, 2, (256, dimension))
-    lattice = Lattice.over((np.full(dimension, -3.0), np.full(dimension, 3.0)), 1.0)
-    period = _period(lattice, math.inf)
-    response = _response.__wrapped__(profiles, width, period, np.float64)
-    for place in (0.0, 0.25, 0.5):
-        source = Cloud(np.full((1, dimension), place))
-        at, mass = source.points + offsets, spread(source, lattice)
-        found = read(_convolve(mass, response, period), lattice, at, False, True)[1]
-        error = found - exact_field(profiles(width), at, [source]).gradient
-        near = read(mass.ravel(), lattice, at, True, False)[0]
-        worst = max(worst, float(np.linalg.norm(error) / np.linalg.norm(near)))
-    return worst, float(near.max())
+    def __init__(self, box: Box, lengthscale: float, width: float, reach: float, cusp: bool) -> None:
+        self._lattice, self._width, self._reach, self._cusp = Lattice.over(box, lengthscale / width), width, reach, cusp
 
-
-class Plan:
-    """The grids that could serve one sum. That at `level` has 2**(level/4) nodes to a lengthscale."""
-
-    def __init__(
-        self, profiles: Profiles, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, reach: float
-    ) -> None:
-        self.profiles, self.at, self.clouds, self.lengthscale, self.reach = profiles, at, clouds, lengthscale, reach
-        self._box = box_around(at, clouds, reach)
-
-    def lattice(self, level: int) -> Lattice:
-        return Lattice.over(self._box, self.lengthscale / 2 ** (level / 4))
-
-    def cost(self, level: int, densities: bool) -> float:
-        lattice = self.lattice(level)
+    def cost(self, points: int, transforms: int) -> float:
+        lattice = self._lattice
         # Far from the origin, rounding would move the points among the nodes.
-        if lattice.nodes > _MOST_NODES or np.abs(lattice.first).max() > 2.0**30:
+        if lattice.nodes > _MOST_NODES or np.abs(lattice.first).max() > 2.0**36:
             return math.inf
-        nodes, points = math.prod(_period(lattice, self.reach)), len(self.at) + sum(map(len, self.clouds))
-        grids = len(self.clouds) if densities else 1
-        cost = SETUP + points * _POINT[len(lattice.shape) - 1] + nodes * _NODE * (grids + 0.5)
+        nodes = math.prod(_period(lattice, self._reach))
+        cost = _SETUP + points * _POINT[len(lattice.shape) - 1] + nodes * _NODE * (transforms + 0.5)
         return cost if nodes <= _MOST_NODES else math.inf
 
-
-class Sizes(NamedTuple):
-    """Root mean squares over the points."""
-
-    density: float  # of the clouds together
-    force: float  # the stronger cloud's gradient
-
-
-class Convolved:
-    """One of a plan's grids. Unless the clouds are kept `apart`, only their difference is transformed."""
-
-    def __init__(self, plan: Plan, level: int, apart: bool, single: bool) -> None:
-        self._plan, self._level, self._lattice = plan, level, plan.lattice(level)
-        lattice, period = self._lattice, _period(self._lattice, plan.reach)
-        self._probes = plan.at.points[plan.at.probes(_PROBES)]
-        masses = [spread(cloud, lattice) for cloud in plan.clouds]
-        self._near = [read(mass.ravel(), lattice, self._probes, True, False)[0] for mass in masses]
-        if len(masses) == 2 and not apart:
+    def field(self, profiles: Profiles, at: Cloud, clouds: Sequence[Cloud], densities: bool, single: bool) -> Field:
+        lattice, period = self._lattice, _period(self._lattice, self._reach)
+        masses = [spread(cloud, lattice) for cloud in clouds]
+        if len(masses) == 2 and not densities:  # the gradient needs only their difference
             masses = [np.subtract(masses[0], masses[1], out=masses[0])]
-        response = _response(plan.profiles, 2 ** (level / 4), period, np.float32 if single else np.float64)
-        self._grids = [_convolve(mass, response, period) for mass in masses]
-
-    def sizes(self) -> Sizes:
-        return Sizes(*read_sizes(self._grids, self._lattice, self._probes))
-
-    def error_at(self, level: int) -> float:
-        """The root mean square error of the gradient on this grid, or as foreseen for a finer one.
-
-        It allows for the worst, in which the errors of a point's near pairs all point the same way.
-        """
-        plan, width, dimension = self._plan, 2 ** (level / 4), len(self._lattice.shape)
-        error, alone = _pair_error(plan.profiles, width, dimension)
-        # On a finer grid less weight lies near a point, except for its own.
-        shrinking, near = 2 ** ((self._level - level) * dimension / 4), np.zeros(len(self._probes))
-        for cloud, weight in zip(plan.clouds, self._near, strict=True):
-            own = alone / len(cloud) if cloud is plan.at else 0.0
-            near += (weight - own) * shrinking + own
-        return error * width / plan.lengthscale * math.sqrt(np.square(near).mean())
-
-    def field(self, densities: bool, force: float) -> Field:
-        return read_field(self._grids, self._lattice, self._plan.at.points, densities, force)
+        response = _response(profiles, self._width, self._cusp, period, np.float32 if single else np.float64)
+        return read_field([_convolve(mass, response, period) for mass in masses], lattice, at.points, densities, 0.0)

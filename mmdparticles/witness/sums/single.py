@@ -47,7 +47,7 @@ def single_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], lengthscale: 
 class SingleTarget:
     """A target in float32, for many rough sums at one lengthscale.
 
-    A Gaussian's are over near pairs where that costs less than `budget`. Otherwise they are over `all_pairs`, if at all.
+    A Gaussian's are over near pairs where that costs less than `budget`. Else they are over `all_pairs`, if at all.
     """
 
     def __init__(self, profile: Any, target: Cloud, lengthscale: float, budget: float, all_pairs: bool) -> None:

@@ -1,19 +1,26 @@
-"""Matérn and inverse multiquadric sums to a tolerance: one fine grid, or the near pairs, whichever costs less."""
+"""Matérn and inverse multiquadric sums to a tolerance: by the near pairs, one fine grid, or both.
+
+A grid's error comes from pairs that are a node or two apart. For Matérn 3/2 it falls so slowly with the spacing
+that those pairs are better summed directly, unless there are very many. The result is checked against exact sums.
+"""
 
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..vector.profiles import Matern32Profile, cusp_profile
 from .cloud import Cloud, Field
 from .exact import exact_field
-from .fourier import Convolved, Plan, Profiles
+from .fourier import CUSP_NODES, Grid, Profiles
+from .grid import box_around
 from .strips import strip_field
 
-PAIR_COST = 0.8  # nanoseconds on two cores
-_COARSEST, _FINEST = 4, 48  # levels of the grid
-_ATTEMPTS = 4
+_PAIR_COST = 0.6  # nanoseconds on two cores
+_PROBES, _ATTEMPTS = 64, 3
+_CROWDED = 1000  # points within a lengthscale, from which on their errors largely cancel
 _DISTANCES = np.geomspace(2, 200, 160)
 
 
@@ -29,8 +36,60 @@ def _reach_for(profiles: Profiles, gradient: float) -> float:
     return float(_DISTANCES[weak.argmax()]) if weak[-1] and _pulls(profiles)[-1] < 1e-30 else math.inf
 
 
+def _width_for(error: float, order: float, constant: float = 0.5, least: float = 2.0) -> float:
+    """Nodes to a lengthscale, for a pair's relative error of `constant`·width**−`order`; the constants are measured.
+
+    Widths come from a ladder, so that the kernel's transform serves many steps of a shrinking ℓ.
+    """
+    return max(2 ** (math.ceil(4 * math.log2(constant / error) / order) / 4), least)
+
+
+@dataclass
+class _Job:
+    profiles: Profiles
+    order: float
+    at: Cloud
+    clouds: Sequence[Cloud]
+    lengthscale: float
+    densities: bool
+
+    def _near(self, profile: object, reach: float, budget: float) -> Field | None:
+        return strip_field(profile, self.at, self.clouds, reach, _PAIR_COST, budget) if reach < math.inf else None
+
+    def solve(self, error: float, reach: float, rounding: float, budget: float) -> Field | None:
+        """`rounding` is the error that the densities may have, relative to their size."""
+        at, clouds, lengthscale, profile = self.at, self.clouds, self.lengthscale, self.profiles(self.lengthscale)
+        box, work = (
+            box_around(at, clouds, reach),
+            (len(at) + sum(map(len, clouds)), len(clouds) if self.densities else 1),
+        )
+        width = _width_for(error, self.order)
+        grid = Grid(box, lengthscale, width, reach, cusp=False)
+        cost, cusp = grid.cost(*work), None
+        if type(profile) is Matern32Profile:
+            coarser = _width_for(error, self.order, 0.008, 4.0)
+            rest, radius = Grid(box, lengthscale, coarser, reach, cusp=True), CUSP_NODES * lengthscale / coarser
+            if field := self._near(profile, reach, min(cost, 2 * rest.cost(*work), budget)):
+                return field
+            if rest.cost(*work) < min(cost, budget):
+                cusp = self._near(cusp_profile(lengthscale, radius), radius, min(cost, budget) - rest.cost(*work))
+            if cusp is not None:
+                grid, width, cost = rest, coarser, 0.0
+        elif field := self._near(profile, reach, min(cost, budget)):
+            return field
+        if cost > budget:
+            return None
+        # The slope across one node magnifies what float32 rounds away.
+        field = grid.field(self.profiles, at, clouds, self.densities, single=5e-8 * width < rounding)
+        if cusp is None:
+            return field
+        sums = [far + near for far, near in zip(field.densities, cusp.densities, strict=True)] if self.densities else []
+        return Field(field.gradient + cusp.gradient, sums)
+
+
 def smooth_field(
     profiles: Profiles,
+    smoothness: float,
     at: Cloud,
     clouds: Sequence[Cloud],
     lengthscale: float,
@@ -38,33 +97,24 @@ def smooth_field(
     densities: bool,
     budget: float,
 ) -> Field | None:
-    """The sums, with the gradient's error below `tolerance` times the stronger cloud's; None if over `budget`.
-
-    How strong that is shows only afterwards. So the first grid is a coarse one, and says how fine the next must be.
-    """
-    level, sizes, force = _COARSEST, None, 0.05 / len(at)  # the root mean square of ℓ·‖gradient‖
+    """The sums, with the gradient's error below `tolerance` times the stronger cloud's; None if over `budget`."""
+    rows = at.probes(_PROBES)
+    exact = exact_field(profiles(lengthscale), at.points[rows], clouds)
+    if exact.force == 0:
+        return None
+    force = lengthscale * math.sqrt(exact.force / len(rows))
+    reach = lengthscale * _reach_for(profiles, tolerance * force / 8)
+    density = math.sqrt(np.square(sum(exact.densities)).mean())
+    order = min(2 * smoothness - 1 + at.points.shape[1] / 2, 7.0)
+    job, error = _Job(profiles, order, at, clouds, lengthscale, densities), tolerance
+    if order < 4 and density * min(map(len, clouds)) > _CROWDED:
+        error *= 4
+    rounding = tolerance * force / density
     for _ in range(_ATTEMPTS):
-        reach = _reach_for(profiles, tolerance * force / 8)
-        plan = Plan(profiles, at, clouds, lengthscale, reach * lengthscale)
-        cost = plan.cost(level, densities) + (plan.cost(_COARSEST + 4, densities) if sizes is None else 0)
-        if reach < math.inf and (
-            near := strip_field(profiles(lengthscale), at, clouds, plan.reach, PAIR_COST, min(cost, budget))
-        ):
-            force = lengthscale * math.sqrt(near.force / len(at))
-            if _reach_for(profiles, tolerance * force / 2) <= reach:
-                return near
-            continue
-        if cost > budget or cost == math.inf:
-            return None
-        # Rounding to float32 is an error beside the density, and the slope across one node magnifies it.
-        single = sizes is not None and 1e-6 * sizes.density * 2 ** (level / 4) < tolerance * force
-        grid = Convolved(plan, level, densities or sizes is None, single)
-        if densities or sizes is None:
-            sizes = grid.sizes()
-        force, allowed = lengthscale * sizes.force, 0.8 * tolerance * sizes.force
-        if 1e-14 * sizes.density * 2 ** (level / 4) >= tolerance * force:
-            return None
-        if grid.error_at(level) <= allowed and _reach_for(profiles, tolerance * force / 4) <= reach:
-            return grid.field(densities, sizes.force)
-        level = next((finer for finer in range(level, _FINEST) if grid.error_at(finer) <= 0.9 * allowed), _FINEST)
+        if (field := job.solve(error, reach, rounding, budget)) is None:
+            break
+        found = math.sqrt(np.square(field.gradient[rows] - exact.gradient).sum() / exact.force)
+        if found <= 0.6 * tolerance:
+            return field
+        error, rounding = error * 0.3 * tolerance / found, rounding / 10
     return None

@@ -8,6 +8,7 @@ unlike for a function passed as an argument, caches it on disk. ``scale`` is 1/�
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
 from numba.extending import overload
 
 from .elementary import exp2, quick_exp2, sqrt
@@ -56,6 +57,45 @@ class TabulatedProfile(NamedTuple):
     shift: int
     low: float
     high: float
+
+
+class CuspProfile(NamedTuple):
+    """The part of the Matérn 3/2 kernel that no grid can hold; see `cusp_profile`."""
+
+    scale: float  # 1/radius²
+    cubic: float
+    quintic: float
+    c0: float
+    c1: float
+    c2: float
+    c3: float
+    c4: float
+    c5: float
+
+
+def cusp_profile(lengthscale: float, radius: float) -> CuspProfile:
+    """The kernel's terms in r³ and r⁵, less the polynomial in r² that makes them end smoothly at `radius`."""
+    t = math.sqrt(3) * radius / lengthscale
+    cubic, quintic = t**3 / 3, t**5 / 30
+    return CuspProfile(radius**-2, cubic, quintic, *(cubic * _taylor(1.5) + quintic * _taylor(2.5)).tolist())
+
+
+def _taylor(power: float) -> np.ndarray:
+    """The Taylor series of s**power about 1, up to the fifth degree, in powers of s − 1."""
+    return np.cumprod([1.0, *((power - order) / (order + 1) for order in range(5))])
+
+
+def _cusp(profile: Any, squared: Any) -> Any:
+    s = squared * profile.scale
+    root, t = sqrt(s), s - 1.0
+    even, derivative = t * profile.c5 + profile.c4, t * (2 * profile.c5) + profile.c4
+    even = even * t + profile.c3
+    derivative, even = derivative * t + even, even * t + profile.c2
+    derivative, even = derivative * t + even, even * t + profile.c1
+    derivative, even = derivative * t + even, even * t + profile.c0
+    value = root * s * (s * profile.quintic + profile.cubic) - even
+    slope = derivative * 2.0 - root * (s * (5 * profile.quintic) + 3 * profile.cubic)
+    return where_above(s, 1.0, 0.0, value), where_above(s, 1.0, 0.0, slope)
 
 
 def _gaussian(profile: Any, squared: Any) -> Any:
@@ -107,6 +147,7 @@ _FORMULAS = {
     GaussianSlopeProfile: _gaussian_slope,
     Matern32Profile: _matern32,
     Matern52Profile: _matern52,
+    CuspProfile: _cusp,
     LaplaceProfile: _laplace,
     MultiquadricProfile: _multiquadric,
     EnergyProfile: _energy,
