@@ -1,5 +1,8 @@
 """Carry particles to a target, and animate them."""
 
+from typing import Any
+
+from .._checks import log
 from ..api.flow import flow
 from ..data.pictures import text_points
 from . import options, reading, reporting
@@ -9,9 +12,10 @@ EXAMPLES = """\
   mmdparticles flow faithful.csv --columns eruptions,waiting -o a.mp4 -o a.csv
   mmdparticles flow --text "Hello" -o hello.html
   mmdparticles flow photo.jpg --particles 100000 -o stipple.png"""
+_MANY, _FEW_STEPS = 20_000, 100
 _PASSED_ON = (
-    "particles steps start lengthscale anneal step_size kernel batch noise precondition standardise summation "
-    "tolerance dtype seed"
+    "particles steps start lengthscale anneal step_size kernel batch noise precondition momentum standardise "
+    "summation tolerance dtype seed"
 )
 
 
@@ -27,6 +31,11 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
     reading.add_reading(parser)
     group = options.add_descent(parser)
+    group.add_argument(
+        "--momentum",
+        action=options.SWITCH,
+        help=f"let particles keep their speed (default: above {_MANY:,} particles, in {_FEW_STEPS} steps)",
+    )
     group.add_argument("--noise", type=float, help="jitter where gradients are read, in lengthscales")
     group.add_argument(
         "--no-precondition", dest="precondition", action="store_false", help="one step size for all particles"
@@ -45,4 +54,16 @@ def run(arguments: options.Arguments) -> None:
     else:
         target = text_points(arguments.text, arguments.font)
     chosen = options.given(arguments, _PASSED_ON.split())
+    if _calls_for_momentum(chosen):
+        chosen |= {"momentum": True, "steps": _FEW_STEPS}
+        log.warning(
+            f"Chose momentum and {_FEW_STEPS} steps for {chosen['particles']:,} particles. "
+            "--no-momentum runs the plain gradient flow."
+        )
     reporting.conclude(arguments, lambda: flow(target, progress=not arguments.quiet, **chosen))
+
+
+def _calls_for_momentum(chosen: dict[str, Any]) -> bool:
+    """Whether there are many particles, and nothing that was given sets the length or the steps of the run."""
+    is_open = not {"steps", "step_size"} & set(chosen) and not callable(chosen.get("lengthscale"))
+    return is_open and chosen.get("momentum", True) and chosen.get("particles", 0) > _MANY

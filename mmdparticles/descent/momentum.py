@@ -3,15 +3,34 @@
 The particles stand at the look-ahead points, so the witness that a step reads is still their own.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
+from .._compile import compiled
 from .free import FreeMover, FreeStep
 
 _KEPT = 0.85  # β
 
 
-def _dots(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.einsum("ij,ij->i", left, right)
+@compiled
+def _accelerate(speed: np.ndarray, push: np.ndarray, lengthscale: float) -> Any:
+    """The new v and the move, from v and the plain step's `push`, −γ∇f. All have shape (n, d)."""
+    faster, move, axes = np.empty(push.shape), np.empty(push.shape), range(push.shape[1])
+    for row in range(len(push)):
+        along = squared = 0.0
+        for axis in axes:
+            along += speed[row, axis] * push[row, axis]
+        kept = _KEPT if along >= 0 else 0.0  # a particle that has turned against the force starts again from rest
+        for axis in axes:
+            faster[row, axis] = kept * speed[row, axis] + push[row, axis]
+            squared += faster[row, axis] * faster[row, axis]
+        brake = lengthscale / max(math.sqrt(squared), lengthscale)  # the witness says nothing of what lies beyond ℓ
+        for axis in axes:
+            faster[row, axis] *= brake
+            move[row, axis] = kept * faster[row, axis] + push[row, axis]
+    return faster, move
 
 
 class Momentum:
@@ -19,18 +38,12 @@ class Momentum:
 
     def __init__(self, mover: FreeMover) -> None:
         self._mover = mover
-        self._speed = self._next_speed = np.zeros_like(mover.particles.points)
+        self._speed = self._next_speed = np.zeros(mover.particles.points.shape)
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = self._mover.step(iteration, lengthscale)
-        push = step.velocity
-        # A particle that has turned against the force starts again from rest.
-        kept = _KEPT * (_dots(self._speed, push) >= 0)
-        speed = kept[:, None] * self._speed + push
-        # The witness says nothing about what lies further off than ℓ.
-        speed *= (lengthscale / np.sqrt(np.maximum(_dots(speed, speed), lengthscale**2)))[:, None]
-        self._next_speed = speed
-        return step._replace(velocity=kept[:, None] * speed + push)
+        self._next_speed, move = _accelerate(self._speed, step.velocity, lengthscale)
+        return step._replace(velocity=move)
 
     def take(self, step: FreeStep) -> None:
         self._speed = self._next_speed

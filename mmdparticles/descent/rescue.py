@@ -20,7 +20,9 @@ _ROUNDS = np.linspace(0.25, 0.85, 9)  # when flights may start, as shares of the
 _FLIGHT = 0.05  # and how long they take, so that an animation shows them
 _STRAY = 2.5  # lengthscales from every target point
 _STARVED = 0.8  # the particles' density over the target's
+_DESERVED = 2.0  # particles' worth of the target's density, at a destination
 _COARSE = 3.0  # times the final ℓ; below that, only strays fly
+_TWINS, _NUDGE = 1e-6, 1e-3  # times the final ℓ
 _MOST_FLIGHTS = 1000
 
 
@@ -56,8 +58,9 @@ class Rescue:
         step = cast(FreeStep, self._mover.step(iteration, lengthscale))
         if self._flights and iteration >= self._flights.landing:
             self._flights = None
-        if self._flights is None and iteration in self._rounds:
-            self._flights = self._plan(step)
+        if iteration in self._rounds:
+            self._part_twins(step)
+            self._flights = self._flights or self._plan(step)
         if self._flights:
             rows, destinations, landing = self._flights
             step.velocity[rows] = (destinations - step.particles.points[rows]) / (landing - iteration)
@@ -65,6 +68,13 @@ class Rescue:
 
     def take(self, step: FreeStep) -> None:
         self._mover.take(step)
+
+    def _part_twins(self, step: FreeStep) -> None:
+        """A small group draws its particles into one place while ℓ is large, and then they would move as one."""
+        points = step.particles.points
+        order = np.argsort(points[:, 0])
+        twins = order[1:][np.abs(np.diff(points[order], axis=0)).max(axis=1) < _TWINS * self._final]
+        step.velocity[twins] += _NUDGE * self._final * self._rng.normal(size=(len(twins), points.shape[1]))
 
     def _kernel(self, points: np.ndarray, source: np.ndarray, lengthscale: float) -> np.ndarray:
         summation = self._workspace.target.summation
@@ -84,6 +94,9 @@ class Rescue:
             candidates, there, np.argsort(there.particle_density - there.target_density)[: 2 * _MOST_FLIGHTS]
         )
 
+        # The odd point of a heavy tail does not deserve a particle, however low the witness is there.
+        arriving.open = arriving.target >= min(_DESERVED / count, np.median(there.target_density))
+
         rows, destinations = [], []
         while (pair := self._best_flight(leaving, arriving, strays[leaving.rows], coarse, count)) is not None:
             origin, destination = leaving.points[pair[0]], arriving.points[pair[1]]
@@ -97,8 +110,7 @@ class Rescue:
             destinations.append(destination)
         if not rows:
             return None
-        # Two particles at one place would move as one.
-        jitter = 0.01 * self._final * self._rng.normal(size=np.shape(destinations))
+        jitter = _NUDGE * self._final * self._rng.normal(size=np.shape(destinations))
         return _Flights(np.array(rows), destinations + jitter, step.iteration + self._duration)
 
     def _candidates(self, count: int) -> np.ndarray:

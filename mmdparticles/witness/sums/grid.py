@@ -148,7 +148,15 @@ def blurred(
 ) -> list[np.ndarray]:
     """The Gaussian sums of one or two clouds over `box`: a grid for each, to be read at any points inside it."""
     taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
-    return [_blur(_mass(cloud, lattice, box, keep and cloud is clouds[-1]), taps) for cloud in clouds]
+    grids = [_blur(spread(cloud, lattice), taps) for cloud in clouds[:-1]]
+    last, key = clouds[-1], (lengthscale, len(taps), lattice.spacing, lattice.shape, *lattice.first)
+    if keep and key in last.blurred:  # a run comes back to its final lengthscale again and again
+        grid = last.blurred.pop(key)
+    else:
+        grid = _blur(_mass(last, lattice, box, keep), taps)
+    if keep:
+        last.blurred = dict([*last.blurred.items(), (key, grid)][-2:])
+    return [*grids, grid]
 
 
 def read(grid: np.ndarray, lattice: Lattice, at: np.ndarray, values: bool, gradients: bool) -> Any:
