@@ -28,6 +28,12 @@ def race(runners: dict[str, Callable[[], Any]], rounds: int = 5, slot: float = 0
     return {name: statistics.median(values) for name, values in times.items()}
 
 
+def fastest(forms: dict[str, Callable[[], Any]]) -> Callable[[], Any]:
+    """The quickest of several ways to do one thing."""
+    times = race(forms, rounds=1, slot=0.05)
+    return forms[min(times, key=times.__getitem__)]
+
+
 def duration(seconds: float) -> str:
     for unit, size in (("s", 1.0), ("ms", 1e-3)):
         if seconds >= size:

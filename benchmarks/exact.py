@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator
 
 import numpy as np
-from common import duration, race, table
+from common import duration, fastest, race, table
 from peers import PEERS
 
 import mmdparticles as mp
@@ -30,8 +30,7 @@ def _against_peers() -> Iterator[list[str]]:
                 continue
             for run in forms.values():
                 np.testing.assert_allclose(run(), expected, atol=1e-6 * np.abs(expected).max())
-            trial = race(forms, rounds=1)
-            runners[name] = forms[min(trial, key=trial.__getitem__)]
+            runners[name] = fastest(forms)
         times = race(runners, rounds=7 if dimension == 2 else 3)
         ours = times.pop("ours")
         ratios = [missing.get(name) or f"{times[name] / ours:.1f}×" for name in PEERS]
@@ -39,7 +38,7 @@ def _against_peers() -> Iterator[list[str]]:
 
 
 def _kernels() -> Iterator[list[str]]:
-    # Weights keep the Gaussian in the same loop as the others.
+    # Without weights the Gaussian would leave out work that the others do.
     gradient = functools.partial(mp.witness_gradient, *_points(5000, 2), LENGTHSCALE, weights=np.ones(5000))
     names = ["gaussian", "matern32", "matern52", "matern:2.2", "laplace", "imq", "energy"]
     runners = {name: functools.partial(gradient, kernel=name) for name in names}

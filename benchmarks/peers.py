@@ -78,8 +78,9 @@ def jax_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
         a, b = jnp.asarray(x), jnp.asarray(y)
         return lambda: gradient(a, b).block_until_ready()
 
-    forms = [by_products, by_differences] if x.shape[1] <= 10 else [by_products]
-    return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in {100, len(x)}}
+    forms = [by_products, by_differences] if x.shape[1] <= 3 else [by_products]
+    blocks = {block for block in (50, 100, 500, len(x)) if len(x) % block == 0}
+    return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in blocks}
 
 
 def keops_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
@@ -115,6 +116,14 @@ def geomloss_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
         return run
 
     return {backend: runner(backend) for backend in ("tensorized", "online")}
+
+
+def kernel_thinning(data: np.ndarray, lengthscale: float) -> Callable[[int], np.ndarray]:
+    """From a seed to √m rows of the data, by goodpoints' Compress++."""
+    from goodpoints import compress
+
+    squared_bandwidth = np.array([2 * lengthscale**2])
+    return lambda seed: data[compress.compresspp_kt(data, b"gaussian", k_params=squared_bandwidth, g=4, seed=seed)]
 
 
 PEERS = {"NumPy": numpy_peer, "Numba loop": numba_peer, "JAX": jax_peer, "KeOps": keops_peer, "GeomLoss": geomloss_peer}

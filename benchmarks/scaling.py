@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
-from common import duration, race, table
+from common import duration, fastest, race, table
 
 import mmdparticles as mp
 from mmdparticles.experiments import charts
 from mmdparticles.render.colours import SERIES
 from mmdparticles.render.output import save_scene
-from mmdparticles.witness.kernels import GAUSSIAN
+from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.sums.cloud import Cloud
 from mmdparticles.witness.sums.exact import exact_field
 
@@ -26,9 +26,10 @@ def clouds(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.random.default_rng(0).normal(size=(count, 2)), mp.read_points("ring").mixture.sample(count, 1)
 
 
-def error_of(gradient: np.ndarray, x: np.ndarray, y: np.ndarray, lengthscale: float = LENGTHSCALE) -> float:
+def error_of(gradient: np.ndarray, x: np.ndarray, y: np.ndarray, kernel: str = "gaussian") -> float:
     """Against exact sums at the first 300 particles, relative to the larger of attraction and repulsion."""
-    own, other = (exact_field(GAUSSIAN.profile(lengthscale), x[:300].copy(), [Cloud(c)]).gradient for c in (x, y))
+    profile = get_kernel(kernel).profile(LENGTHSCALE)
+    own, other = (exact_field(profile, x[:300].copy(), [Cloud(c)]).gradient for c in (x, y))
     return np.linalg.norm(gradient[:300] - own + other) / max(np.linalg.norm(own), np.linalg.norm(other))
 
 
@@ -66,8 +67,7 @@ def finufft_peer(x: np.ndarray, y: np.ndarray) -> Callable[[], np.ndarray]:
         runs = (runner(real, eps, oversampling) for eps in (1e-3, 1e-4, 2e-5, 1e-6)[: 3 + (real is np.float64)])
         if run := next((run for run in runs if error_of(run(), x, y) < TOLERANCE), None):
             forms[f"{real.__name__} {oversampling}"] = run
-    times = race(forms, rounds=1, slot=0.02)
-    return forms[min(times, key=times.__getitem__)]
+    return fastest(forms)
 
 
 def _methods(
@@ -107,7 +107,6 @@ def _at_a_million() -> Iterator[list[str]]:
         "one particle at 1e6": lambda: grid(far, x),
     }
     times = race(runners)
-    times |= race({kernel: functools.partial(grid, x, y, kernel=kernel) for kernel in ("matern52", "imq")}, rounds=1)
     return ([name, duration(seconds), f"{seconds / times['Gaussian']:.2f}"] for name, seconds in times.items())
 
 

@@ -96,7 +96,8 @@ def mmd2(
     The default is the V-statistic, which is never negative. ``unbiased=True`` gives the U-statistic,
     which leaves out each point's pair with itself. The other arguments are `witness_gradient`'s.
     """
-    how, particles = Summation.checked(kernel, summation, tolerance, dtype), _cloud(x, None, "x")
+    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    particles = _cloud(x, None, "x")
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)

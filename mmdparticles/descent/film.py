@@ -5,17 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compile import compiled
 from ..witness.scales import spread
 
 _MOST_FRAMES, _MOST_NUMBERS = 256, 32_000_000
 _MOST_SHOWN = 250_000  # a picture of more particles looks no different
 
 
+@compiled
+def _mean_distance(before: np.ndarray, after: np.ndarray, every: int) -> float:
+    total, rows = 0.0, range(0, len(before), every)
+    for row in rows:
+        squared = 0.0
+        for axis in range(before.shape[1]):
+            squared += (after[row, axis] - before[row, axis]) * (after[row, axis] - before[row, axis])
+        total += math.sqrt(squared)
+    return total / len(rows)
+
+
 def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
     """The mean distance moved, from some of the particles."""
-    every = 1 + len(before) // 2000
-    moves = after[::every] - before[::every]
-    return float(np.sqrt(np.square(moves) @ np.ones(moves.shape[1])).sum()) / len(moves)
+    return _mean_distance(
+        np.ascontiguousarray(before, float), np.ascontiguousarray(after, float), 1 + len(before) // 2000
+    )
 
 
 class _Frame(NamedTuple):

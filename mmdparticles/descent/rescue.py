@@ -23,6 +23,7 @@ _STARVED = 0.8  # the particles' density over the target's
 _DESERVED = 2.0  # particles' worth of the target's density, at a destination
 _COARSE = 3.0  # times the final ℓ; below that, only strays fly
 _TWINS, _NUDGE = 1e-6, 1e-3  # times the final ℓ
+_SETTLING = 50  # steps; in a shorter run a place is mostly starved because the flow has not got there yet
 _MOST_FLIGHTS = 1000
 
 
@@ -51,6 +52,7 @@ class Rescue:
         self._mover, self._workspace, self._final, self._rng = mover, workspace, final, rng
         self._rounds, self._duration = set((_ROUNDS * steps).astype(int).tolist()), math.ceil(_FLIGHT * steps)
         self._flights: _Flights | None = None
+        self._settles = steps >= _SETTLING
         # The density that one target point gives at the distance of a stray.
         self._lonely = self._kernel(np.array([[_STRAY]]), np.zeros(1), 1.0)[0] / workspace.size
 
@@ -83,7 +85,7 @@ class Rescue:
     def _plan(self, step: FreeStep) -> _Flights | None:
         target, particles, lengthscale = self._workspace.target, step.particles, step.lengthscale
         here, count = step.witness or target.witness_at(particles, lengthscale), len(particles)
-        strays, coarse = here.target_density < self._lonely, lengthscale > _COARSE * self._final
+        strays, coarse = here.target_density < self._lonely, self._settles and lengthscale > _COARSE * self._final
         if not (coarse or strays.any()):
             return None
         candidates = self._candidates(count)
@@ -124,7 +126,7 @@ class Rescue:
     def _best_flight(
         leaving: _Places, arriving: _Places, strays: np.ndarray, coarse: bool, count: int
     ) -> tuple[int, int] | None:
-        """A stray goes wherever it is wanted most. Any other particle goes only where too few are, and if MMD² falls."""
+        """A stray goes where it is wanted most. Any other particle goes only where too few are, and if MMD² falls."""
         origins, destinations = leaving.open & strays, arriving.open
         if not (stray := origins.any()):
             origins, destinations = leaving.open & coarse, destinations & (arriving.own < _STARVED * arriving.target)

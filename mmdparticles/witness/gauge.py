@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compile import compiled
 from .sums.cloud import Cloud
 from .target import Target, Witness
 
@@ -19,9 +20,18 @@ class Reading(NamedTuple):
         return cls(target.mmd2(witness, lengthscale), mean_square(particles, witness.gradient))
 
 
+@compiled
+def _sum_of_squares(values: np.ndarray) -> float:
+    """NumPy takes longer to begin than this does to finish, for a small cloud."""
+    total = 0.0
+    for value in values.ravel():
+        total += value * value
+    return total
+
+
 def mean_square(particles: Cloud, vectors: np.ndarray) -> float:
     if particles.weights is None:
-        return float(np.einsum("ij,ij", vectors, vectors)) / len(vectors)
+        return _sum_of_squares(vectors) / len(vectors)
     return particles.mean_of(np.einsum("ij,ij->i", vectors, vectors))
 
 

@@ -3,7 +3,7 @@
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Kernel:
     formula: Any
     curvature: float | None
     at_zero: float = 1.0
-    smoothness: ClassVar[float] = math.inf  # the Matérn order that a smooth kernel is like near zero
+    smoothness = math.inf  # the Matérn order that a smooth kernel is like near zero
 
     def profile(self, lengthscale: float) -> Any:
         """What the compiled sums need to know."""

@@ -63,7 +63,8 @@ class Target:
         if value is None:
             field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
             value = self.source.mean_of(field.densities[0])
-        self._constants = dict([*self._constants.items(), (lengthscale, value)][-4:])  # the latest few
+            self._constants = dict([*self._constants.items()][-3:])  # the latest few
+        self._constants[lengthscale] = value
         return value
 
     def mmd2(self, witness: Witness, lengthscale: float) -> float:
@@ -76,7 +77,8 @@ class Target:
 
     def passing_mmd2(self, particles: Cloud, witness: Witness, lengthscale: float) -> float:
         """MMD² at a lengthscale that will not recur, and so is not worth a quadratic constant term of its own."""
-        constant = self._distances and self._distances.mean_of(self.summation.kernel.profile(lengthscale))
+        distances = self._distances
+        constant = distances.mean_of(self.summation.kernel.profile(lengthscale)) if distances else None
         return self.mmd2(witness, lengthscale) if constant is None else max(witness.energy + constant, 0.0)
 
     def warn_if_long(

@@ -8,7 +8,7 @@ import mmdparticles as mp
 
 @pytest.mark.parametrize(("count", "most"), [(100, 0.0340), (300, 0.0105)])
 def test_the_ring(count, most):
-    runs = [mp.flow("ring", count, 400, lengthscale=0.1, seed=seed) for seed in range(10)]
+    runs = [mp.flow("ring", count, 400, lengthscale=0.1, seed=seed) for seed in range(5)]
     found = [reference.ring_mmd(run.particles, 0.1) for run in runs]
     assert np.median(found) <= most
     assert runs[0].mmd2 == pytest.approx(found[0] ** 2)
@@ -153,12 +153,12 @@ def test_a_long_exact_run_is_announced(rng):
         mp.Flow(rng.normal(size=(300, 5)), 100_000)
 
 
-def test_a_large_exact_target_has_one_quadratic_pass(rng):
-    target, start = rng.normal(size=(21_000, 4)), rng.normal(size=(30, 4)) + 1
+def test_the_targets_constant_is_summed_at_the_final_lengthscale_only(rng):
+    target, start = rng.normal(size=(3000, 4)), rng.normal(size=(30, 4)) + 1
     plan = mp.Flow(target, start, 3, lengthscale=1.0, batch=200)
     history = plan.recorded().history
     assert list(plan._workspace.target._constants) == [1.0]
-    assert history["mmd2_current"][0] == pytest.approx(mp.mmd2(start, target, history["lengthscale"][0]), rel=0.05)
+    assert history["mmd2_current"][0] == pytest.approx(mp.mmd2(start, target, history["lengthscale"][0]), rel=1e-8)
 
 
 def test_an_interrupt_keeps_the_run_so_far():

@@ -11,7 +11,9 @@ from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.summation import Summation
 from mmdparticles.witness.sums import grid, regions
 from mmdparticles.witness.sums.cloud import Cloud
+from mmdparticles.witness.sums.distances import Distances
 from mmdparticles.witness.sums.exact import exact_field
+from mmdparticles.witness.sums.strips import strip_field
 
 
 def draw(layout, rng, count, d):
@@ -112,6 +114,45 @@ def test_the_targets_spreading_is_reused(rng, monkeypatch):
         found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient
         assert relative_error(found, particles.points, target.points, lengthscale, rows=slice(50)) < 1e-4
     assert 1 <= calls.count(target) <= 2
+
+
+@pytest.mark.parametrize("kernel", ["matern32", "matern52", "imq"])
+@pytest.mark.parametrize(("d", "lengthscale"), [(1, 0.02), (2, 0.3)])
+def test_smooth_kernels_need_neither_all_pairs_nor_a_blend(kernel, d, lengthscale, rng, monkeypatch):
+    x, y = rng.normal(size=(2, 8000, d))
+    for slow in ("exact_field", "blended_field"):
+        monkeypatch.setattr(f"mmdparticles.witness.summation.{slow}", None)
+    found = mp.witness_gradient(x, y, lengthscale, kernel=kernel, summation="auto")
+    assert relative_error(found, x, y, lengthscale, kernel, rows=slice(1000)) <= 1e-4
+    particles = Cloud(x)
+    densities = (
+        Summation(get_kernel(kernel), shortcuts=True).field(particles, [particles, Cloud(y)], lengthscale).densities
+    )
+    for density, cloud in zip(densities, (x, y), strict=True):
+        expected = reference.sums(x[:50], cloud, lengthscale, kernel)[0]
+        np.testing.assert_allclose(density[:50], expected, atol=1e-4 * expected.max())
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("layout", ["normal", "ties", "outlier", "apart"])
+def test_strips_meet_every_near_pair_once(layout, d, rng):
+    x, y = Cloud(draw(layout, rng, 701, d)), Cloud(draw(layout, rng, 903, d) + 0.01)
+    profile = get_kernel("gaussian").profile(0.03)
+    expected = exact_field(profile, x.points, [x, y])
+    for keep in (False, True, True):
+        found = strip_field(profile, x, [x, y], 9 * 0.03, 1.0, 1e9, keep)
+        np.testing.assert_allclose(found.gradient, expected.gradient, atol=1e-11)
+        np.testing.assert_allclose(found.densities, expected.densities, atol=1e-13)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_binned_distances_give_the_constant_at_any_lengthscale(layout, rng):
+    points, weights = draw(layout, rng, 301, 3), rng.dirichlet(np.ones(301))
+    distances = Distances(Cloud(points, weights))
+    for kernel, lengthscale in [("gaussian", 0.05), ("gaussian", 1.0), ("gaussian", 500.0), ("matern32", 0.7)]:
+        expected = reference.sums(points, points, lengthscale, kernel, weights)[0] @ weights
+        assert distances.mean_of(get_kernel(kernel).profile(lengthscale)) == pytest.approx(expected, abs=1e-10)
+    assert distances.mean_of(get_kernel("gaussian").profile(1e-14)) is None
 
 
 def test_auto_is_exact_for_kernels_with_a_kink(rng):

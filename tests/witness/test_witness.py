@@ -60,10 +60,30 @@ def test_a_far_origin_costs_no_digits(kernel, rng):
 
 
 @pytest.mark.parametrize("far", [0, 400, 1e9])
-def test_the_plane_loop_across_tiles_and_with_a_far_point(far, rng):
+def test_the_loop_across_tiles_and_with_a_far_point(far, rng):
     x, y = rng.normal(size=(1203, 2)), rng.normal(size=(1101, 2))
     x[0] += far
-    assert_close(mp.witness_gradient(x, y, 0.5), reference.gradient(x, y, 0.5), 1e-10)
+    expected = reference.gradient(x, y, 0.5)
+    assert_close(mp.witness_gradient(x, y, 0.5), expected, 1e-10)
+    assert_close(mp.witness_gradient(x, y, 0.5, weights=np.ones(len(y))), expected, 1e-10)
+
+
+@pytest.mark.parametrize("kernel", ["gaussian", "matern32"])
+@pytest.mark.parametrize(("d", "origin"), [(24, 0), (140, 1e8)])
+def test_many_dimensions_go_through_products_and_keep_their_digits(kernel, d, origin, rng, monkeypatch):
+    x, y = (rng.normal(size=(count, d)) + origin for count in (397, 203))
+    x[5], y[1], weights, lengthscale = x[300], x[0], rng.random(len(y)), d**0.5
+    monkeypatch.setattr("mmdparticles.witness.summation.exact_field", None)
+    options = {"kernel": kernel, "weights": weights}
+    expected = reference.gradient(x - origin, y - origin, lengthscale, **options)
+    assert_close(mp.witness_gradient(x, y, lengthscale, **options), expected, 1e-10)
+    expected = reference.mmd2(x - origin, y - origin, lengthscale, **options)
+    assert mp.mmd2(x, y, lengthscale, **options) == pytest.approx(expected, rel=1e-9)
+
+
+def test_groups_too_far_apart_for_products_keep_their_digits(rng):
+    x, y = rng.normal(size=(2, 220, 30)) + 1e6 * (np.arange(220) % 2)[:, None]
+    assert_close(mp.witness_gradient(x, y, 5.0), reference.gradient(x, y, 5.0), 1e-10)
 
 
 def test_very_smooth_matern_kernels(rng):
@@ -93,15 +113,24 @@ def test_mixture_closed_form_matches_quadrature(rng):
     assert mp.mmd2(mixture.sample(4000), mixture, 0.9) < 1e-3
 
 
-@pytest.mark.parametrize(("summation", "count"), [("exact", 1000), ("exact", 9000), ("grid", 9000)])
-def test_threads_do_not_change_a_bit(summation, count, rng):
+@pytest.mark.parametrize(
+    ("summation", "count", "d", "lengthscale"),
+    [
+        ("exact", 1000, 2, 0.5),
+        ("exact", 4000, 2, 0.5),
+        ("exact", 700, 30, 5.0),
+        ("grid", 9000, 2, 0.5),
+        ("auto", 9000, 2, 0.02),
+    ],
+)
+def test_threads_do_not_change_a_bit(summation, count, d, lengthscale, rng):
     if numba.config.NUMBA_NUM_THREADS < 2:
         pytest.skip("one core")
-    x, y = rng.normal(size=(2, count, 2))
-    many = mp.witness_gradient(x, y, 0.5, summation=summation)
+    x, y = rng.normal(size=(2, count, d))
+    many = mp.witness_gradient(x, y, lengthscale, summation=summation)
     numba.set_num_threads(1)
     try:
-        assert np.array_equal(many, mp.witness_gradient(x, y, 0.5, summation=summation))
+        assert np.array_equal(many, mp.witness_gradient(x, y, lengthscale, summation=summation))
     finally:
         numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
 
@@ -114,6 +143,8 @@ from mmdparticles.witness.sums import exact
 x, y = np.random.default_rng(0).normal(size=(2, 50, 2))
 for kernel in ("gaussian", mp.Matern(2.2)):
     assert abs(mp.witness_gradient(x, y, 0.5, kernel=kernel) - reference.gradient(x, y, 0.5, kernel)).max() < 1e-12
+x, y = np.random.default_rng(0).normal(size=(2, 210, 40))
+assert abs(mp.witness_gradient(x, y, 6.0) - reference.gradient(x, y, 6.0)).max() < 1e-14
 print(*exact._strand.inspect_asm().values())
 """
     if not binding.get_host_cpu_features().get("avx2"):
@@ -129,6 +160,24 @@ print(*exact._strand.inspect_asm().values())
     assert done.returncode == 0, done.stderr
     assert len(re.findall(r"vfmadd\w+pd\s.*ymm", done.stdout)) > 40
     assert not re.search(r"\bexp\b|vfmadd\w+sd|zmm", done.stdout)
+
+
+def test_switching_avx_off_is_obeyed(tmp_path):
+    """On a processor with AVX-512, LLVM aborts if it is then asked for an instruction of that set."""
+    script = """
+import numpy as np, reference, mmdparticles as mp
+from mmdparticles.witness.vector.simd import REGISTER_BYTES
+x, y = np.random.default_rng(0).normal(size=(2, 50, 2))
+assert REGISTER_BYTES == 32 and abs(mp.mmd2(x, y, 0.5) - reference.mmd2(x, y, 0.5)) < 1e-12
+"""
+    without = {"NUMBA_ENABLE_AVX": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | without,
+        cwd=os.path.dirname(reference.__file__),
+        capture_output=True,
+    )
+    assert done.returncode == 0, done.stderr
 
 
 @given(st.integers(0, 10**6), st.sampled_from(KERNELS), st.integers(1, 4), st.integers(-12, 12))

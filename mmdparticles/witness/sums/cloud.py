@@ -39,10 +39,12 @@ class Cloud:
 
     def __init__(self, points: np.ndarray, weights: np.ndarray | None = None) -> None:
         self.points, self.weights = points, weights
-        self.spread: dict[float, Any] = {}  # the grid's cache, by spacing
-        self.blurred: dict[Any, np.ndarray] = {}  # and by lengthscale
-        self.centred: Any = None  # that of the matrix products
         self.share = 1 / len(points) if weights is None else 1.0  # what the packed weights are to be multiplied by
+        # What the ways of summing keep of a target from one step to the next.
+        self.spread: dict[float, Any] = {}  # by the grid's spacing
+        self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
+        self.centred: Any = None
+        self.in_strips: Any = None
         self._packed: dict[bool, np.ndarray] = {}
 
     def __len__(self) -> int:

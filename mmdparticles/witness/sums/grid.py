@@ -150,10 +150,8 @@ def blurred(
     taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
     grids = [_blur(spread(cloud, lattice), taps) for cloud in clouds[:-1]]
     last, key = clouds[-1], (lengthscale, len(taps), lattice.spacing, lattice.shape, *lattice.first)
-    if keep and key in last.blurred:  # a run comes back to its final lengthscale again and again
-        grid = last.blurred.pop(key)
-    else:
-        grid = _blur(_mass(last, lattice, box, keep), taps)
+    known = keep and key in last.blurred  # a run comes back to its final lengthscale again and again
+    grid = last.blurred.pop(key) if known else _blur(_mass(last, lattice, box, keep), taps)
     if keep:
         last.blurred = dict([*last.blurred.items(), (key, grid)][-2:])
     return [*grids, grid]

@@ -24,7 +24,7 @@ _GRID_NODE = (14.0, 14.0, 22.0)  # clearing and blurring one node
 _NEAR_SETUP = 4e5
 _NEAR_POINT = (200.0, 450.0, 700.0)  # sorting one point and walking the tree
 _NEAR_PAIR = (0.7, 1.1, 2.0)  # one pair within reach, with the further ones that come with it
-_STRIP_PAIR = 0.35
+_STRIP_PAIR = 0.4
 _SPLIT_POINT = 25.0
 
 MAX_NODES = 1 << 23
@@ -59,7 +59,7 @@ class _Job:
         box, error = box_around(at, clouds, self.reach), self.tolerance * _USUAL_FORCE
         while True:
             lattice = Lattice.over(box, spacing_for(max(error, _FINEST_ERROR), self.lengthscale))
-            if self.strips and (field := self._by_strips(at, clouds, lattice)):
+            if self.strips and (field := self._by_strips(at, clouds, lattice, keep)):
                 return field
             method = self._choose(at, clouds, lattice, reachable=error >= _FINEST_ERROR)
             if method == "split":
@@ -87,10 +87,10 @@ class _Job:
     def _node_cost(self, clouds: Sequence[Cloud], lattice: Lattice) -> float:
         return _GRID_NODE[len(lattice.shape) - 1] * len(clouds) * max(1.0, self.reach / lattice.spacing / 20)
 
-    def _by_strips(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice) -> Field | None:
+    def _by_strips(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice, keep: bool) -> Field | None:
         near = _NEAR_SETUP + (len(at) + sum(map(len, clouds))) * _NEAR_POINT[len(lattice.shape) - 1]
         budget = min(exact_cost(at, clouds), self._grid_cost(at, clouds, lattice), near)
-        return strip_field(_profile(self.lengthscale), at, clouds, self.reach, _STRIP_PAIR, budget)
+        return strip_field(_profile(self.lengthscale), at, clouds, self.reach, _STRIP_PAIR, budget, keep)
 
     def _choose(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice, reachable: bool) -> str:
         index = len(lattice.shape) - 1

@@ -60,7 +60,7 @@ class SingleTarget:
         here, furthest = _narrowed(particles, self._centre, self._lengthscale)
         clouds, field = [here, self._target], None
         if self._budget:
-            field = strip_field(self._profile, here, clouds, _REACH, _PAIR_COST, self._budget)
+            field = strip_field(self._profile, here, clouds, _REACH, _PAIR_COST, self._budget, keep=True)
         if field is None and self._all_pairs:
             field = exact_field(self._profile, here.points, clouds)
         return field, 3e-7 + 1e-8 * furthest

@@ -112,12 +112,24 @@ def _strands(
         _strand(np.intp(index), strands, profile, weighted, rows, keys, columns, starts, shape, margin, sums)
 
 
+def _sorted(cloud: Cloud, far: bool, table: tuple[Any, ...], keep: bool) -> Any:
+    if cloud.in_strips is not None and cloud.in_strips[0] == (far, table):
+        return cloud.in_strips[1]
+    found = _sort(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, far, *table)
+    if keep:
+        cloud.in_strips = (far, table), found
+    return found
+
+
 def strip_field(
-    profile: Any, at: Cloud, clouds: Sequence[Cloud], reach: float, pair_cost: float, budget: float
+    profile: Any, at: Cloud, clouds: Sequence[Cloud], reach: float, pair_cost: float, budget: float, keep: bool = False
 ) -> Field | None:
-    """The sums at `at` over at least every pair closer than `reach`, or None if they would cost more than `budget`."""
-    (low, high), sources = at.box, sum(map(len, clouds))
-    # Two reaches of border: what lies beyond them is never visited.
+    """The sums at `at` over at least every pair closer than `reach`, or None if they would cost more than `budget`.
+
+    With `keep`, the strips lie over the last cloud, which remembers its order for the next call with this reach.
+    """
+    (low, high), sources = (clouds[-1] if keep else at).box, sum(map(len, clouds))
+    # The border is two reaches wide, so that what lies beyond it does not meet what lies inside.
     width, length = float(high[0] - low[0]) + 4 * reach, float(high[-1] - low[-1]) + 4 * reach
     if at.points.shape[1] == 1:
         width = reach
@@ -130,7 +142,7 @@ def strip_field(
     table = (float(low[0]) - 2 * reach, float(low[-1]) - 2 * reach), (strips / width, cells / length), shape
 
     lean = type(profile) is GaussianProfile and all(cloud.weights is None for cloud in clouds)
-    tables = [_sort(c.points, NO_WEIGHTS if c.weights is None else c.weights, lean, *table) for c in clouds]
+    tables = [_sorted(cloud, lean, table, keep and cloud is clouds[-1]) for cloud in clouds]
     rows, _, keys, places = tables[0] if clouds[0] is at else _sort(at.points, NO_WEIGHTS, False, *table)
     pairs = [_pairs(keys, starts, shape, margin) for _, starts, _, _ in tables]
     if sum(pairs) > pairs_allowed:

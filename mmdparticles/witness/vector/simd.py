@@ -146,7 +146,9 @@ def lanes_of(_: Any, array: Any) -> Any:
 @intrinsic
 def number_at(_: Any, array: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(address_of(context, builder, array, *values, context.get_value_type(array.dtype)))
+        return builder.load(
+            address_of(context, builder, array, values[0], values[1], context.get_value_type(array.dtype))
+        )
 
     return array.dtype(array, types.intp), generate
 
@@ -156,7 +158,7 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
     """Ask for a line of the cache ahead of time. Any offset is safe."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address = address_of(context, builder, array, *values, ir.IntType(8))
+        address = address_of(context, builder, array, values[0], values[1], ir.IntType(8))
         signature = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
         builder.call(function, [address, *map(cgutils.int32_t, (0, 2, 1))])  # data, to be read, into the second level

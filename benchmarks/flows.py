@@ -1,0 +1,109 @@
+"""Whole jobs on the default path: a flow with its history, an exact step, momentum, and choosing N points for m."""
+
+import collections
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from common import duration, fastest, race, table
+from peers import jax_peer, kernel_thinning
+from scipy.spatial.distance import pdist
+
+import mmdparticles as mp
+
+STEPS = 400
+FLOWS = [300, 1000, 5000]
+EXACT_STEPS = [(1000, 2), (5000, 2), (2000, 10), (2000, 64), (2000, 784)]
+HISTORIES = [
+    (500, 500, 2, "gaussian"),
+    (64, 4096, 5, "gaussian"),
+    (200, 10_000, 4, "gaussian"),
+    (200, 2000, 2, "matern32"),
+]
+THINNED = 4096  # points, of which the square root are chosen
+
+
+def _normal(count: int, dimension: int, seed: int = 0) -> np.ndarray:
+    return np.random.default_rng(seed).normal(size=(count, dimension))
+
+
+def _jax_gradient(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Callable[[], Any]:
+    """JAX in its fastest form, once that is seen to give our gradient."""
+    run, expected = fastest(jax_peer(x, y, lengthscale)), mp.witness_gradient(x, y, lengthscale)
+    np.testing.assert_allclose(run(), expected, atol=1e-6 * np.abs(expected).max())
+    return run
+
+
+def _iterate(*arguments: Any, **options: Any) -> Any:
+    return collections.deque(mp.Flow(*arguments, **options), 1)[0]
+
+
+def _whole_flows() -> Iterator[list[str]]:
+    for count in FLOWS:
+        data = _normal(count, 2)
+        peer = _jax_gradient(_normal(count, 2, 1), data, 0.5)
+        times = race({"ours": lambda: mp.flow(data, count).history["mmd2"], "JAX": peer})  # noqa: B023
+        ours, theirs = times["ours"], STEPS * times["JAX"]
+        yield [f"{count:,}", duration(ours), duration(theirs), f"{theirs / ours:.1f}×"]
+
+
+def _exact_steps() -> Iterator[list[str]]:
+    for count, dimension in EXACT_STEPS:
+        x, y = (_normal(count, dimension, seed) / dimension**0.5 for seed in (1, 0))
+        states = iter(mp.Flow(y, x, 10_000, lengthscale=0.5, anneal=False, summation="exact"))
+        times = race({"ours": functools.partial(next, states), "JAX": _jax_gradient(x, y, 0.5)})
+        yield [f"{count:,}", str(dimension), *map(duration, times.values()), f"{times['JAX'] / times['ours']:.1f}×"]
+
+
+def _histories() -> Iterator[list[str]]:
+    for count, size, dimension, kernel in HISTORIES:
+        data = _normal(size, dimension)
+        times = race({job.__name__: functools.partial(job, data, count, kernel=kernel) for job in (mp.flow, _iterate)})
+        ratio = times["flow"] / times["_iterate"]
+        yield [f"{count:,} × {size:,}", str(dimension), kernel, *map(duration, times.values()), f"{ratio:.2f}"]
+
+
+def _momentum() -> Iterator[list[str]]:
+    targets = {name: name for name in ("ring", "moons", "spiral", "checkerboard", "helix")}
+    for name, target in (targets | {"normal, d = 64": _normal(1000, 64)}).items():
+        plain, quick = (mp.flow(target, 300, steps, momentum=steps < STEPS).mmd2 ** 0.5 for steps in (STEPS, 100))
+        yield [name, f"{plain:.3g}", f"{quick:.3g}", f"{quick / plain:.2f}"]
+
+
+def _thinning() -> Iterator[list[str]]:
+    for dimension in (2, 5, 10):
+        data = _normal(THINNED, dimension)
+        lengthscale = float(np.median(pdist(data[:1000]))) / 2
+        peer = kernel_thinning(data, lengthscale)
+        ours = functools.partial(mp.flow, data, len(peer(0)), 100, lengthscale=lengthscale, momentum=True)
+        times = race({"ours": ours, "thinning": functools.partial(peer, 0)})
+        mmds = [
+            [mp.mmd2(points, data, lengthscale) ** 0.5 for points in (ours(seed=s).particles, peer(s))]
+            for s in range(5)
+        ]
+        flowed, thinned = np.median(mmds, axis=0)
+        ratios = flowed / thinned, times["ours"] / times["thinning"]
+        yield [
+            str(dimension),
+            f"{flowed:.2g}",
+            f"{thinned:.2g}",
+            *map(duration, times.values()),
+            *(f"{r:.2f}" for r in ratios),
+        ]
+
+
+def main() -> None:
+    header = ["N = m", "ours", "JAX's bare gradients", "JAX over ours"]
+    table(f"The default mp.flow with its history: {STEPS} steps, d = 2", header, _whole_flows())
+    table("An exact step of mp.Flow", ["N = m", "d", "ours", "JAX's bare gradient", "JAX over ours"], _exact_steps())
+    table("The history's cost", ["N × m", "d", "kernel", "mp.flow", "iterating mp.Flow", "ratio"], _histories())
+    table(
+        "Momentum: the MMD of 300 particles", ["target", f"plain, {STEPS} steps", "momentum, 100", "ratio"], _momentum()
+    )
+    header = ["d", "our MMD", "thinning's", "our time", "thinning's", "MMD ratio", "time ratio"]
+    table(f"Points for {THINNED:,}, against kernel thinning: medians of five seeds", header, _thinning())
+
+
+if __name__ == "__main__":
+    main()
