@@ -17,7 +17,7 @@ from ..descent.diagnostics import reported_steps
 from ..descent.driver import Mover, Tick, drive
 from ..descent.film import Film
 from ..descent.free import FreeMover, require_apart
-from ..descent.momentum import Momentum
+from ..descent.momentum import HASTE, Momentum
 from ..descent.recorder import Recorder
 from ..descent.rescue import Rescue
 from ..descent.start import round_cloud, shaped_cloud
@@ -190,7 +190,7 @@ class Flow:
         self._schedule, self.lengthscale = schedules.lengthscales(
             lengthscale,
             anneal,
-            self.steps,
+            round(HASTE * self.steps) if momentum and not callable(lengthscale) else self.steps,
             lambda: 2 * workspace.joint_spread(first),
             lambda: reference_lengthscale(workspace.cloud, len(first)),
         )

@@ -64,6 +64,6 @@ def run(arguments: options.Arguments) -> None:
 
 
 def _calls_for_momentum(chosen: dict[str, Any]) -> bool:
-    """Whether there are many particles, and nothing that was given sets the length or the steps of the run."""
-    is_open = not {"steps", "step_size"} & set(chosen) and not callable(chosen.get("lengthscale"))
+    """Whether there are many particles, and nothing that was given sets the steps or makes them noisy."""
+    is_open = not {"steps", "step_size", "batch"} & set(chosen) and not callable(chosen.get("lengthscale"))
     return is_open and chosen.get("momentum", True) and chosen.get("particles", 0) > _MANY

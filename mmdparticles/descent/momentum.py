@@ -11,7 +11,8 @@ import numpy as np
 from .._compile import compiled
 from .free import FreeMover, FreeStep
 
-_KEPT = 0.85  # β
+_KEPT = 0.9  # β
+HASTE = 0.75  # ℓ falls as in a run so much shorter: the cloud keeps up, and needs the steps to settle afterwards
 
 
 @compiled
