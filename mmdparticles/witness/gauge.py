@@ -36,7 +36,7 @@ def mean_square(particles: Cloud, vectors: np.ndarray) -> float:
 
 
 class Gauge:
-    """Readings within 1%: from float32 sums, until those first prove too coarse."""
+    """Readings of equally weighted particles within 1%: from float32 sums, until those first prove too coarse."""
 
     def __init__(self, target: Target, particles: Cloud, lengthscale: float) -> None:
         self._target, self._lengthscale = target, lengthscale
@@ -45,12 +45,10 @@ class Gauge:
 
     def read(self, particles: Cloud) -> Reading:
         target, lengthscale = self._target, self._lengthscale
-        field, rounding = self._single.field(particles) if self._single else (None, 0.0)
-        if field is not None:
-            own, other = map(particles.mean_of, field.densities)
-            mmd2, force = own - 2 * other + target.self_similarity(lengthscale), mean_square(particles, field.gradient)
-            least = _MARGIN * rounding * (own + other)
-            if mmd2 > least and force > least * least:
-                return Reading(mmd2, force / lengthscale**2)
+        if self._single and (means := self._single.means(particles)):
+            mmd2 = means.own - 2 * means.other + target.self_similarity(lengthscale)
+            least = _MARGIN * means.rounding * (means.own + means.other)
+            if mmd2 > least and means.force > least * least:
+                return Reading(mmd2, means.force / lengthscale**2)
             self._single = None
         return Reading.of(target, particles, target.witness_at(particles, lengthscale), lengthscale)

@@ -1,5 +1,6 @@
 """Exact kernel sums over all pairs, shared out among the cores, with no pair matrix in memory."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -103,22 +104,45 @@ def exact_field(
     second = other.packed(lean) if len(clouds) == 2 else first[:0]
     rows = first if mirrored else pack(at, NO_WEIGHTS, False)
 
-    work = count * (len(first) / (1 + mirrored) + len(second)) * rows.shape[2] * (dimension + 10)
-    strands = 1 if work < SERIAL_WORK else _strand_count(at.shape, work, mirrored)
+    work, strands = share_out(at.shape, len(one) / (1 + mirrored) + len(other) * (len(clouds) - 1), mirrored)
     sums = new_sums(rows, strands + 1 if mirrored else 2)
-    parts, axes = 1 + int(work / SLICE_WORK), dimension if gradient else 0
-    for part in range(parts):
-        arguments = profile, weighted, wanted, rows, first, second, part, parts, sums, mirrored, axes
-        run_tasks(_strand, _strands, strands, work / 10, *arguments)
+    add_pairs(
+        strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, dimension if gradient else 0
+    )
     values, slope, force = unpack(sums, count, one.share, other.share, profile.scale)
     return Field(slope, [values[0], values[1]] if len(clouds) == 2 else [values[0]], force)
 
 
-def _strand_count(shape: tuple[int, ...], work: float, mirrored: bool) -> int:
+def add_pairs(
+    strands: int,
+    work: float,
+    profile: Any,
+    weighted: Any,
+    densities: Any,
+    rows: Any,
+    first: Any,
+    second: Any,
+    sums: Any,
+    mirrored: bool,
+    axes: int,
+) -> None:
+    """Fill the packed `sums`, a slice at a time."""
+    parts = 1 + int(work / SLICE_WORK)
+    for part in range(parts):
+        arguments = profile, weighted, densities, rows, first, second, part, parts, sums, mirrored, axes
+        run_tasks(_strand, _strands, strands, work / 10, *arguments)
+
+
+@functools.lru_cache(maxsize=64)
+def share_out(shape: tuple[int, ...], sources: float, mirrored: bool) -> tuple[float, int]:
+    """The work of pairing each of (n, d) points with so many sources, and the number of strands to do it in."""
+    work = shape[0] * sources * (shape[1] + 10)
+    if work < SERIAL_WORK:
+        return work, 1
     most, numbers = min(shape[0] // 16, int(work / (4 * SERIAL_WORK)), 64), shape[0] * (shape[1] + 1)
     if mirrored:  # these strands write all over the sums, so each needs a copy of its own
         most = min(most, _MIRROR_NUMBERS // numbers, int(work / (2000 * numbers)))
-    return 1 << max(most, 2).bit_length() - 1
+    return work, 1 << max(most, 2).bit_length() - 1
 
 
 @compiled
@@ -148,15 +172,13 @@ def plain_gradient(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray | N
 
     None if there is enough work for that not to matter, or if a number is not finite.
     """
-    work = len(x) * (len(x) / 2 + len(y)) * (x.shape[1] + 10)
-    if work < SERIAL_WORK:
+    work, strands = share_out(x.shape, len(x) / 2 + len(y), True)
+    if strands == 1:
         return _plain_in_one_call(x, y, scale)
     if work > _PLAIN_WORK:
         return None
-    strands = _strand_count(x.shape, work, True)
     rows, columns, sums, usable = _prepare_plain(x, y, strands)
     if not usable:
         return None
-    arguments = GaussianSlopeProfile(scale), None, None, rows, rows, columns, 0, 1, sums, True, x.shape[1]
-    run_tasks(_strand, _strands, strands, work / 10, *arguments)
+    add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, x.shape[1])
     return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[1]

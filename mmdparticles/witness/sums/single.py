@@ -4,17 +4,20 @@ Points are centred and put in units of ℓ first, so that the few digits are spe
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._compile import compiled
+from ..vector.profiles import GaussianProfile
+from .bands import new_sums, pack, unpack
 from .cloud import Cloud, Field
-from .exact import exact_field
+from .exact import add_pairs, exact_field, share_out
 from .strips import strip_field
 
 _REACH = 5.5  # lengthscales, where a Gaussian has fallen to the rounding of float32
 _PAIR_COST = 0.2
+_ROUNDING, _SHIFT = 3e-7, 1e-8  # of a kernel value; and what each lengthscale from the centre adds
 
 
 @compiled
@@ -44,6 +47,33 @@ def single_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], lengthscale: 
     return exact_field(profile, here.points, sources, gradient)
 
 
+class Means(NamedTuple):
+    """Means over equally weighted particles, in units of ℓ."""
+
+    own: float  # of the particles' density
+    other: float  # of the target's
+    force: float  # of ‖∇f‖²
+    rounding: float  # about how far off the sums are, beside the densities
+
+
+@compiled
+def _prepare(points: np.ndarray, centre: np.ndarray, lengthscale: float, far: bool, copies: int) -> Any:
+    narrow, furthest = _narrow(points, centre, lengthscale)
+    rows = pack(narrow, np.empty(0), far)
+    return rows, new_sums(rows, copies), furthest
+
+
+@compiled
+def _means(sums: np.ndarray, count: int, share: float) -> Any:
+    densities, gradient, _ = unpack(sums, count, 1 / count, share, 1.0)
+    own = other = force = 0.0
+    for row in range(count):
+        own, other = own + densities[0, row], other + densities[1, row]
+        for axis in range(gradient.shape[1]):
+            force += gradient[row, axis] * gradient[row, axis]
+    return own / count, other / count, force / count
+
+
 class SingleTarget:
     """A target in float32, for many rough sums at one lengthscale.
 
@@ -55,12 +85,36 @@ class SingleTarget:
         self._budget, self._all_pairs = budget, all_pairs
         self._target, _ = _narrowed(target, self._centre, lengthscale)
 
-    def field(self, particles: Cloud) -> tuple[Field | None, float]:
-        """The sums of the particles and the target in units of ℓ, and about how far off they are beside the density."""
+    def means(self, particles: Cloud) -> Means | None:
+        near = self._over_near_pairs(particles) if self._budget else None
+        return near or (self._over_all_pairs(particles.points) if self._all_pairs else None)
+
+    def _over_near_pairs(self, particles: Cloud) -> Means | None:
         here, furthest = _narrowed(particles, self._centre, self._lengthscale)
-        clouds, field = [here, self._target], None
-        if self._budget:
-            field = strip_field(self._profile, here, clouds, _REACH, _PAIR_COST, self._budget, keep=True)
-        if field is None and self._all_pairs:
-            field = exact_field(self._profile, here.points, clouds)
-        return field, 3e-7 + 1e-8 * furthest
+        field = strip_field(self._profile, here, [here, self._target], _REACH, _PAIR_COST, self._budget, keep=True)
+        if field is None:
+            return None
+        own, other = map(here.mean_of, field.densities)
+        return Means(own, other, float(np.square(field.gradient).sum()) / len(here), _ROUNDING + _SHIFT * furthest)
+
+    def _over_all_pairs(self, points: np.ndarray) -> Means:
+        """As `exact_field`, in three compiled calls: for a small cloud, each costs as much as thousands of pairs."""
+        target, (count, dimension) = self._target, points.shape
+        lean = type(self._profile) is GaussianProfile and target.weights is None
+        work, strands = share_out(points.shape, count / 2 + len(target), True)
+        rows, sums, furthest = _prepare(points, self._centre, self._lengthscale, lean, strands + 1)
+        add_pairs(
+            strands,
+            work,
+            self._profile,
+            None if lean else True,
+            True,
+            rows,
+            rows,
+            target.packed(lean),
+            sums,
+            True,
+            dimension,
+        )
+        own, other, force = _means(sums, count, target.share)
+        return Means(own, other, force, _ROUNDING + _SHIFT * furthest)

@@ -44,9 +44,9 @@ def quick_exp2(_: Any, block: Any, factor: Any) -> Any:
 def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
     double = block.dtype.bitwidth == 64
     mantissa, lowest = (52, -960.0) if double else (23, -90.0)
-    # AVX-512 looks up sixteenths of an octave in two registers, which halves the polynomial.
-    bits = 4 if double and REGISTER_BYTES == 64 else 0
-    degree = (10 if double and not bits else 5) - terms_saved
+    # AVX-512 looks up parts of an octave in two registers, which halves the polynomial.
+    bits = (4 if double else 5) if REGISTER_BYTES == 64 else 0
+    degree = (10 if double else 5) // (2 if bits else 1) - terms_saved
     # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
     nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
     series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]
@@ -61,7 +61,7 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
         power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
         steps = builder.bitcast(rounded, block.integers)
         if bits:
-            result = _times_sixteenths(builder, block, power, steps, whole)
+            result = _times_table(builder, block, power, steps, whole)
         else:  # adding to the exponent's bits multiplies by a power of two
             exponent = builder.shl(steps, constant(block.integers, mantissa))
             result = builder.bitcast(builder.add(builder.bitcast(power, block.integers), exponent), block.vector)
@@ -70,17 +70,19 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
     return block(block, factor), rowwise(emit)
 
 
-def _times_sixteenths(builder: Any, block: Block, power: Any, steps: Any, whole: Any) -> Any:
-    """power · 2**whole, where whole = steps/16: the sixteenths come from a table, and the rest is a scaling."""
+def _times_table(builder: Any, block: Block, power: Any, steps: Any, whole: Any) -> Any:
+    """power · 2**whole, where `steps` counts the table's parts of an octave. The octaves are a scaling."""
+    kind, lanes = "pd" if block.dtype.bitwidth == 64 else "ps", block.width
 
     def call(name: str, *arguments: Any) -> Any:
         signature = ir.FunctionType(block.vector, [argument.type for argument in arguments])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.pd.512")
+        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.{kind}.512")
         return builder.call(function, arguments)
 
-    table = np.exp2(np.arange(16) / 16).tolist()
-    base = call("vpermi2var", ir.Constant(block.vector, table[:8]), steps, ir.Constant(block.vector, table[8:]))
-    every_lane, usual_rounding = cgutils.int8_t(-1), cgutils.int32_t(4)
+    low, high = (
+        ir.Constant(block.vector, half.tolist()) for half in np.split(np.exp2(np.arange(2 * lanes) / (2 * lanes)), 2)
+    )
+    base, every_lane, usual_rounding = call("vpermi2var", low, steps, high), ir.IntType(lanes)(-1), cgutils.int32_t(4)
     return call("mask.scalef", builder.fmul(power, base), whole, power, every_lane, usual_rounding)
 
 
