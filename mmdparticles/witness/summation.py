@@ -22,7 +22,7 @@ from .vector.profiles import TabulatedProfile
 METHODS = ("exact", "grid", "auto")
 _FINEST_TOLERANCE = 1e-11
 # The cost of an exact sum below which these are not worth the Python around them.
-_WORTH_BINS, _WORTH_SINGLE, _WORTH_STRIPS = 5e3, 1e5, 6e5
+_WORTH_BINS, _WORTH_SINGLE, _WORTH_STRIPS = 5e3, 1e5, 1.3e6
 _DOUBLE = np.dtype(float)
 _MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat differences
 

@@ -106,11 +106,11 @@ def test_heavy_tails_lose_nothing_by_the_rescue(rng, monkeypatch):
 @pytest.mark.parametrize(
     ("count", "size", "d", "options"),
     [
-        (200, 400, 2, {}),
-        (64, 1500, 5, {}),
-        (150, 500, 2, {"kernel": "matern32"}),
-        (200, 400, 2, {"lengthscale": 3.0}),  # MMD² is too small for float32
-        (2500, 2500, 2, {}),
+        (300, 700, 2, {}),
+        (64, 2500, 5, {}),
+        (200, 1100, 2, {"kernel": "matern32"}),
+        (300, 700, 2, {"lengthscale": 3.0}),  # MMD² is too small for float32
+        (2000, 2000, 2, {}),
     ],
 )
 def test_the_history_is_within_one_percent(count, size, d, options, rng):
@@ -133,6 +133,6 @@ def test_the_history_is_within_one_percent(count, size, d, options, rng):
 
 
 def test_a_run_that_stops_short_of_its_final_lengthscale_ends_on_an_exact_value(rng):
-    data = rng.normal(size=(500, 2))
-    run = mp.flow(data, 200, 3, lengthscale=mp.schedules.exponential(2, 0.9, 0.2))
+    data = rng.normal(size=(700, 2))
+    run = mp.flow(data, 300, 3, lengthscale=mp.schedules.exponential(2, 0.9, 0.2))
     assert run.mmd2 == pytest.approx(reference.mmd2(run.particles, data, 0.2), rel=1e-11)

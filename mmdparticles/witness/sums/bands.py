@@ -91,6 +91,11 @@ def unpack(sums: np.ndarray, count: int, first_share: float, second_share: float
     return densities, gradient, max(first_force, second_force)
 
 
+def axes_for(dimension: int, gradient: bool = True) -> int | None:
+    """How many axes of the gradient to sum; None for the plane, so that only the loop in use is compiled."""
+    return None if dimension == 2 else dimension if gradient else 0
+
+
 @compiled(inline="always")
 def tile_for(rows: np.ndarray) -> int:
     """The plane's loop needs no scratch, which leaves more of the cache to the columns."""
@@ -222,14 +227,14 @@ def add_band(
     last: int,
     sums: np.ndarray,
     mirror_from: int,
-    axes: int,
+    axes: Any,
 ) -> None:
     """Add the pairs of ``ROWS`` rows with at most `tile_for(rows)` chunks of columns to `sums`.
 
     Where rows and columns are the same points, the pairs from chunk `mirror_from` on count for both ends.
-    The gradient is summed along the first `axes` axes: all of them, or none.
+    The gradient is summed along the first `axes` axes; see `axes_for`.
     """
-    if rows.shape[1] == 3:
+    if axes is None:
         _in_the_plane(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from)
     else:
         _in_any_dimension(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from, axes)

@@ -11,7 +11,7 @@ from ..._checks import LARGEST
 from ..._compile import compiled, run_tasks
 from ..vector.profiles import GaussianProfile, GaussianSlopeProfile
 from ..vector.simd import ROWS, lanes_of
-from .bands import NEVER, NO_WEIGHTS, add_band, new_sums, pack, tile_for, unpack
+from .bands import NEVER, NO_WEIGHTS, add_band, axes_for, new_sums, pack, tile_for, unpack
 from .cloud import Cloud, Field
 
 SERIAL_WORK = 5e5  # pairs × (d + 10) below which starting threads costs more than it saves
@@ -34,7 +34,7 @@ def _strand(
     parts: int,
     sums: np.ndarray,
     mirrored: bool,
-    axes: int,
+    axes: Any,
 ) -> None:
     """Every `strands`-th chunk of rows against one part of each of two clouds. If `mirrored`, the first is the rows."""
     lanes, size = lanes_of(rows), tile_for(rows)
@@ -67,7 +67,7 @@ def _strands(
     parts: int,
     sums: np.ndarray,
     mirrored: bool,
-    axes: int,
+    axes: Any,
 ) -> None:
     for index in prange(strands):
         _strand(
@@ -107,7 +107,7 @@ def exact_field(
     work, strands = share_out(at.shape, len(one) / (1 + mirrored) + len(other) * (len(clouds) - 1), mirrored)
     sums = new_sums(rows, strands + 1 if mirrored else 2)
     add_pairs(
-        strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, dimension if gradient else 0
+        strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, axes_for(dimension, gradient)
     )
     values, slope, force = unpack(sums, count, one.share, other.share, profile.scale)
     return Field(slope, [values[0], values[1]] if len(clouds) == 2 else [values[0]], force)
@@ -124,7 +124,7 @@ def add_pairs(
     second: Any,
     sums: Any,
     mirrored: bool,
-    axes: int,
+    axes: Any,
 ) -> None:
     """Fill the packed `sums`, a slice at a time."""
     parts = 1 + int(work / SLICE_WORK)
@@ -158,12 +158,12 @@ def _prepare_plain(x: np.ndarray, y: np.ndarray, strands: int) -> Any:
 
 
 @compiled
-def _plain_in_one_call(x: np.ndarray, y: np.ndarray, scale: float) -> Any:
+def _plain_in_one_call(x: np.ndarray, y: np.ndarray, scale: float, axes: Any) -> Any:
     zero, one, yes = np.intp(0), np.intp(1), np.bool_(True)
     rows, columns, sums, usable = _prepare_plain(x, y, one)
     if not usable:
         return None
-    _strand(zero, one, GaussianSlopeProfile(scale), None, None, rows, rows, columns, zero, one, sums, yes, x.shape[1])
+    _strand(zero, one, GaussianSlopeProfile(scale), None, None, rows, rows, columns, zero, one, sums, yes, axes)
     return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[1]
 
 
@@ -173,12 +173,13 @@ def plain_gradient(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray | N
     None if there is enough work for that not to matter, or if a number is not finite.
     """
     work, strands = share_out(x.shape, len(x) / 2 + len(y), True)
+    axes = axes_for(x.shape[1])
     if strands == 1:
-        return _plain_in_one_call(x, y, scale)
+        return _plain_in_one_call(x, y, scale, axes)
     if work > _PLAIN_WORK:
         return None
     rows, columns, sums, usable = _prepare_plain(x, y, strands)
     if not usable:
         return None
-    add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, x.shape[1])
+    add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, axes)
     return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[1]

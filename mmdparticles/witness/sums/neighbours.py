@@ -13,7 +13,7 @@ from numba import prange
 
 from ..._compile import compiled, run_tasks
 from ..vector.simd import ROWS
-from .bands import NEVER, NO_WEIGHTS, TILE, add_band, new_sums, pack, unpack
+from .bands import NEVER, NO_WEIGHTS, TILE, add_band, axes_for, new_sums, pack, unpack
 from .cloud import Cloud, Field, inverse_order
 
 _SLICE = 1 << 14  # chunks of rows between chances to notice Ctrl-C
@@ -57,6 +57,7 @@ def _near_part(
     tree: np.ndarray,
     reach: float,
     sums: np.ndarray,
+    axes: Any,
 ) -> None:
     leaves, dimension, lanes = len(tree) // 2, tree.shape[2], rows.shape[2]
     for chunk in range(len(rows) * index // parts, len(rows) * (index + 1) // parts):
@@ -75,7 +76,7 @@ def _near_part(
             if node == 0 or (near and (node - leaves != last or last - first == TILE)):
                 for lane in range(0, lanes if last > first else 0, ROWS):
                     row = chunk * lanes + lane
-                    add_band(profile, True, True, rows, row, columns, first, last, sums, NEVER, dimension)
+                    add_band(profile, True, True, rows, row, columns, first, last, sums, NEVER, axes)
                 first = node - leaves
             if node == 0:
                 break
@@ -88,10 +89,10 @@ def _near_part(
 
 @compiled(parallel=True)
 def _near_parts(
-    parts: int, profile: Any, rows: Any, row_boxes: Any, columns: Any, tree: Any, reach: float, sums: Any
+    parts: int, profile: Any, rows: Any, row_boxes: Any, columns: Any, tree: Any, reach: float, sums: Any, axes: Any
 ) -> None:
     for index in prange(parts):
-        _near_part(np.intp(index), parts, profile, rows, row_boxes, columns, tree, reach, sums)
+        _near_part(np.intp(index), parts, profile, rows, row_boxes, columns, tree, reach, sums, axes)
 
 
 def _tree(packed: np.ndarray) -> np.ndarray:
@@ -105,13 +106,13 @@ def near_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], reach: flo
     rows = pack(at.take(order, axis=0), NO_WEIGHTS, False)
     row_boxes = _tree(rows)
     row_boxes = row_boxes[len(row_boxes) // 2 :]
-    sums = new_sums(rows, 2)
+    sums, axes = new_sums(rows, 2), axes_for(at.points.shape[1])
     for cloud, own_sums in zip(clouds, sums, strict=False):
         columns = cloud.subset(order if cloud.points is at else _cell_order(cloud.points, reach / 2)).packed()
         tree = _tree(columns)
         for start in range(0, len(rows), _SLICE):
             part = slice(start, start + _SLICE)
-            arguments = profile, rows[part], row_boxes[part], columns, tree, reach, own_sums[part]
+            arguments = profile, rows[part], row_boxes[part], columns, tree, reach, own_sums[part], axes
             run_tasks(_near_part, _near_parts, min(1 + len(rows) // 64, 64), math.inf, *arguments)
     densities, gradient, force = unpack(sums, len(at), 1.0, 1.0, profile.scale)
     return Field(gradient.take(restore, axis=0), [density[restore] for density in densities[: len(clouds)]], force)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._compile import compiled
 from ..vector.profiles import GaussianProfile
-from .bands import new_sums, pack, unpack
+from .bands import axes_for, new_sums, pack, unpack
 from .cloud import Cloud, Field
 from .exact import add_pairs, exact_field, share_out
 from .strips import strip_field
@@ -103,18 +103,7 @@ class SingleTarget:
         lean = type(self._profile) is GaussianProfile and target.weights is None
         work, strands = share_out(points.shape, count / 2 + len(target), True)
         rows, sums, furthest = _prepare(points, self._centre, self._lengthscale, lean, strands + 1)
-        add_pairs(
-            strands,
-            work,
-            self._profile,
-            None if lean else True,
-            True,
-            rows,
-            rows,
-            target.packed(lean),
-            sums,
-            True,
-            dimension,
-        )
+        columns, weighted, axes = target.packed(lean), None if lean else True, axes_for(dimension)
+        add_pairs(strands, work, self._profile, weighted, True, rows, rows, columns, sums, True, axes)
         own, other, force = _means(sums, count, target.share)
         return Means(own, other, force, _ROUNDING + _SHIFT * furthest)

@@ -15,7 +15,7 @@ from numba import prange
 from ..._compile import compiled, run_tasks
 from ..vector.profiles import GaussianProfile
 from ..vector.simd import ROWS, lanes_of
-from .bands import NEVER, NO_WEIGHTS, add_band, new_sums, pack, tile_for, unpack
+from .bands import NEVER, NO_WEIGHTS, add_band, axes_for, new_sums, pack, tile_for, unpack
 from .cloud import Cloud, Field
 
 _CELLS_IN_REACH = 8
@@ -80,8 +80,9 @@ def _strand(
     shape: Any,
     margin: int,
     sums: np.ndarray,
+    axes: Any,
 ) -> None:
-    lanes, size, axes, turn = lanes_of(rows), tile_for(rows), rows.shape[1] - 1, 16 * lanes_of(rows)
+    lanes, size, turn = lanes_of(rows), tile_for(rows), 16 * lanes_of(rows)
     for top in range(index * turn, len(keys), strands * turn):
         for row in range(top, min(top + turn, len(keys)), ROWS):
             low, high, left, right = _window(keys, row, shape, margin)
@@ -107,9 +108,10 @@ def _strands(
     shape: Any,
     margin: int,
     sums: Any,
+    axes: Any,
 ) -> None:
     for index in prange(strands):
-        _strand(np.intp(index), strands, profile, weighted, rows, keys, columns, starts, shape, margin, sums)
+        _strand(np.intp(index), strands, profile, weighted, rows, keys, columns, starts, shape, margin, sums, axes)
 
 
 def _sorted(cloud: Cloud, far: bool, table: tuple[Any, ...], keep: bool) -> Any:
@@ -147,9 +149,9 @@ def strip_field(
     pairs = [_pairs(keys, starts, shape, margin) for _, starts, _, _ in tables]
     if sum(pairs) > pairs_allowed:
         return None
-    sums = new_sums(rows, 2)
+    sums, axes = new_sums(rows, 2), axes_for(at.points.shape[1])
     for (columns, starts, _, _), count, own_sums in zip(tables, pairs, sums, strict=False):
-        arguments = profile, None if lean else True, rows, keys, columns, starts, shape, margin, own_sums
+        arguments = profile, None if lean else True, rows, keys, columns, starts, shape, margin, own_sums, axes
         run_tasks(_strand, _strands, 16 if count > 5e4 else 1, 3 * count * pair_cost, *arguments)
     densities, gradient, force = unpack(sums, len(at), clouds[0].share, clouds[-1].share, profile.scale)
     return Field(gradient.take(places, axis=0), [values.take(places) for values in densities[: len(clouds)]], force)
