@@ -12,7 +12,7 @@ EXAMPLES = """\
   mmdparticles flow faithful.csv --columns eruptions,waiting -o a.mp4 -o a.csv
   mmdparticles flow --text "Hello" -o hello.html
   mmdparticles flow photo.jpg --particles 100000 -o stipple.png"""
-_MANY, _FEW_STEPS = 20_000, 100
+_MANY, _FEW_STEPS = 20_000, 80
 _PASSED_ON = (
     "particles steps start lengthscale anneal step_size kernel batch noise precondition momentum standardise "
     "summation tolerance dtype seed"

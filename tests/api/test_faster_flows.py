@@ -47,8 +47,8 @@ def test_with_momentum_a_velocity_is_still_the_next_move():
 @pytest.mark.parametrize(
     ("words", "steps", "chosen"),
     [
-        ("", 100, True),
-        ("--momentum", 100, True),
+        ("", 80, True),
+        ("--momentum", 80, True),
         ("--steps 2", 2, False),
         ("--no-momentum", 400, False),
         ("--step-size 1", 400, False),
@@ -59,7 +59,7 @@ def test_the_command_chooses_momentum_for_many_particles_and_says_so(words, step
     _, out, err = command("flow", "--particles", 21, "--json", *words.split())
     assert (json.loads(out)["steps"], "Chose momentum" in err) == (steps, chosen)
     if chosen:
-        assert json.loads(out)["mmd2"] == mp.flow("ring", 21, 100, momentum=True).mmd2
+        assert json.loads(out)["mmd2"] == mp.flow("ring", 21, 80, momentum=True).mmd2
         assert json.loads(command("flow", "--particles", 20, "--json")[1])["steps"] == 400
 
 

@@ -89,7 +89,8 @@ class _Job:
 
     def _by_strips(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice, keep: bool) -> Field | None:
         near = _NEAR_SETUP + (len(at) + sum(map(len, clouds))) * _NEAR_POINT[len(lattice.shape) - 1]
-        budget = min(exact_cost(at, clouds), self._grid_cost(at, clouds, lattice), near)
+        grid, floor = self._grid_cost(at, clouds, lattice), least_cost(at, clouds)
+        budget = min(exact_cost(at, clouds), floor + 0.6 * (grid - floor), near)  # a grid often has the target ready
         return strip_field(_profile(self.lengthscale), at, clouds, self.reach, _STRIP_PAIR, budget, keep)
 
     def _choose(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice, reachable: bool) -> str:
