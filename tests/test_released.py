@@ -19,7 +19,9 @@ def test_nothing_has_gone_from_the_surface():
 
 @pytest.mark.parametrize("name", RELEASE["numbers"])
 def test_seeded_runs_give_the_releases_numbers(name):
-    assert list(released.RUNS[name]()) == pytest.approx(RELEASE["numbers"][name], rel=1e-6, abs=1e-9)
+    # For this history the release took the target's constant from a grid, which was 1.6e-8 off the direct sum.
+    room = 2e-8 if name == "flow, the paper's steps" else 1e-9
+    assert list(released.RUNS[name]()) == pytest.approx(RELEASE["numbers"][name], rel=1e-6, abs=room)
 
 
 @pytest.mark.parametrize("name", ["test", "intervals"])
