@@ -13,6 +13,7 @@ from mmdparticles.witness.sums import grid, regions
 from mmdparticles.witness.sums.cloud import Cloud
 from mmdparticles.witness.sums.distances import Distances
 from mmdparticles.witness.sums.exact import exact_field
+from mmdparticles.witness.sums.neighbours import near_field
 from mmdparticles.witness.sums.strips import strip_field
 
 
@@ -135,12 +136,12 @@ def test_smooth_kernels_need_neither_all_pairs_nor_a_blend(kernel, d, lengthscal
 
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize("layout", ["normal", "ties", "outlier", "apart"])
-def test_strips_meet_every_near_pair_once(layout, d, rng):
+def test_strips_and_the_tree_meet_every_near_pair_once(layout, d, rng):
     x, y = Cloud(draw(layout, rng, 701, d)), Cloud(draw(layout, rng, 903, d) + 0.01)
     profile = get_kernel("gaussian").profile(0.03)
     expected = exact_field(profile, x.points, [x, y])
-    for keep in (False, True, True):
-        found = strip_field(profile, x, [x, y], 9 * 0.03, 1.0, 1e9, keep)
+    by_strips = [strip_field(profile, x, [x, y], 9 * 0.03, 1.0, 1e9, keep) for keep in (False, True, True)]
+    for found in (*by_strips, near_field(profile, x.points, [x, y], 9 * 0.03)):
         np.testing.assert_allclose(found.gradient, expected.gradient, atol=1e-11)
         np.testing.assert_allclose(found.densities, expected.densities, atol=1e-13)
 

@@ -106,7 +106,7 @@ def near_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], reach: flo
     rows = pack(at.take(order, axis=0), NO_WEIGHTS, False)
     row_boxes = _tree(rows)
     row_boxes = row_boxes[len(row_boxes) // 2 :]
-    sums, axes = new_sums(rows, 2), axes_for(at.points.shape[1])
+    sums, axes = new_sums(rows, 2), axes_for(at.shape[1])
     for cloud, own_sums in zip(clouds, sums, strict=False):
         columns = cloud.subset(order if cloud.points is at else _cell_order(cloud.points, reach / 2)).packed()
         tree = _tree(columns)
