@@ -14,10 +14,12 @@ from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
 from ..descent.diagnostics import reported_steps
-from ..descent.driver import Tick, drive
+from ..descent.driver import Mover, Tick, drive
 from ..descent.film import Film
 from ..descent.free import FreeMover, require_apart
+from ..descent.momentum import HASTE, Momentum
 from ..descent.recorder import Recorder
+from ..descent.rescue import Rescue
 from ..descent.start import round_cloud, shaped_cloud
 from ..descent.track import Backdrop, Track
 from ..descent.workspace import Workspace
@@ -28,6 +30,7 @@ from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
+from ..witness.gauge import Gauge
 from ..witness.kernels import Kernel
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
@@ -162,6 +165,7 @@ class Flow:
         kernel: str | Kernel = "gaussian",
         weights: Any = None,
         precondition: bool = True,
+        momentum: bool = False,
         batch: int | None = None,
         noise: float = 0.0,
         standardise: bool | None = None,
@@ -170,9 +174,11 @@ class Flow:
         dtype: Any = "float64",
         seed: int | None = 0,
     ) -> None:
-        how = Summation.checked(kernel, summation, tolerance, dtype)
+        how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
         self.steps = schedules.steps_for(lengthscale, 400) if steps is None else limits.count("steps", steps, 0)
-        self._seed = as_seed(seed)
+        if momentum not in (True, False):
+            raise ValueError(f"momentum must be True or False, not {momentum!r}: its strength needs no setting.")
+        self._seed, self._momentum = as_seed(seed), momentum
         self._rule: dict[str, Any] = {
             "step_size": schedules.step_sizes(step_size),
             "precondition": precondition,
@@ -184,10 +190,13 @@ class Flow:
         self._schedule, self.lengthscale = schedules.lengthscales(
             lengthscale,
             anneal,
-            self.steps,
+            round(HASTE * self.steps) if momentum and not callable(lengthscale) else self.steps,
             lambda: 2 * workspace.joint_spread(first),
             lambda: reference_lengthscale(workspace.cloud, len(first)),
         )
+        # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
+        untuned = step_size is None and precondition and how.kernel.name != "energy"
+        self._rescues = untuned and self._schedule(0) > self.lengthscale
         advice = "Use fewer particles or steps, or a batch of the target."
         workspace.target.warn_if_long(Cloud(first), self.steps, advice, self._rule["batch"])
 
@@ -203,7 +212,10 @@ class Flow:
 
     def _ticks(self) -> Iterator[Tick]:
         rng = np.random.default_rng([self._seed, 2])
-        mover = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        free = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        mover: Mover = Momentum(free) if self._momentum else free
+        if self._rescues:
+            mover = Rescue(mover, self._workspace, self.steps, self.lengthscale, np.random.default_rng([self._seed, 3]))
         return drive({"free": mover}, self._schedule, self.steps)
 
     def recorded(self, progress: bool = False) -> FlowRun:
@@ -211,7 +223,8 @@ class Flow:
         workspace.announce()
         reported = reported_steps(self.steps, len(self._start) + len(workspace.cloud))
         film = Film(workspace.in_users_units(self._start), self.steps)
-        recorder = Recorder(workspace, self.lengthscale, reported, film)
+        gauge = Gauge(workspace.target, Cloud(self._start), self.lengthscale)
+        recorder = Recorder(workspace, self.lengthscale, reported, film, gauge)
 
         def result(tracks: dict[str, Track], last: Tick) -> FlowRun:
             return FlowRun(tracks["free"], last.steps["free"].particles.points * workspace.scales, self._seed)
@@ -241,6 +254,8 @@ def flow(
         The paper's γ. By default ℓ² over the kernel density at each particle.
     precondition : bool
         False gives all particles the smallest of those steps, which makes it a plain gradient flow.
+    momentum : bool
+        Let the particles keep most of their speed, so that some 100 steps do the work of 400.
     batch : int, optional
         Use so many target points, drawn anew at each step.
     noise : float

@@ -9,7 +9,7 @@ from ..data.points import Points
 from ..witness.kernels import Kernel
 from ..witness.mixture import GaussianMixture
 from ..witness.scales import median_distance
-from ..witness.summation import Summation, gradient_in_the_plane
+from ..witness.summation import Summation, small_gradient
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, weighted_cloud
 
@@ -68,9 +68,10 @@ def witness_gradient(
     array, shape (n, d)
     """
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
-    if usual and (gradient := gradient_in_the_plane(x, y, lengthscale, summation)) is not None:
+    if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
         return gradient
-    how, particles = Summation.checked(kernel, summation, tolerance, dtype), Cloud(as_points(x, "x"))
+    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    particles = Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER, constant=False)
     if isinstance(target.source, Cloud):
@@ -95,7 +96,8 @@ def mmd2(
     The default is the V-statistic, which is never negative. ``unbiased=True`` gives the U-statistic,
     which leaves out each point's pair with itself. The other arguments are `witness_gradient`'s.
     """
-    how, particles = Summation.checked(kernel, summation, tolerance, dtype), _cloud(x, None, "x")
+    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    particles = _cloud(x, None, "x")
     target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)

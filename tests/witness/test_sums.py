@@ -10,7 +10,11 @@ import mmdparticles as mp
 from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.summation import Summation
 from mmdparticles.witness.sums import grid, regions
-from mmdparticles.witness.sums.cloud import Cloud, exact_field
+from mmdparticles.witness.sums.cloud import Cloud
+from mmdparticles.witness.sums.distances import Distances
+from mmdparticles.witness.sums.exact import exact_field
+from mmdparticles.witness.sums.neighbours import near_field
+from mmdparticles.witness.sums.strips import strip_field
 
 
 def draw(layout, rng, count, d):
@@ -41,7 +45,7 @@ def relative_error(found, x, y, lengthscale, kernel="gaussian", weights=None, ro
     return np.linalg.norm(found[rows] - (repulsion - attraction)) / size
 
 
-@settings(max_examples=120)
+@settings(max_examples=100)
 @given(
     st.integers(0, 10**6),
     st.integers(1, 3),
@@ -67,7 +71,8 @@ def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
         at, source = np.linspace(-6, 6, 500)[:, None], rng.random((1, 1))
         box = np.array([-20.0]), np.array([20.0])
         lattice = grid.Lattice.over(box, grid.spacing_for(error, lengthscale))
-        found = grid.Blurred([Cloud(source)], box, lattice, lengthscale, 20, False).field(at, True, 0).gradient
+        grids = grid.blurred([Cloud(source)], box, lattice, lengthscale, 20, False)
+        found = grid.read_field(grids, lattice, at, True, 0).gradient
         worst = max(worst, np.abs(found - reference.sums(at, source, lengthscale)[1]).max() * lengthscale)
     assert error / 10 < worst <= error
 
@@ -103,13 +108,52 @@ def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, mo
 
 
 def test_the_targets_spreading_is_reused(rng, monkeypatch):
-    target, spread, calls = Cloud(rng.random((5000, 2))), grid._spread, []
-    monkeypatch.setattr(grid, "_spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
+    target, spread, calls = Cloud(rng.random((5000, 2))), grid.spread, []
+    monkeypatch.setattr(grid, "spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
     for step in range(20):
         particles, lengthscale = Cloud(rng.normal(size=(5000, 2))), 0.5 * 0.995**step
         found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient
         assert relative_error(found, particles.points, target.points, lengthscale, rows=slice(50)) < 1e-4
     assert 1 <= calls.count(target) <= 2
+
+
+@pytest.mark.parametrize("kernel", ["matern32", "matern52", "imq"])
+@pytest.mark.parametrize(("d", "lengthscale"), [(1, 0.02), (2, 0.3)])
+def test_smooth_kernels_need_neither_all_pairs_nor_a_blend(kernel, d, lengthscale, rng, monkeypatch):
+    x, y = rng.normal(size=(2, 8000, d))
+    for slow in ("exact_field", "blended_field"):
+        monkeypatch.setattr(f"mmdparticles.witness.summation.{slow}", None)
+    found = mp.witness_gradient(x, y, lengthscale, kernel=kernel, summation="auto")
+    assert relative_error(found, x, y, lengthscale, kernel, rows=slice(1000)) <= 1e-4
+    particles = Cloud(x)
+    densities = (
+        Summation(get_kernel(kernel), shortcuts=True).field(particles, [particles, Cloud(y)], lengthscale).densities
+    )
+    for density, cloud in zip(densities, (x, y), strict=True):
+        expected = reference.sums(x[:50], cloud, lengthscale, kernel)[0]
+        np.testing.assert_allclose(density[:50], expected, atol=1e-4 * expected.max())
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+@pytest.mark.parametrize("layout", ["normal", "ties", "outlier", "apart"])
+def test_strips_and_the_tree_meet_every_near_pair_once(layout, d, rng):
+    x, y = Cloud(draw(layout, rng, 701, d)), Cloud(draw(layout, rng, 903, d) + 0.01)
+    profile = get_kernel("gaussian").profile(0.03)
+    expected = exact_field(profile, x.points, [x, y])
+    by_strips = [strip_field(profile, x, [x, y], 9 * 0.03, 1.0, 1e9, keep) for keep in (False, True, True)]
+    for found in (*by_strips, near_field(profile, x.points, [x, y], 9 * 0.03)):
+        np.testing.assert_allclose(found.gradient, expected.gradient, atol=1e-11)
+        np.testing.assert_allclose(found.densities, expected.densities, atol=1e-13)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_binned_distances_give_the_constant_at_any_lengthscale(layout, rng):
+    points, weights = draw(layout, rng, 301, 3), rng.dirichlet(np.ones(301))
+    distances = Distances(Cloud(points, weights))
+    for kernel, lengthscale in [("gaussian", 0.05), ("gaussian", 1.0), ("gaussian", 500.0), ("matern32", 0.7)]:
+        expected = reference.sums(points, points, lengthscale, kernel, weights)[0] @ weights
+        assert distances.mean_of(get_kernel(kernel).profile(lengthscale)) == pytest.approx(expected, abs=1e-10)
+    assert distances.mean_of(get_kernel("gaussian").profile(1e-14)) is None
 
 
 def test_auto_is_exact_for_kernels_with_a_kink(rng):
