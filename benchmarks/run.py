@@ -5,7 +5,19 @@ import sys
 
 from common import machine
 
-NAMES = ["exact", "scaling", "fits", "reading", "commands", "live_page", "starts", "calibration"]
+NAMES = [
+    "flows",
+    "smooth",
+    "exact",
+    "scaling",
+    "fits",
+    "reading",
+    "commands",
+    "pictures",
+    "live_page",
+    "starts",
+    "calibration",
+]
 
 
 def main(names: list[str]) -> None:

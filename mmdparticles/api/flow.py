@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import as_points, as_seed, positive, require_same_dimension, whole
 from .._limits import limits
 from .._progress import progress_bar
+from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
@@ -36,6 +37,8 @@ from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
 from .result import Result
+
+USUAL_STEPS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,10 +142,12 @@ def _starting_particles(particles: Any, start: Any, workspace: Workspace, rng: n
         usual = earlier or (3000 if workspace.points.kind == "picture" else 500)
         count = usual if particles is None else whole(particles, "particles")
         limits.require("particles", count, f"A flow of {count:,} particles")
-        return round_cloud(workspace, count, rng) if shape is None else shaped_cloud(workspace, shape, count, rng)
+        if shape is None:
+            return round_cloud(workspace, count, rng)
+        return shaped_cloud(workspace, in_order_of(workspace.points, shape), count, rng)
     if start is not None:
         raise ValueError("Both start and the positions in particles say where to begin: give particles as a count.")
-    positions = as_points(particles, "particles")
+    positions = as_points(in_order_of(workspace.points, particles), "particles")
     limits.require("particles", len(positions), f"A flow of {len(positions):,} particles")
     require_same_dimension("particles", positions.shape[1], "the target", len(workspace.scales))
     require_apart(positions)
@@ -175,7 +180,7 @@ class Flow:
         seed: int | None = 0,
     ) -> None:
         how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
-        self.steps = schedules.steps_for(lengthscale, 400) if steps is None else limits.count("steps", steps, 0)
+        self.steps = schedules.steps_for(lengthscale, USUAL_STEPS) if steps is None else limits.count("steps", steps, 0)
         if momentum not in (True, False):
             raise ValueError(f"momentum must be True or False, not {momentum!r}: its strength needs no setting.")
         self._seed, self._momentum = as_seed(seed), momentum

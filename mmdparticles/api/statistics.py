@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_lengthscale, as_points, as_weights, require_same_dimension
+from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..witness.kernels import Kernel
 from ..witness.mixture import GaussianMixture
@@ -67,6 +68,7 @@ def witness_gradient(
     -------
     array, shape (n, d)
     """
+    y = in_order_of(x, y)
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
     if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
         return gradient
@@ -98,7 +100,7 @@ def mmd2(
     """
     how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
     particles = _cloud(x, None, "x")
-    target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)
     if not unbiased:

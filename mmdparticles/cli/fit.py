@@ -31,6 +31,7 @@ def run(arguments: options.Arguments) -> None:
     )
     model = fitting.read_model(arguments)
     data, counts = frequencies.read_data(arguments)
+    reporting.check_look(arguments, data)
 
     def compute() -> FitResult:
         result = fit(model, data, counts=counts, progress=not arguments.quiet, **fitting.fit_options(arguments))

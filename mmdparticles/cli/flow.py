@@ -3,8 +3,9 @@
 from typing import Any
 
 from .._checks import log
-from ..api.flow import flow
+from ..api.flow import USUAL_STEPS, flow
 from ..data.pictures import text_points
+from ..descent.schedules import steps_for
 from . import options, reading, reporting
 
 EXAMPLES = """\
@@ -60,6 +61,9 @@ def run(arguments: options.Arguments) -> None:
             f"Chose momentum and {_FEW_STEPS} steps for {chosen['particles']:,} particles. "
             "--no-momentum runs the plain gradient flow."
         )
+    reporting.check_look(
+        arguments, target, chosen["steps"] if "steps" in chosen else steps_for(arguments.lengthscale, USUAL_STEPS)
+    )
     reporting.conclude(arguments, lambda: flow(target, progress=not arguments.quiet, **chosen))
 
 

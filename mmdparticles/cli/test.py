@@ -2,6 +2,7 @@
 
 from ..api.gof_test import gof_test
 from ..api.result import STILL_FORMATS
+from ..render.views import require_no_particles
 from . import fitting, frequencies, options, reporting, workers
 
 EXAMPLES = """\
@@ -18,6 +19,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data], STILL_FORMATS)
+    require_no_particles(arguments.look)
     model = fitting.read_model(arguments)
     data, counts = frequencies.read_data(arguments)
     chosen = fitting.fit_options(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}

@@ -12,7 +12,8 @@ import numpy as np
 from ..descent.objective import Position
 from ..models.model import NotFinite
 from ..witness.scales import representatives
-from ..witness.sums.cloud import Cloud, exact_field
+from ..witness.sums.cloud import Cloud
+from ..witness.sums.exact import exact_field
 from .boxes import on_bounds
 from .rough import MOST_PARAMETERS
 from .stencil import StencilSteps

@@ -42,6 +42,9 @@ class Sphere(AnyDimension):
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.median(np.linalg.norm(data.points, axis=1), keepdims=True)
 
+    def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        return start / 2  # inside the data, and so in sight
+
 
 @compiled
 def _linear_map(theta: np.ndarray, rows: np.ndarray, columns: np.ndarray, latents: np.ndarray) -> Any:

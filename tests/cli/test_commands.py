@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mmdparticles as mp
+from mmdparticles.experiments.page import page_of
 from mmdparticles.experiments.registry import EXPERIMENTS
 
 SIMULATOR = """
@@ -97,9 +98,8 @@ def test_the_claims_page_is_the_commands_output():
     page = (folder / "claims.md").read_text("utf-8")
     for name in EXPERIMENTS:
         record = json.loads((folder / f"{name}.json").read_text("utf-8"))
-        assert not record["quick"] and all(
-            f"| {claim['ours']} | {claim['verdict']} |" in page for claim in record["claims"]
-        )
+        assert not record["quick"]
+    assert page == page_of({name: json.loads((folder / f"{name}.json").read_text("utf-8")) for name in EXPERIMENTS})
 
 
 def test_a_limit_can_be_raised(command, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mmdparticles as mp
-from mmdparticles.experiments import toggle_switch
+from mmdparticles.experiments import toggle_fits
 from mmdparticles.experiments.cases import TOGGLE_SWITCH
 from mmdparticles.witness.features import Features
 from mmdparticles.witness.kernels import get_kernel
@@ -77,7 +77,7 @@ def test_the_toggle_switchs_p_values_are_uniform_under_the_null():
 def test_the_papers_table_makes_the_tests_decision(horizons, rejected):
     source, model = (mp.models.get("toggle-switch", horizon=horizon) for horizon in horizons)
     result = mp.gof_test(model, source.sample(TOGGLE_SWITCH.truth, 300, 1), 9, lengthscale=120, seed=1)
-    found = toggle_switch._trial({}, horizons, 9, 1)
+    found = toggle_fits.one_test({}, horizons, 9, 1)
     assert found["mmd2"] == result.fit.mmd2 and found["rejected"] == (result.pvalue == 0.1) == rejected
 
 
