@@ -16,7 +16,7 @@ NAMES = [
     "pictures",
     "live_page",
     "starts",
-    "calibration",
+    "calibration", "outliers", "simulators", "misfit",
 ]
 
 

@@ -68,13 +68,12 @@ def witness_gradient(
     -------
     array, shape (n, d)
     """
-    y = in_order_of(x, y)
     usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
     if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
         return gradient
     how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
     particles = Cloud(as_points(x, "x"))
-    target, lengthscale = _prepare(particles, y, weights, lengthscale, how)
+    target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER, constant=False)
     if isinstance(target.source, Cloud):
         return how.field(particles, [particles, target.source], lengthscale, densities=False).gradient
