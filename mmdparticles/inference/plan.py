@@ -126,11 +126,19 @@ def _restart_in_the_box(search: Search) -> None:
 
 
 def _look_for_jumps(search: Search) -> None:
-    """Steps that `met_rough_ground` cannot see: those of one latent's quantiles, and those of a narrow valley."""
+    """Steps that `met_rough_ground` cannot see: those of one latent's quantiles, and those of a narrow valley.
+
+    A built-in model is smooth. But in a very heavy tail its particles race past wild values, and each leaves a dent.
+    """
     position = search.best.position
-    if not search.may_restart or position.objective.model.built_with is not None or len(search.theta) > MOST_PARAMETERS:
+    own, workspace = position.objective.model.built_with is None, position.objective.workspace
+    if (
+        not search.may_restart
+        or len(search.theta) > MOST_PARAMETERS
+        or not (own or workspace.bulk is not workspace.cloud)
+    ):
         return
-    if is_discrete(position):
+    if own and is_discrete(position):
         search.rough = True
         search.descend_by_stencils(search.theta)
     elif position.objective.even and search.options.method == "pgd" and search.settled():

@@ -31,6 +31,14 @@ def test_a_default_bound_is_widened_and_a_given_one_is_not(name, truth, place):
     assert np.array_equal(held.bounds, box) and str(held).startswith("WARNING, on a bound")
 
 
+@pytest.mark.parametrize("seed", range(1, 4))
+@pytest.mark.parametrize(("name", "truth"), [("student-t", [0, 1, 0.3]), ("log-normal", [0, 4])])
+def test_the_dents_of_a_very_heavy_tail_do_not_stop_a_fit(name, truth, seed):
+    data = mp.models.get(name).sample(truth, 1000, seed)
+    informed = mp.fit(name, data, start=truth, anneal=False, restarts=False, bounds=[(v - 0.25, v + 1) for v in truth])
+    assert mp.fit(name, data).mmd2 < 1.08 * informed.mmd2
+
+
 def test_intervals_cross_a_default_bound():
     result = mp.fit("g-and-k", mp.models.get("g-and-k").sample([0, 1, 0, 0.03], 300, 3))
     assert result.intervals(0.9, 19)[3, 0] < 0
