@@ -16,7 +16,10 @@ NAMES = [
     "pictures",
     "live_page",
     "starts",
-    "calibration", "outliers", "simulators", "misfit",
+    "calibration",
+    "outliers",
+    "simulators",
+    "misfit",
 ]
 
 

@@ -50,7 +50,7 @@ class Rescue:
 
     def __init__(self, mover: Mover, workspace: Workspace, steps: int, final: float, rng: np.random.Generator) -> None:
         self._mover, self._workspace, self._final, self._rng = mover, workspace, final, rng
-        self._rounds, self._duration = set((_ROUNDS * steps).astype(int).tolist()), math.ceil(_FLIGHT * steps)
+        self._rounds, self._duration = set((_ROUNDS * steps).astype(int).tolist()), math.ceil(_FLIGHT * steps) or 1
         self._flights: _Flights | None = None
         self._settles = steps >= _SETTLING
         # The density that one target point gives at the distance of a stray.

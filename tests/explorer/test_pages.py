@@ -110,7 +110,8 @@ def test_play_pause_step_and_reset(server, visit):
 def test_a_lesson_with_its_knots_in_one_large_panel(server, visit):
     page = visit(server[0])
     page.click("text=As far as the model allows")
-    until(lambda: "lockstep=on" in address(page) and step(page) > 3)
+    until(lambda: "in lockstep" in " ".join(page.locator(".title").all_inner_texts()) and step(page) > 3)
+    assert "lockstep=on" in address(page)
     page.keyboard.press("Space")  # pauses, and does not click the lesson again
     until(lambda: page.evaluate("!busy && !waiting.length"))
     assert page.inner_text("#play") == "Play" and step(page) > 3
