@@ -39,11 +39,11 @@ def main(words: list[str]) -> None:
     manual, scope = MANUAL.read_text("utf-8"), {}
     with contextlib.chdir(MANUAL.with_suffix("")):
         exec(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)[0], scope)
-        for line in chosen(re.findall(r"`([^`]+\.save\([^`]+)`", manual)):
+        for line in chosen(re.findall(r"`([^`\n]+\.save\([^`\n]+)`", manual)):
             run(line, scope)
             with Image.open(name := re.findall(r"\w+\.png", line)[0]) as picture:
                 picture.thumbnail((480, 300), Image.Resampling.LANCZOS)
-                picture.convert("RGB").quantize(128).save(name, optimize=True)
+                picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(name, optimize=True)
 
 
 if __name__ == "__main__":

@@ -157,7 +157,7 @@ SECTION = """<section id="{name}">
 
 def player(run: Any, step: Step, shape: str, size: tuple[int, int]) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        page = run.save(Path(folder) / "player.html", size=size, seconds=3, **step.picture).read_text("utf-8")
+        page = run.save(Path(folder) / "player.html", size=size, seconds=2.5, **step.picture).read_text("utf-8")
     room = f"padding-bottom: calc({100 * size[1] / size[0]:.2f}% + 58px)"
     frame = f'<iframe sandbox="allow-scripts" title="{step.heading}" srcdoc="{html.escape(page)}"></iframe>'
     return f'<div class="player {shape}" style="{room}">{frame}</div>'

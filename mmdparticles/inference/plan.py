@@ -132,11 +132,8 @@ def _look_for_jumps(search: Search) -> None:
     """
     position = search.best.position
     own, workspace = position.objective.model.built_with is None, position.objective.workspace
-    if (
-        not search.may_restart
-        or len(search.theta) > MOST_PARAMETERS
-        or not (own or workspace.bulk is not workspace.cloud)
-    ):
+    wild = workspace.bulk is not workspace.cloud
+    if not (search.may_restart and (own or wild)) or len(search.theta) > MOST_PARAMETERS:
         return
     if own and is_discrete(position):
         search.rough = True
