@@ -65,7 +65,7 @@ def _histories() -> Iterator[list[str]]:
 
 
 def _momentum() -> Iterator[list[str]]:
-    targets = {name: name for name in ("ring", "moons", "spiral", "checkerboard", "helix")}
+    targets = {name: name for name in ("ring", "moons", "spiral", "checkerboard", "helix", "circle")}
     for name, target in (targets | {"normal, d = 64": _normal(1000, 64)}).items():
         plain, quick = (mp.flow(target, 300, steps, momentum=steps < STEPS).mmd2 ** 0.5 for steps in (STEPS, 100))
         yield [name, f"{plain:.3g}", f"{quick:.3g}", f"{quick / plain:.2f}"]

@@ -11,7 +11,7 @@ import numpy as np
 from .._compile import compiled
 from .free import FreeMover, FreeStep
 
-_KEPT = 0.9  # β
+_KEPT, _KEPT_ON_A_TURN = 0.9, 0.5  # β
 HASTE = 0.75  # ℓ falls as in a run so much shorter: the cloud keeps up, and needs the steps to settle afterwards
 
 
@@ -23,7 +23,8 @@ def _accelerate(speed: np.ndarray, push: np.ndarray, lengthscale: float) -> Any:
         along = squared = 0.0
         for axis in axes:
             along += speed[row, axis] * push[row, axis]
-        kept = _KEPT if along >= 0 else 0.0  # a particle that has turned against the force starts again from rest
+        # A particle that moves against the force is slowed. A full stop would cost its way along a thin target too.
+        kept = _KEPT if along >= 0 else _KEPT_ON_A_TURN
         for axis in axes:
             faster[row, axis] = kept * speed[row, axis] + push[row, axis]
             squared += faster[row, axis] * faster[row, axis]
