@@ -72,7 +72,7 @@ def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
         box = np.array([-20.0]), np.array([20.0])
         lattice = grid.Lattice.over(box, grid.spacing_for(error, lengthscale))
         grids = grid.blurred([Cloud(source)], box, lattice, lengthscale, 20, False)
-        found = grid.read_field(grids, lattice, at, True, 0).gradient
+        found = grid.read_field(grids, lattice, Cloud(at), True, 0).gradient
         worst = max(worst, np.abs(found - reference.sums(at, source, lengthscale)[1]).max() * lengthscale)
     assert error / 10 < worst <= error
 
@@ -109,7 +109,7 @@ def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, mo
 
 def test_the_targets_spreading_is_reused(rng, monkeypatch):
     target, spread, calls = Cloud(rng.random((5000, 2))), grid.spread, []
-    monkeypatch.setattr(grid, "spread", lambda cloud, lattice: calls.append(cloud) or spread(cloud, lattice))
+    monkeypatch.setattr(grid, "spread", lambda cloud, *a, **k: calls.append(cloud) or spread(cloud, *a, **k))
     for step in range(20):
         particles, lengthscale = Cloud(rng.normal(size=(5000, 2))), 0.5 * 0.995**step
         found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient

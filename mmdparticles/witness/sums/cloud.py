@@ -45,6 +45,7 @@ class Cloud:
         self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
         self.centred: Any = None
         self.in_strips: Any = None
+        self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
         self._packed: dict[bool, np.ndarray] = {}
 
     def __len__(self) -> int:

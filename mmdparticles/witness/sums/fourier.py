@@ -85,8 +85,8 @@ class Grid:
 
     def field(self, profiles: Profiles, at: Cloud, clouds: Sequence[Cloud], densities: bool, single: bool) -> Field:
         lattice, period = self._lattice, _period(self._lattice, self._reach)
-        masses = [spread(cloud, lattice) for cloud in clouds]
+        masses = [spread(cloud, lattice, to_be_read=cloud is at) for cloud in clouds]
         if len(masses) == 2 and not densities:  # the gradient needs only their difference
             masses = [np.subtract(masses[0], masses[1], out=masses[0])]
         response = _response(profiles, self._width, self._cusp, period, np.float32 if single else np.float64)
-        return read_field([_convolve(mass, response, period) for mass in masses], lattice, at.points, densities, 0.0)
+        return read_field([_convolve(mass, response, period) for mass in masses], lattice, at, densities, 0.0)

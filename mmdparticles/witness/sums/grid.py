@@ -66,9 +66,19 @@ def _point_cost(points: np.ndarray) -> float:
     return len(points) * 3.0 * 5 ** points.shape[1]
 
 
-def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.ndarray] | None:
-    """For a grid too large for the cache: an order that visits it slab by slab, and the slabs' ends."""
-    dimension = len(lattice.shape)
+class _Slabs(NamedTuple):
+    """A cloud in an order that visits a grid slab by slab."""
+
+    order: np.ndarray
+    ends: np.ndarray
+    cloud: Cloud
+
+
+def _in_slabs(cloud: Cloud, lattice: Lattice) -> _Slabs | None:
+    """For a grid too large for the cache."""
+    if cloud.in_slabs is not None and cloud.in_slabs[0] is lattice:
+        return cloud.in_slabs[1]
+    points, dimension = cloud.points, len(lattice.shape)
     if dimension == 1 or lattice.nodes < (2**20 if dimension == 2 else 2**17) or len(points) < 4 * _PARALLEL_POINTS:
         return None
     key = np.zeros(len(points), np.uint16)
@@ -76,13 +86,17 @@ def _slab_order(points: np.ndarray, lattice: Lattice) -> tuple[np.ndarray, np.nd
         thickness = max(TAPS + 1, lattice.shape[axis] // 255 + 1)
         position = (points[:, axis] / lattice.spacing - lattice.first[axis]) / thickness
         key = key << 8 | np.clip(position, 0, 255).astype(np.uint16)
-    return np.argsort(key, kind="stable"), np.r_[0, np.cumsum(np.bincount(key >> 8))]
+    order = np.argsort(key, kind="stable")
+    ordered = Cloud(points.take(order, axis=0), None if cloud.weights is None else cloud.weights[order])
+    return _Slabs(order, np.r_[0, np.cumsum(np.bincount(key >> 8))], ordered)
 
 
-def spread(cloud: Cloud, lattice: Lattice) -> np.ndarray:
-    if (slabs := _slab_order(cloud.points, lattice)) is not None:
+def spread(cloud: Cloud, lattice: Lattice, to_be_read: bool = False) -> np.ndarray:
+    """The cloud's weight on the nodes. If the grid is `to_be_read` at these points, they keep their order till then."""
+    if (slabs := _in_slabs(cloud, lattice)) is not None:
+        cloud.in_slabs = (lattice, slabs) if to_be_read else None
         # Every other slab can be spread at once on one grid: they share no node.
-        cloud, runs = cloud.subset(slabs[0]), np.column_stack([slabs[1][:-1], slabs[1][1:]])
+        cloud, runs = slabs.cloud, np.column_stack([slabs.ends[:-1], slabs.ends[1:]])
         rounds, grids = [runs[::2].copy(), runs[1::2].copy()], np.zeros((1, lattice.nodes))
     else:
         # Each part spreads on a grid of its own, which pays only while points outnumber nodes.
@@ -124,13 +138,19 @@ def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
     return mass
 
 
+@functools.lru_cache(maxsize=32)
+def _splines_blur(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies, and what spreading and reading leave of each."""
+    frequency = np.fft.rfftfreq(size)
+    return frequency, np.sinc(frequency) ** (2 * TAPS)
+
+
 @functools.lru_cache(maxsize=8)
 def gaussian_taps(width: float, radius: int) -> np.ndarray:
     """A Gaussian `width` nodes wide, divided in frequency by the blur of spreading and of reading."""
-    size = 4 * radius + 64
-    frequency = np.fft.rfftfreq(size)
-    response = np.exp(-2 * (np.pi * width * frequency) ** 2) / np.sinc(frequency) ** (2 * TAPS)
-    return np.roll(np.fft.irfft(response * width * math.sqrt(2 * np.pi)), radius)[: 2 * radius + 1].copy()
+    frequency, blur = _splines_blur(4 * radius + 64)
+    response = np.exp(-2 * (np.pi * width * frequency) ** 2) / blur
+    return np.fft.irfft(response * width * math.sqrt(2 * np.pi))[np.arange(-radius, radius + 1)]
 
 
 def _blur(mass: np.ndarray, taps: np.ndarray) -> np.ndarray:
@@ -148,7 +168,7 @@ def blurred(
 ) -> list[np.ndarray]:
     """The Gaussian sums of one or two clouds over `box`: a grid for each, to be read at any points inside it."""
     taps = gaussian_taps(lengthscale / lattice.spacing, math.ceil(reach / lattice.spacing))
-    grids = [_blur(spread(cloud, lattice), taps) for cloud in clouds[:-1]]
+    grids = [_blur(spread(cloud, lattice, to_be_read=True), taps) for cloud in clouds[:-1]]
     last, key = clouds[-1], (lengthscale, len(taps), lattice.spacing, lattice.shape, *lattice.first)
     known = keep and key in last.blurred  # a run comes back to its final lengthscale again and again
     grid = last.blurred.pop(key) if known else _blur(_mass(last, lattice, box, keep), taps)
@@ -171,9 +191,9 @@ def read_sizes(grids: Sequence[np.ndarray], lattice: Lattice, at: np.ndarray) ->
     return math.sqrt(np.square(sum(values)).mean()), math.sqrt(force / len(at))
 
 
-def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: np.ndarray, densities: bool, force: float) -> Field:
-    slabs = _slab_order(at, lattice)
-    ordered = at if slabs is None else at.take(slabs[0], axis=0)
+def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: Cloud, densities: bool, force: float) -> Field:
+    slabs, at.in_slabs = _in_slabs(at, lattice), None
+    ordered = (at if slabs is None else slabs.cloud).points
     signed = grids[0] - grids[1] if len(grids) == 2 else grids[0]
     value, gradient = read(signed, lattice, ordered, densities, True)
     values = [value] * len(grids)
@@ -181,6 +201,6 @@ def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: np.ndarray, de
         values[1] = read(grids[1], lattice, ordered, True, False)[0]
         values[0] += values[1]
     if slabs is not None:
-        restore = inverse_order(slabs[0])
+        restore = inverse_order(slabs.order)
         gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
     return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))

@@ -75,7 +75,7 @@ class _Job:
             if spacing_for(max(allowed, _FINEST_ERROR), self.lengthscale) >= lattice.spacing and (
                 allowed >= _FINEST_ERROR or error < _FINEST_ERROR
             ):
-                return read_field(grids, lattice, at.points, self.densities, force)
+                return read_field(grids, lattice, at, self.densities, force)
             error = allowed
 
     def _grid_cost(self, at: Cloud, clouds: Sequence[Cloud], lattice: Lattice) -> float:
