@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -51,7 +52,8 @@ def _whole_flows() -> Iterator[list[str]]:
 def _exact_steps() -> Iterator[list[str]]:
     for count, dimension in EXACT_STEPS:
         x, y = (_normal(count, dimension, seed) / dimension**0.5 for seed in (1, 0))
-        states = iter(mp.Flow(y, x, 10_000, lengthscale=0.5, anneal=False, summation="exact"))
+        with warnings.catch_warnings(action="ignore"):  # that all these steps would take long
+            states = iter(mp.Flow(y, x, 10_000, lengthscale=0.5, anneal=False, summation="exact"))
         times = race({"ours": functools.partial(next, states), "JAX": _jax_gradient(x, y, 0.5)})
         yield [f"{count:,}", str(dimension), *map(duration, times.values()), f"{times['JAX'] / times['ours']:.1f}×"]
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._compile import compiled
 from .free import FreeMover, FreeStep
 
-_KEPT, _KEPT_ON_A_TURN = 0.9, 0.5  # β
+_KEPT, _KEPT_UPHILL = 0.9, 0.5  # β
 HASTE = 0.75  # ℓ falls as in a run so much shorter: the cloud keeps up, and needs the steps to settle afterwards
 
 
@@ -20,11 +20,12 @@ def _accelerate(speed: np.ndarray, push: np.ndarray, lengthscale: float) -> Any:
     """The new v and the move, from v and the plain step's `push`, −γ∇f. All have shape (n, d)."""
     faster, move, axes = np.empty(push.shape), np.empty(push.shape), range(push.shape[1])
     for row in range(len(push)):
-        along = squared = 0.0
+        along = before = squared = 0.0
         for axis in axes:
             along += speed[row, axis] * push[row, axis]
-        # A particle that moves against the force is slowed. A full stop would cost its way along a thin target too.
-        kept = _KEPT if along >= 0 else _KEPT_ON_A_TURN
+            before += speed[row, axis] * speed[row, axis]
+        # A particle that moves against the force is slowed. If the force would still turn it back, it starts from rest.
+        kept = _KEPT if along >= 0 else _KEPT_UPHILL if _KEPT_UPHILL * before + along > 0 else 0.0
         for axis in axes:
             faster[row, axis] = kept * speed[row, axis] + push[row, axis]
             squared += faster[row, axis] * faster[row, axis]

@@ -27,6 +27,13 @@ def test_momentum_does_in_100_steps_what_takes_400(shape):
     assert mp.flow(shape, 150, 100, momentum=True).mmd2 ** 0.5 < 1.05 * mp.flow(shape, 150).mmd2 ** 0.5
 
 
+@pytest.mark.parametrize("dimension", [5, 10, 20])
+def test_momentum_does_not_shake_a_few_particles_at_a_wide_lengthscale(dimension, rng):
+    data, wide = rng.normal(size=(1000, dimension)), 0.7 * dimension**0.5
+    quick, plain = (mp.flow(data, 40, steps, lengthscale=wide, momentum=steps == 100).mmd2 for steps in (100, 400))
+    assert quick < 1.05**2 * plain
+
+
 def test_momentum_in_64_dimensions(rng):
     data = rng.normal(size=(400, 64))
     quick, plain, short = (
