@@ -22,22 +22,21 @@ import numpy as np, mmdparticles as mp
 rng = np.random.default_rng(0)
 mp.mmd2(rng.normal(size=(7000, 79)), rng.normal(size=(93000, 79)), 9.0)
 """
+# A process inherits its parent's peak memory, so a small parent starts it.
+_PARENT = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def measure(words: list[str], folder: str, runs: int = 1, **environment: str) -> list[str]:
     """The median time, and the peak memory of the largest process."""
-    seconds, peak = [], 0
-    for _ in range(runs):
-        began = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *words], cwd=folder, env=os.environ | environment, stdout=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds.append(time.perf_counter() - began)
-        peak = max(peak, usage.ru_maxrss)
-        if status:
-            raise RuntimeError(f"{words} failed")
-    return [duration(statistics.median(seconds)), f"{peak * 1024 / 1e6:,.0f} MB"]
+    line = [sys.executable, "-c", _PARENT, *words]
+    outputs = [subprocess.check_output(line, cwd=folder, env=os.environ | environment) for _ in range(runs)]
+    seconds, kilobytes = np.array([output.split() for output in outputs], float).T
+    return [duration(statistics.median(seconds)), f"{kilobytes.max() * 1024 / 1e6:,.0f} MB"]
 
 
 def _test_alone(seed: int) -> float:
