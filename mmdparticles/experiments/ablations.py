@@ -90,19 +90,20 @@ def _judged(study: Study, small: bool) -> dict[str, tuple[str, str, str]]:
     def alike(medians: list[float]) -> bool:
         return max(medians) <= max(REACHED, 3 * min(medians))
 
-    def judged(sweep: str, paper: str, holds: bool) -> tuple[str, str, str]:
-        return (
-            paper,
-            f"an excess of at most {number(max(middle[sweep]), 2)}",
-            verdict(holds, min(middle[sweep]) <= REACHED),
-        )
+    def judged(sweep: str, paper: str, ours: str, holds: bool) -> tuple[str, str, str]:
+        return paper, ours, verdict(holds, min(middle[sweep]) <= REACHED)
 
-    found = {sweep: judged(sweep, "little effect", alike(medians)) for sweep, medians in middle.items()}
+    found = {
+        sweep: judged(sweep, "little effect", f"an excess of at most {number(max(medians), 2)}", alike(medians))
+        for sweep, medians in middle.items()
+    }
     (scarce, *enough), ridge = middle["latents n"], middle["ridge λ"]
-    enough_words = f"{50 if small else 10} are enough, and fewer are worse"
-    found["latents n"] = judged("latents n", enough_words, scarce > max(enough) and alike(enough))
+    paper = f"{50 if small else 10} are enough, and fewer are worse"
+    ours = f"with that many, an excess of {number(enough[0], 2)}"
+    found["latents n"] = judged("latents n", paper, ours, scarce > max(enough) and alike(enough))
     if small:
-        found["ridge λ"] = judged("ridge λ", "smaller is better", ridge[0] < ridge[-1])
+        ours = f"the smallest leaves {number(ridge[0] / ridge[-1], 2)} of the largest's excess"
+        found["ridge λ"] = judged("ridge λ", "smaller is better", ours, ridge[0] < ridge[-1])
     ahead, behind = (study.speed[name] for name in ("PGD, fixed", "GD, adaptive")[:: 1 if small else -1])
     paper = f"the {'preconditioner' if small else 'adaptive lengthscale'} matters more"
     ours = (
@@ -160,4 +161,11 @@ def run(lab: Lab) -> Report:
         for name, study in studies.items()
     }
     settings = {", ".join(name): study.settings for name, study in studies.items()}
-    return Report(settings, numbers, claims, charts.figure("Ablations", caption, panels), method, tables)
+    speed = {name: told_steps(steps) for name, steps in studies["Lotka–Volterra", CODE].speed.items()}
+    findings = [
+        f"On Lotka–Volterra from (90, 90), the steps to get close are {speed['GD, fixed']} with neither ingredient, "
+        f"{speed['PGD, fixed']} with the preconditioner alone and {speed['GD, adaptive']} with the adaptive "
+        "lengthscale alone. From a start that is already near, a wide ℓ only weakens the force. What it does for a "
+        "start that is far, such as (50, 60), is in the section on that model."
+    ]
+    return Report(settings, numbers, claims, charts.figure("Ablations", caption, panels), method, tables, findings)

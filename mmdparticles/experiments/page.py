@@ -38,7 +38,10 @@ def _summary(records: Sequence[Record]) -> str:
     ]
     header = ["Experiment", "Claims that hold", "That do not", "No verdict", "That do not with the text's settings"]
     failing = [
-        f"- {r['title']}: {c['claim']} ({c['ours']})\n" for r in records for c in r["claims"] if c["verdict"] == FAILS
+        f"- {r['title']}. {c['claim']}. The paper: {c['paper']}. Ours: {c['ours']}.\n"
+        for r in records
+        for c in r["claims"]
+        if c["verdict"] == FAILS
     ]
     return (
         f"\n{_table(header, rows)}"
