@@ -31,8 +31,8 @@ def rows(lab: Lab) -> dict[tuple[str, str], Row]:
     pgd = common | {"lengthscale": exponential(2000, 0.95, 120), "step_size": polynomial(0.2, 0.1), "ridge": 1e-3}
     gd = common | {"method": "gd", "step_size": 0.2, "anneal": False}
     full = {
-        (CODE, "PGD"): Row(coded | {"method": "pgd"}, 50, (140, 140)),
-        (CODE, "GD"): Row(coded | {"method": "gd"}, 50, (70, 70)),
+        (CODE, "PGD"): Row(coded | {"method": "pgd"}, 50, (100, 100)),
+        (CODE, "GD"): Row(coded | {"method": "gd"}, 50, (50, 50)),
         (CODE, "default"): Row({}, 19, (100, 20)),
         (TEXT, "PGD"): Row(pgd, 19, (70, 40)),
         (TEXT, "GD"): Row(gd, 19, (70, 40)),
