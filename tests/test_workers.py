@@ -1,5 +1,6 @@
 """Workers that are killed, and commands that are killed under their workers."""
 
+import argparse
 import concurrent.futures
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 
 import loky
@@ -14,6 +16,7 @@ import numpy as np
 import psutil
 import pytest
 
+from mmdparticles.cli.workers import executor_for
 from mmdparticles.inference.replicates import replicate, spawned_seed
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -62,6 +65,15 @@ def test_no_worker_outlives_the_command(name, tmp_path):
     if name == "SIGTERM":
         assert process.returncode == 143 and said.endswith("Terminated.\n") and "Traceback" not in said
         assert (tmp_path / "a.interrupted.npz").exists()
+
+
+def test_slow_work_that_was_given_up_leaves_no_traceback(monkeypatch):
+    raised = []
+    monkeypatch.setattr(threading, "excepthook", raised.append)
+    with executor_for(argparse.Namespace(scheduler=None, jobs=2)) as executor:
+        for future in [executor.submit(time.sleep, 60) for _ in range(20)]:
+            future.cancel()
+    assert raised == []
 
 
 def lose_a_worker_then_resume(executor, folder, monkeypatch):

@@ -6,8 +6,9 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from typing import Any
 
 from .._checks import whole
 from .options import Arguments, Parser, count
@@ -33,6 +34,23 @@ def _serve(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":  # where an orphan gets another parent
         threading.Thread(target=watch, daemon=True).start()
+
+
+class _LocalPool(Executor):
+    """Worker processes for one command, which are killed when it ends."""
+
+    def __init__(self, jobs: int) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._pool = ProcessPoolExecutor(jobs, initializer=_serve, initargs=(os.getpid(),))
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future = self._pool.submit(task, *arguments, **options)
+        future.cancel = lambda: False  # killing the pool drops its queue, and loky fails on a future cancelled before
+        return future
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(wait, kill_workers=True)
 
 
 @contextlib.contextmanager
@@ -70,10 +88,5 @@ def executor_for(arguments: Arguments) -> Iterator[Executor | None]:
     elif arguments.jobs is None or whole(arguments.jobs, "--jobs") == 1:
         yield None
     else:
-        from loky import ProcessPoolExecutor
-
-        pool = ProcessPoolExecutor(arguments.jobs, initializer=_serve, initargs=(os.getpid(),))
-        try:
-            yield pool
-        finally:
-            pool.shutdown(kill_workers=True)
+        with _LocalPool(arguments.jobs) as executor:
+            yield executor
