@@ -12,12 +12,14 @@ from ..data.points import Points
 from ..descent import schedules
 from ..descent.objective import Position
 from ..descent.projected import GivenSteps, Move
+from ..descent.schedules import Schedule
 from ..inference.options import FitOptions
 from ..inference.replicates import spawned_seed
 from ..inference.stages import descend_as_given
 from ..models.model import Model
 from .cases import TOGGLE_SWITCH
 from .coordinates import InCoordinates, WithUnitRows
+from .lab import CODE, TEXT
 from .trials import replay_of
 
 _LINKS = ("exp", "exp", "", "", "exp", "exp", "")  # α₁, α₂, μ and σ are on a log scale
@@ -38,15 +40,18 @@ class _ClippedSteps(GivenSteps):
         return Move(self.at(position.objective, theta, position.lengthscale), step_size)
 
 
+def _coded_descent(model: Model, method: str, rng: np.random.Generator) -> tuple[InCoordinates, Schedule, GivenSteps]:
+    final = TOGGLE_SWITCH.lengthscale
+    if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
+        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), 1e-3, rng, fresh=True)
+        return WithUnitRows(model, _LINKS), schedules.exponential(2000, 0.96, final), rule
+    clipped = _ClippedSteps(method, schedules.fixed(0.2), 0.0, rng, fresh=True)
+    return InCoordinates(model, _LINKS), schedules.fixed(final), clipped
+
+
 def _as_coded(model: Model, data: np.ndarray, method: str, steps: int, seed: int) -> Fitted:
     rng, final = np.random.default_rng([seed, 4]), TOGGLE_SWITCH.lengthscale
-    if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
-        wrapped: InCoordinates = WithUnitRows(model, _LINKS)
-        schedule = schedules.exponential(2000, 0.96, final)
-        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), 1e-3, rng, fresh=True)
-    else:
-        wrapped, schedule = InCoordinates(model, _LINKS), schedules.fixed(final)
-        rule = _ClippedSteps(method, schedules.fixed(0.2), 0.0, rng, fresh=True)
+    wrapped, schedule, rule = _coded_descent(model, method, rng)
     start = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds)))
     objective, _ = FitOptions(start=start, latents=300, lengthscale=final).pose(wrapped, Points(data), rng)
     (last,) = deque(descend_as_given(objective.at(start, final), rule, schedule, steps), maxlen=1)
@@ -69,6 +74,24 @@ def _estimate(model: Model, data: np.ndarray, settings: dict[str, Any], seed: in
             starts = starts[np.argsort(energies)[:descents]]
     best = min((fit(model, data, start=start, **options) for start in starts), key=lambda result: result.mmd2)
     return Fitted(model, best.theta, best.mmd2)
+
+
+def step_lengths(seed: int) -> dict[str, float]:
+    """How far one step of each method moves θ from a random start, at the final ℓ, in each set-up's coordinates."""
+    model, rng = models.get(TOGGLE_SWITCH.model), np.random.default_rng([seed, 4])
+    data, start = Points(TOGGLE_SWITCH.data(seed)), rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds))
+
+    def length(model: Model, start: np.ndarray, rule: GivenSteps) -> float:
+        options = FitOptions(start=start, latents=300, lengthscale=TOGGLE_SWITCH.lengthscale)
+        position = options.pose(model, data, np.random.default_rng(seed + 1))[0].at(start, TOGGLE_SWITCH.lengthscale)
+        return float(np.linalg.norm(rule.move(position, 0).position.theta - start))
+
+    lengths = {}
+    for method in ("pgd", "gd"):
+        wrapped, _, rule = _coded_descent(model, method, rng)
+        lengths[f"{CODE}, {method}"] = length(wrapped, wrapped.coordinates(start), rule)
+        lengths[f"{TEXT}, {method}"] = length(model, start, GivenSteps(method, schedules.fixed(0.2), 1e-3))
+    return lengths
 
 
 def one_test(settings: dict[str, Any], horizons: tuple[int, int], replicates: int, seed: int) -> dict[str, float]:

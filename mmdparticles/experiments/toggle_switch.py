@@ -11,7 +11,7 @@ from ..render.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
 from .lab import CODE, TEXT, Claim, Lab, Report, Table, verdict
-from .toggle_fits import one_test
+from .toggle_fits import one_test, step_lengths
 
 _NULL, _ALTERNATIVES = (50, 50), {CODE: (300, 20), TEXT: (20, 300)}  # the horizons of the data and of the model
 _PAPER = {"PGD": (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
@@ -42,16 +42,24 @@ def rows(lab: Lab) -> dict[tuple[str, str], Row]:
     return {key: Row(row.settings, 2, (2, 2)) if lab.quick else row for key, row in full.items()}
 
 
+def _share(rejected: int, count: int) -> dict[str, float]:
+    rate = rejected / count
+    return {"rate": rate, "error": math.sqrt(rate * (1 - rate) / count), "repetitions": count}
+
+
 def measure(lab: Lab, setup: str, row: Row, case: str) -> dict[str, float]:
     horizons, sets = (_NULL, row.sets[0]) if case == "level" else (_ALTERNATIVES[setup], row.sets[1])
     found = lab.repeat(f"toggle switch, {case}", sets, one_test, row.settings, horizons, row.replicates)
-    count, rate = len(found["rejected"]), float(found["rejected"].mean())
     extra = {"median_mmd2": float(np.median(found["mmd2"])), "seconds_per_fit": float(np.median(found["seconds"]))}
-    return {"rate": rate, "error": math.sqrt(rate * (1 - rate) / count), "repetitions": count, **extra}
+    return _share(int(found["rejected"].sum()), len(found["rejected"])) | extra
 
 
 def _rate(found: dict[str, float]) -> str:
     return f"{found['rate']:.3f} ± {found['error']:.3f}"
+
+
+def _cells(found: dict[str, float]) -> tuple[str, str]:
+    return _rate(found), f"{round(found['rate'] * found['repetitions'])} of {found['repetitions']}"
 
 
 def _claims(table: dict[str, dict[str, Any]]) -> list[Claim]:
@@ -97,23 +105,24 @@ def run(lab: Lab) -> Report:
     lines = []
     for setup, name in planned:
         level, power = table[setup][name].values()
-        figures = [
-            number(level["median_mmd2"], 2),
-            _rate(level),
-            level["repetitions"],
-            _rate(power),
-            power["repetitions"],
-        ]
-        lines.append([setup, name, *map(str, figures)])
-    header = ["Set-up", "Fit", "Median MMD² under the null", "Level", "Sets", "Power", "Sets"]
-    default = table[CODE]["default"]
+        lines.append([setup, name, number(level["median_mmd2"], 2), *_cells(level), *_cells(power)])
+    lines.append(["the authors' results", "PGD", "0.08", *_cells(_share(7, 140)), *_cells(_share(116, 140))])
+    header = ["Set-up", "Fit", "Median MMD² under the null", "Level", "Rejected", "Power", "Rejected"]
+    lengths = lab.repeat("toggle switch, steps", lab.size(40, 2), step_lengths)
+    shorter = {setup: float(np.median(lengths[f"{setup}, pgd"] / lengths[f"{setup}, gd"])) for setup in table}
+    default, swapped = table[CODE]["default"], table[TEXT]["default"]["power"]
     findings = [
-        f"A fit that has found the minimum has an MMD² under {_FITTED:g}. One that has not is still a statistic, and "
-        "the bootstrap can still calibrate it, but its rejections say more about the descent than about the model. "
+        f"A fit that has found the minimum has an MMD² under {_FITTED:g}; the 0.08 of the authors' stored results is "
+        "above that too. The rejections of a fit that stops short say more about the descent than about the model. "
         f"The tuning-free fit ends at {number(default['level']['median_mmd2'], 2)}; its test has a level of "
-        f"{_rate(default['level'])} and, with the code's horizons, a power of {_rate(default['power'])}.",
+        f"{_rate(default['level'])} and, with the code's horizons, rejects {_cells(default['power'])[1]} wrong models. "
+        f"With the text's, it fits the wrong model to an MMD² of {number(swapped['median_mmd2'], 2)}, and rejects "
+        f"{_cells(swapped)[1]}.",
+        f"From a random start, PGD's step is {number(shorter[CODE], 2)} of the length of GD's in the code's set-up, "
+        f"and {number(shorter[TEXT], 2)} in the text's. Both have a step size of 0.2, but PGD divides out the "
+        "Jacobian's size, and ∇f alone is at most about 1/ℓ = 1/120. So PGD gets less far in the steps that it has.",
         "We know the code's set-up from reading it, not from running it. Where our MMD² under the null differs from "
-        "the 0.08 of its stored results, our run is not theirs, and our rates are no evidence against theirs.",
+        "theirs, our run is not theirs, and our rates are no evidence against theirs.",
     ]
     method = (
         "m = 300, each fit starts at random in the box, and ± is a binomial standard error. **The code:** data from "
@@ -133,4 +142,6 @@ def run(lab: Lab) -> Report:
     ]
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
     settings = {", ".join(key): row._asdict() for key, row in planned.items()}
-    return Report(settings, table, _claims(table), figure, method, [Table("Rejections", header, lines)], findings)
+    numbers = table | {"PGD's step over GD's": shorter}
+    tables = [Table("Rejections", header, lines)]
+    return Report(settings, numbers, _claims(table), figure, method, tables, findings)
