@@ -1,7 +1,6 @@
 """Reading tables: a clean one against `numpy.loadtxt`, and other spellings and a stray cell against a clean one."""
 
 import functools
-import logging
 import subprocess
 import sys
 import tempfile
@@ -82,7 +81,6 @@ def _others(folder: Path) -> Iterator[list[str]]:
 
 
 def main() -> None:
-    logging.getLogger("mmdparticles").setLevel(logging.ERROR)  # or each timed call would print its notes
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         table(

@@ -1,6 +1,7 @@
 """Run the benchmarks: all of them, or those that are named. The output is Markdown."""
 
 import importlib
+import logging
 import sys
 
 from common import machine
@@ -26,6 +27,7 @@ NAMES = [
 def main(names: list[str]) -> None:
     if unknown := set(names) - set(NAMES):
         sys.exit(f"Unknown benchmark {unknown.pop()}: choose from {', '.join(NAMES)}.")
+    logging.getLogger("mmdparticles").setLevel(logging.ERROR)  # or each call would print its notes
     print(machine())
     for name in names or NAMES:
         try:
