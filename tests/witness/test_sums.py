@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import mmdparticles as mp
 from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.summation import Summation
-from mmdparticles.witness.sums import grid, regions
+from mmdparticles.witness.sums import grid, regions, strips
 from mmdparticles.witness.sums.cloud import Cloud
 from mmdparticles.witness.sums.distances import Distances
 from mmdparticles.witness.sums.exact import exact_field
@@ -105,6 +105,14 @@ def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, mo
     assert relative_error(found, x, y, lengthscale, rows=slice(0, None, 20)) <= 1e-4
     assert sum(pairs) < 0.1 * len(x) ** 2
     assert peak < 400e6
+
+
+def test_a_far_particle_does_not_have_a_crowd_sorted_in_vain(rng, monkeypatch):
+    x, y = rng.normal(size=(2, 60_000, 2))
+    x[0], sorted_sizes, sort = 1e6, [], strips._sort
+    monkeypatch.setattr(strips, "_sort", lambda points, *rest: sorted_sizes.append(len(points)) or sort(points, *rest))
+    found = mp.witness_gradient(x, y, 0.1, summation="auto")
+    assert relative_error(found, x, y, 0.1, rows=slice(50)) < 1e-4 and max(sorted_sizes, default=0) < 1000
 
 
 def test_the_targets_spreading_is_reused(rng, monkeypatch):

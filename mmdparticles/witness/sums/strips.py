@@ -17,9 +17,11 @@ from ..vector.profiles import GaussianProfile
 from ..vector.simd import ROWS, lanes_of
 from .bands import NEVER, NO_WEIGHTS, add_band, axes_for, new_sums, pack, tile_for, unpack
 from .cloud import Cloud, Field
+from .exact import exact_field
 
 _CELLS_IN_REACH = 8
 _SETUP, _POINT = 5e4, 40.0  # nanoseconds on two cores
+_MANY = 50_000  # points, from which on a sorting in vain is worth foreseeing
 _MOST_COST = 1e9  # so that Ctrl-C is not kept waiting
 
 
@@ -123,6 +125,14 @@ def _sorted(cloud: Cloud, far: bool, table: tuple[Any, ...], keep: bool) -> Any:
     return found
 
 
+def _close_pairs(at: Cloud, clouds: Sequence[Cloud], reach: float) -> float:
+    """About how many pairs lie well within `reach`, from a sample that costs far less than sorting them all."""
+    window, some = GaussianProfile(4 / reach**2), at.points[at.probes(256)].astype(float)
+    samples = (Cloud(cloud.points[cloud.probes(1021)].astype(float)) for cloud in clouds)
+    shares = (exact_field(window, some, [sample], gradient=False).densities[0] for sample in samples)
+    return len(at) * sum(len(cloud) * float(np.median(share)) for cloud, share in zip(clouds, shares, strict=True))
+
+
 def strip_field(
     profile: Any, at: Cloud, clouds: Sequence[Cloud], reach: float, pair_cost: float, budget: float, keep: bool = False
 ) -> Field | None:
@@ -137,6 +147,8 @@ def strip_field(
         width = reach
     pairs_allowed = (min(budget, _MOST_COST) - _SETUP - _POINT * (len(at) + sources)) / pair_cost
     if len(at) * sources * min(3 * reach / width, 1) * 2 * reach / length > pairs_allowed:  # even if evenly spread
+        return None
+    if len(at) > _MANY and _close_pairs(at, clouds, reach) > pairs_allowed:  # a far point makes a crowd look sparse
         return None
     strips = int(min(width / reach, 8 * math.sqrt(sources)))
     cells = int(min(_CELLS_IN_REACH * length / reach, 4 * sources // strips + 1))
