@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.text import Text
@@ -22,6 +23,16 @@ class Painter(NamedTuple):
     artist: Any
     paint: Callable[[int], Any]  # sets the artist to a frame
     moves: bool
+
+
+class _Image(AxesImage):
+    """An image of RGBA bytes. Resampling takes most of a frame's time, so one that already fits is drawn as it is."""
+
+    def make_image(self, renderer: Any, magnification: float = 1.0, unsampled: bool = False) -> Any:
+        pixels, place = np.asarray(self.get_array()), self.get_window_extent(renderer)
+        if magnification == 1 and not unsampled and np.allclose(place.size, pixels.shape[1::-1], rtol=0, atol=1):
+            return pixels, round(place.x0), round(place.y0), None
+        return super().make_image(renderer, magnification, unsampled)
 
 
 def write(artist: Text, text: str) -> None:
@@ -74,9 +85,8 @@ class Brush:
 
     def _image(self, layer: Layer, pixels: Moving, how: str) -> Painter:
         extent = layer.extent or (*self._panel.x.limits, *self._panel.y.limits)
-        image = self._axes.imshow(
-            [[0]], origin="lower", extent=extent, aspect=self._axes.get_aspect(), interpolation=how
-        )
+        image = self._axes.add_image(_Image(self._axes, origin="lower", extent=extent, interpolation=how))
+        image.set_clip_path(self._axes.patch)
         return Painter(image, lambda frame: image.set_data(pixels(frame)), layer.moves)
 
     def _marked_dots(self, layer: Layer) -> Painter:
@@ -102,7 +112,7 @@ class Brush:
     def _layer(self, layer: Layer) -> Painter:
         if layer.kind == "image":
             colours = palette(layer, self._theme)
-            return self._image(layer, lambda frame: colours[levels(layer, layer.at(frame))], "bilinear")
+            return self._image(layer, lambda frame: colours.take(levels(layer, layer.at(frame)), axis=0), "bilinear")
         if layer.kind == "area":
             shape = Polygon(np.zeros((1, 2)), color=self._theme[layer.colour], alpha=layer.alpha, linewidth=0)
             return Painter(self._axes.add_artist(shape), lambda f: shape.set_xy(self._seen(layer.at(f))), layer.moves)

@@ -45,7 +45,9 @@ def splat(layer: Layer, frame: int, panel: Panel, theme: Theme, zoom: float = 1.
     radius = layer.size * zoom + 0.15  # drawn dots bleed a little into the pixels around them
     amounts = np.ones(len(shares)) * (1 if fades is None else fades) * (1 if sizes is None else sizes**2)
     ink = _cover(shares, width, height, radius, amounts)
-    image = palette(layer, theme)[levels(layer, -np.expm1(-ink * (1 + ink / 2)))]  # lone dots add up, piles saturate
+    depth = ink.astype(np.float32)
+    opacity = 1 - np.exp(-depth * (1 + depth / 2))  # lone dots add up, and piles saturate
+    image = palette(layer, theme).take(levels(layer, opacity), axis=0)
     for channel, tint in enumerate([] if tints is None else tints.T):
         shade = _cover(shares, width, height, radius, amounts * tint)
         image[..., channel] = np.rint(255 * np.minimum(shade / np.maximum(ink, 1e-12), 1))
