@@ -60,30 +60,26 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
         fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fneg(whole))
         power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
         steps = builder.bitcast(rounded, block.integers)
+        exponent = builder.shl(steps, constant(block.integers, mantissa - bits))
+        scaled = _from_table(builder, block, steps, mantissa - bits) if bits else power
+        # Adding to the exponent's bits multiplies by a power of two.
+        result = builder.bitcast(builder.add(builder.bitcast(scaled, block.integers), exponent), block.vector)
         if bits:
-            result = _times_table(builder, block, power, steps, whole)
-        else:  # adding to the exponent's bits multiplies by a power of two
-            exponent = builder.shl(steps, constant(block.integers, mantissa))
-            result = builder.bitcast(builder.add(builder.bitcast(power, block.integers), exponent), block.vector)
+            result = builder.fmul(result, power)
         return builder.select(builder.fcmp_ordered(">", rounded, real(rounder + lowest)), result, real(0.0))
 
     return block(block, factor), rowwise(emit)
 
 
-def _times_table(builder: Any, block: Block, power: Any, steps: Any, whole: Any) -> Any:
-    """power · 2**whole, where `steps` counts the table's parts of an octave. The octaves are a scaling."""
-    kind, lanes = "pd" if block.dtype.bitwidth == 64 else "ps", block.width
-
-    def call(name: str, *arguments: Any) -> Any:
-        signature = ir.FunctionType(block.vector, [argument.type for argument in arguments])
-        function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.{name}.{kind}.512")
-        return builder.call(function, arguments)
-
-    low, high = (
-        ir.Constant(block.vector, half.tolist()) for half in np.split(np.exp2(np.arange(2 * lanes) / (2 * lanes)), 2)
-    )
-    base, every_lane, usual_rounding = call("vpermi2var", low, steps, high), ir.IntType(lanes)(-1), cgutils.int32_t(4)
-    return call("mask.scalef", builder.fmul(power, base), whole, power, every_lane, usual_rounding)
+def _from_table(builder: Any, block: Block, steps: Any, shift: int) -> Any:
+    """2**(j/n) for j = `steps` mod n, less the bits of j that a `shift` of the steps brings along."""
+    kind, real, whole = ("pd", np.float64, np.int64) if block.dtype.bitwidth == 64 else ("ps", np.float32, np.int32)
+    j = np.arange(2 * block.width, dtype=whole)
+    table = (np.exp2(j / len(j)).astype(real).view(whole) - (j << shift)).view(real)
+    low, high = (ir.Constant(block.vector, half.tolist()) for half in np.split(table, 2))
+    signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
+    permute = cgutils.get_or_insert_function(builder.module, signature, f"llvm.x86.avx512.vpermi2var.{kind}.512")
+    return builder.call(permute, [low, steps, high])
 
 
 def _by_lines(builder: Any, load: Callable[[int, int, int], Any]) -> list[Any]:
