@@ -74,7 +74,7 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
 def _from_table(builder: Any, block: Block, steps: Any, shift: int) -> Any:
     """2**(j/n) for j = `steps` mod n, less the bits of j that a `shift` of the steps brings along."""
     kind, real, whole = ("pd", np.float64, np.int64) if block.dtype.bitwidth == 64 else ("ps", np.float32, np.int32)
-    j = np.arange(2 * block.width, dtype=whole)
+    j: Any = np.arange(2 * block.width, dtype=whole)
     table = (np.exp2(j / len(j)).astype(real).view(whole) - (j << shift)).view(real)
     low, high = (ir.Constant(block.vector, half.tolist()) for half in np.split(table, 2))
     signature = ir.FunctionType(block.vector, [block.vector, block.integers, block.vector])
