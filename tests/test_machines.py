@@ -95,10 +95,11 @@ def test_a_full_disk_leaves_the_earlier_file(name, tmp_path):
 @posix
 def test_ctrl_c_keeps_the_run_and_the_earlier_file(tmp_path):
     script = """
-import sys
+import signal, sys
 from pathlib import Path
 from mmdparticles.cli.main import main
 from mmdparticles.descent.film import Film
+signal.signal(signal.SIGINT, signal.default_int_handler)  # tests that run in the background inherit its being ignored
 add = Film.add
 Film.add = lambda self, step, particles: (add(self, step, particles), step == 50 and Path("running").touch())
 sys.exit(main("flow moons --steps 10000000 -o a.gif -o a.csv".split()))
