@@ -11,8 +11,8 @@ from common import duration, fastest, race, table
 
 import mmdparticles as mp
 from mmdparticles.experiments import charts
-from mmdparticles.render.colours import SERIES
 from mmdparticles.render.output import save_scene
+from mmdparticles.render.picture.colours import SERIES
 from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.sums.cloud import Cloud
 from mmdparticles.witness.sums.exact import exact_field

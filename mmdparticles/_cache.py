@@ -16,7 +16,7 @@ def _say_once(note: str) -> None:
     log.warning(note)
 
 
-class _Checked(caching.CompileResultCacheImpl):
+class _WithDigest(caching.CompileResultCacheImpl):
     """Stores a digest with the machine code, which would crash the process if it were loaded damaged."""
 
     def reduce(self, result: Any) -> tuple[bytes, bytes]:
@@ -31,7 +31,7 @@ class _Checked(caching.CompileResultCacheImpl):
 
 
 class ForgivingCache(caching.FunctionCache):
-    _impl_class = _Checked
+    _impl_class = _WithDigest
 
     def load_overload(self, signature: Any, target_context: Any) -> Any:
         try:

@@ -12,7 +12,7 @@ import mmdparticles as mp
 from mmdparticles.descent.gauge import Gauge
 from mmdparticles.explorer.session import Session
 from mmdparticles.explorer.settings import PRESETS
-from mmdparticles.render.charts import kept_and_lost
+from mmdparticles.render.picture.charts import kept_and_lost
 from mmdparticles.witness.sums.cloud import Cloud
 
 ROOT = Path(__file__).parents[1]

@@ -17,9 +17,9 @@ from ..descent.track import Backdrop, Landscape, Track, with_gaps
 from ..inference.options import FitOptions, as_model
 from ..inference.showcase import free_mover, landscape, race, showcase_start, watched_mover
 from ..models.model import Model
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet

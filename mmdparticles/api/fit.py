@@ -23,9 +23,9 @@ from ..inference.search import Search, begin
 from ..inference.stages import FitState
 from ..inference.verdict import Verdict, own_noise_advice, verdict
 from ..models.model import Model
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage.archive import Record
 from ..storage.fits import intervals_from, intervals_record, options_from, options_record
 from ..storage.sheets import Sheet

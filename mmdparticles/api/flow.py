@@ -24,14 +24,14 @@ from ..descent.rescue import Rescue
 from ..descent.start import round_cloud, shaped_cloud
 from ..descent.track import Backdrop, Track
 from ..descent.workspace import Workspace
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
-from ..witness.gauge import Gauge
+from ..witness.estimates import Estimator
 from ..witness.kernels import Kernel
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
@@ -228,7 +228,7 @@ class Flow:
         workspace.announce()
         reported = reported_steps(self.steps, len(self._start) + len(workspace.cloud))
         film = Film(workspace.in_users_units(self._start), self.steps)
-        gauge = Gauge(workspace.target, Cloud(self._start), self.lengthscale)
+        gauge = Estimator(workspace.target, Cloud(self._start), self.lengthscale)
         recorder = Recorder(workspace, self.lengthscale, reported, film, gauge)
 
         def result(tracks: dict[str, Track], last: Tick) -> FlowRun:

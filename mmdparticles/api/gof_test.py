@@ -17,9 +17,9 @@ from ..inference.null import null_statistics
 from ..inference.options import FitOptions, as_model
 from ..inference.replicates import Replicates
 from ..models.model import Model
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from .fit import FitResult, fit_by

@@ -16,9 +16,9 @@ from ..descent.track import Backdrop, Rung, Track
 from ..inference.options import FitOptions
 from ..inference.showcase import free_mover, race, showcase_start
 from ..models.warp import Warp
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..descent.track import Backdrop, Track
-from ..render import views
-from ..render.colours import METHOD_NAMES
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.colours import METHOD_NAMES
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record

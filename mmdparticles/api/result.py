@@ -12,9 +12,9 @@ import numpy as np
 from .._files import check_output, replacing
 from ..data.points import Points
 from ..descent.track import Backdrop
-from ..render.look import Look
 from ..render.output import MOVIES, STILLS, notebook_html, require_a_still_for, save_scene
-from ..render.scene import Scene
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage import archive, sheets
 
 DATA = (".csv", ".npz")
@@ -116,7 +116,7 @@ class Result:
         Without it, the whole picture goes into a new pyplot figure.
         """
         look = Look.checked(**options)
-        from ..render.plotting import plot
+        from ..render.drawing.plotting import plot
 
         return plot(self._scene, look, ax, style_given=options.get("style") is not None)
 

@@ -11,9 +11,9 @@ import numpy as np
 from .._checks import listed, require_same_dimension
 from ..descent.gauge import mmd2_curve
 from ..descent.track import Backdrop
-from ..render import views
-from ..render.look import Look
-from ..render.scene import Scene
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from .fit import FitResult

@@ -7,7 +7,7 @@ from typing import Any
 from ..api.compare import Comparison
 from ..api.load import load
 from ..api.side_by_side import SideBySide, side_by_side
-from ..render.colours import METHOD_NAMES
+from ..render.picture.colours import METHOD_NAMES
 from . import options, reporting
 
 EXAMPLES = """\

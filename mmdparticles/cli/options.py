@@ -8,7 +8,7 @@ from typing import Any
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
-from ..render.look import LAYERS, OPTIONS, Look
+from ..render.picture.look import LAYERS, OPTIONS, Look
 from ..witness.kernels import KERNELS
 
 Parser = argparse.ArgumentParser

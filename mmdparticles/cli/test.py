@@ -2,7 +2,7 @@
 
 from ..api.gof_test import gof_test
 from ..api.result import STILL_FORMATS
-from ..render.views import require_no_particles
+from ..render.picture.views import require_no_particles
 from . import fitting, frequencies, options, reporting, workers
 
 EXAMPLES = """\

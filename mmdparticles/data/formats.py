@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._limits import limits
-from . import arrays, workbooks
-from .decoding import as_utf8, explained, unzipped
-from .delimited import from_text
 from .pictures import from_picture
-from .records import from_json
 from .request import Request
+from .tables import arrays, workbooks
+from .tables.decoding import as_utf8, explained, unzipped
+from .tables.delimited import from_text
+from .tables.records import from_json
 
 _AS_TABLE = "Export its numbers as .csv or .xlsx."
 _AS_PICTURE = "Save it as PNG or JPEG."

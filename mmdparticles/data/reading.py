@@ -14,17 +14,17 @@ from PIL import Image
 from .._checks import listed, log, one_of, whole
 from .._limits import limits
 from ..witness.mixture import GaussianMixture
-from .cells import Column
-from .closing import without_summary
-from .decoding import read_limited
 from .formats import read_file
 from .pictures import from_image
 from .points import Points
 from .request import Request
-from .selection import select
-from .separators import as_separator
 from .shapes import SHAPES, from_mixture, shape
-from .tables import Table, from_frame
+from .tables.cells import Column
+from .tables.closing import without_summary
+from .tables.decoding import read_limited
+from .tables.selection import select
+from .tables.separators import as_separator
+from .tables.table import Table, from_frame
 
 
 def _file_content(path: Path) -> bytes:

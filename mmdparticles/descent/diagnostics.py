@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..witness.gauge import Gauge, Reading, mean_square
+from ..witness.estimates import Estimator, Reading, mean_square
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, Witness
 
@@ -14,7 +14,7 @@ _TINY = 1e-300
 
 
 def report(
-    target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float, gauge: Gauge | None = None
+    target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float, gauge: Estimator | None = None
 ) -> dict[str, float]:
     """`witness` is at the current `lengthscale`; the theorems speak of the `final` one, which `gauge` estimates."""
     if lengthscale == final:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._progress import keeping
-from ..witness.gauge import Gauge
+from ..witness.estimates import Estimator
 from ..witness.target import Target
 from .diagnostics import as_columns, report
 from .driver import Step, Tick
@@ -47,7 +47,7 @@ class Recorder:
         final: float,
         reported: Container[int],
         film: Film | None = None,
-        gauge: Gauge | None = None,
+        gauge: Estimator | None = None,
     ) -> None:
         self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
         self._gauge = gauge
@@ -77,12 +77,12 @@ class Recorder:
         (step,) = tick.steps.values()
         return self._workspace.in_users_units(step.particles.points)
 
-    def _report(self, tick: Tick, target: Target, gauge: Gauge | None) -> None:
+    def _report(self, tick: Tick, target: Target, gauge: Estimator | None) -> None:
         self._entries[tick.iteration] = {
             name: self._entry(tick, step, target, gauge) for name, step in tick.steps.items()
         }
 
-    def _entry(self, tick: Tick, step: Step, target: Target, gauge: Gauge | None) -> _Entry:
+    def _entry(self, tick: Tick, step: Step, target: Target, gauge: Estimator | None) -> _Entry:
         scales, particles = self._workspace.scales, step.particles
         witness = step.witness if target is self._workspace.target else None
         witness = witness or target.witness_at(particles, tick.lengthscale)

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..descent.schedules import exponential, polynomial
-from ..render.colours import BLUE, GREEN, GREY, INK, PURPLE, VERMILION
-from ..render.scene import Axis, Layer, Panel, number, span
+from ..render.picture.colours import BLUE, GREEN, GREY, INK, PURPLE, VERMILION
+from ..render.picture.scene import Axis, Layer, Panel, number, span
 from . import charts
 from .cases import G_AND_K, LOTKA_VOLTERRA_AS_CODED, Case
 from .g_and_k import CASES, STARTS
-from .lab import CODE, NOT_RUN, TEXT, Claim, Lab, Report, Table, quartiles, typical, verdict
+from .lab import CODE, NOT_RUN, TEXT, Claim, Lab, Listing, Report, quartiles, typical, verdict
 from .trials import CLOSE, EXCESS, REACHED, paper_settings, step_decay, steps_to_get_close, told_steps, trial
 
 _FLOOR = 1e-3  # of the excess, on a logarithmic axis
@@ -135,10 +135,10 @@ def run(lab: Lab) -> Report:
             for key in found
         ]
         tables.append(
-            Table(f"{model}: excess at the last step", ["Sweep", "Setting", *map(str.capitalize, own)], lines)
+            Listing(f"{model}: excess at the last step", ["Sweep", "Setting", *map(str.capitalize, own)], lines)
         )
     speeds = [[*key, *map(told_steps, study.speed.values())] for key, study in studies.items()]
-    tables.append(Table(f"Steps to an excess of {CLOSE}", ["Model", "Set-up", *_COLOURS], speeds))
+    tables.append(Listing(f"Steps to an excess of {CLOSE}", ["Model", "Set-up", *_COLOURS], speeds))
     boxes = iter(charts.boxes(4, 3))
     panels = [
         _panel(next(boxes), f"{model}: excess", sweep, found, study.default)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..render.colours import BLUE, GREEN, ORANGE, PURPLE, VERMILION
-from ..render.scene import Axis, Box, Layer, Panel, Scene, grid_of, span
+from ..render.picture.colours import BLUE, GREEN, ORANGE, PURPLE, VERMILION
+from ..render.picture.scene import Axis, Box, Layer, Panel, Scene, grid_of, span
 
 COLOURS = {"GD": PURPLE, "NGD": GREEN, "PGD": VERMILION, "default": BLUE}
 _CELL = (380, 330)

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..descent.projection import natural_matrix
 from ..models.builtin import even_uniforms, normal_quantile
-from ..render.colours import GREY
-from ..render.scene import Box, Panel, number
+from ..render.picture.colours import GREY
+from ..render.picture.scene import Box, Panel, number
 from ..witness.kernels import GAUSSIAN
 from . import charts
 from .cases import G_AND_K, G_AND_K_AS_CODED, Case
-from .lab import CODE, TEXT, Claim, Lab, Report, Table, quartiles, typical, verdict
+from .lab import CODE, TEXT, Claim, Lab, Listing, Report, quartiles, typical, verdict
 from .trials import CLOSE, EXCESS, curve_steps, paper_settings, steps_to_get_close, told_steps, trial
 
 CASES = {CODE: G_AND_K_AS_CODED, TEXT: G_AND_K}
@@ -151,10 +151,10 @@ def run(lab: Lab) -> Report:
         for setup, found in slowest.items()
     ]
     tables = [
-        Table(
+        Listing(
             "The ends of the runs", ["Set-up", "Fit", "Excess", "In GD's time", f"Steps to an excess of {CLOSE}"], lines
         ),
-        Table(
+        Listing(
             "Steps that shrink the slowest error by a factor of e, near the truth",
             ["Set-up", "The tails' share of mean JᵀJ", "GD", "PGD"],
             why,

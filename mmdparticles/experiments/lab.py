@@ -12,7 +12,7 @@ import numpy as np
 from .. import __version__
 from ..inference.checkpoint import fingerprint
 from ..inference.replicates import replicate
-from ..render.scene import Scene, number
+from ..render.picture.scene import Scene, number
 
 HOLDS, FAILS, NO_VERDICT, NOT_RUN = "holds", "does not hold", "no verdict: the runs did not fit", "not run"
 CODE, TEXT = "the code", "the text"  # whose set-up
@@ -26,7 +26,7 @@ class Claim(NamedTuple):
     as_written: str  # the verdict under the text's
 
 
-class Table(NamedTuple):
+class Listing(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -38,7 +38,7 @@ class Report(NamedTuple):
     claims: list[Claim]
     figure: Scene
     method: str  # how it was run, for the claims page
-    tables: list[Table]
+    tables: list[Listing]
     findings: Sequence[str] = ()  # what explains the figures
 
 

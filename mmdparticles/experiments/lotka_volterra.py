@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..render.colours import ORANGE
-from ..render.scene import number
+from ..render.picture.colours import ORANGE
+from ..render.picture.scene import number
 from . import charts
 from .cases import LOTKA_VOLTERRA, LOTKA_VOLTERRA_AS_CODED, Case
-from .lab import CODE, TEXT, Claim, Lab, Report, Table, quartiles, typical, verdict
+from .lab import CODE, TEXT, Claim, Lab, Listing, Report, quartiles, typical, verdict
 from .trials import curve_steps, paper_settings, trial
 
 _SCENARIOS = {
@@ -128,5 +128,5 @@ def run(lab: Lab) -> Report:
         "runs": {", ".join(k): options for k, (_, options) in settings.items()},
     }
     return Report(
-        used, numbers, claims, figure, method, [Table("Error in %", ["Set-up", "Fit", *errors], rows)], findings
+        used, numbers, claims, figure, method, [Listing("Error in %", ["Set-up", "Fit", *errors], rows)], findings
     )

@@ -7,11 +7,11 @@ import numpy as np
 from ..api.flow import flow
 from ..data.shapes import shape
 from ..descent.schedules import exponential, polynomial
-from ..render.clouds import Stage
-from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
-from ..render.scene import Layer
+from ..render.picture.clouds import Stage
+from ..render.picture.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..render.picture.scene import Layer
 from . import charts
-from .lab import Claim, Lab, Report, Table, quartiles, typical, verdict
+from .lab import Claim, Lab, Listing, Report, quartiles, typical, verdict
 
 _COLOURS = {"fixed": PURPLE, "fixed, step 1.1": GREEN, "adaptive": VERMILION, "default": BLUE}
 _CODED = "fixed, step 1.1"
@@ -118,5 +118,5 @@ def run(lab: Lab) -> Report:
     )
     numbers["dominated share"] = quartiles(dominated)
     return Report(
-        {"seeds": seeds, "runs": settings}, numbers, claims, figure, method, [Table("Final MMD", header, lines)]
+        {"seeds": seeds, "runs": settings}, numbers, claims, figure, method, [Listing("Final MMD", header, lines)]
     )

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..descent.schedules import exponential, polynomial
-from ..render.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
-from ..render.scene import Axis, Layer, Panel, number
+from ..render.picture.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..render.picture.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
-from .lab import CODE, TEXT, Claim, Lab, Report, Table, verdict
+from .lab import CODE, TEXT, Claim, Lab, Listing, Report, verdict
 from .toggle_fits import one_test, step_lengths
 
 _NULL, _ALTERNATIVES = (50, 50), {CODE: (300, 20), TEXT: (20, 300)}  # the horizons of the data and of the model
@@ -143,5 +143,5 @@ def run(lab: Lab) -> Report:
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
     settings = {", ".join(key): row._asdict() for key, row in planned.items()}
     numbers = table | {"PGD's step over GD's": shorter}
-    tables = [Table("Rejections", header, lines)]
+    tables = [Listing("Rejections", header, lines)]
     return Report(settings, numbers, _claims(table), figure, method, tables, findings)

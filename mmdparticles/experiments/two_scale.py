@@ -6,12 +6,12 @@ import numpy as np
 
 from ..api.fit import fit
 from ..descent.schedules import exponential
-from ..render.charts import terraces
-from ..render.colours import INK, SKY
-from ..render.scene import Axis, Layer, Panel, number
+from ..render.picture.charts import terraces
+from ..render.picture.colours import INK, SKY
+from ..render.picture.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TWO_SCALE
-from .lab import Claim, Lab, Report, Table, verdict
+from .lab import Claim, Lab, Listing, Report, verdict
 
 _START, _STEPS = (4.0, 3.5), 650
 _FIXED: dict[str, Any] = {"lengthscale": 1.0, "anneal": False, "steps": _STEPS, "latents": 512}
@@ -80,8 +80,8 @@ def run(lab: Lab) -> Report:
     ]
     lines = [[name, *(f"{sigma:.2f}" for sigma in paths[name][-1]), number(losses[name][-1], 2)] for name in RUNS]
     tables = [
-        Table("The ends of the runs; the truth is (0.5, 3)", ["Run", "σ₁", "σ₂", "MMD²"], lines),
-        Table("Local minima", [f"ℓ = {at:g}" for at in minima], [list(map(str, minima.values()))]),
+        Listing("The ends of the runs; the truth is (0.5, 3)", ["Run", "σ₁", "σ₂", "MMD²"], lines),
+        Listing("Local minima", [f"ℓ = {at:g}" for at in minima], [list(map(str, minima.values()))]),
     ]
     also = "does too, so here it is the lengthscale that escapes" if reached["annealed GD, step 10"] else "does not"
     findings = [f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."] * bool(

@@ -19,8 +19,8 @@ from ..descent.schedules import Decay, annealing
 from ..descent.track import gap
 from ..inference.options import FitOptions
 from ..inference.showcase import free_mover, showcase_start, telling_lengthscale, watched_mover
-from ..render.clouds import Stage
-from ..render.fields import cell_centres
+from ..render.picture.clouds import Stage
+from ..render.picture.fields import cell_centres
 from ..witness.scales import reference_lengthscale
 from ..witness.sums.cloud import Cloud
 from .settings import DRAWING_VIEW, Settings
@@ -41,7 +41,7 @@ class Moment(NamedTuple):
     arrows: np.ndarray
 
 
-class Reading(NamedTuple):
+class CurvePoint(NamedTuple):
     """A point of the curves."""
 
     step: int
@@ -91,7 +91,7 @@ class LiveRun:
         self._gauge = Gauge(settings.kernel, self.workspace.target.source)
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
         self.moments: list[Moment] = []
-        self.readings: list[Reading] = []
+        self.readings: list[CurvePoint] = []
         self._past: deque[_Past] = deque(maxlen=_MOST_UNDONE)
         self._held = np.zeros(len(self.free.particles), bool)
         self.steer(settings)
@@ -173,7 +173,7 @@ class LiveRun:
             return  # the curves need no more, and a reading is a third of a frame's work
         projected, scales = self.tick.steps["model"], self.workspace.scales
         free, model = self.free.particles, projected.particles
-        reading = Reading(
+        reading = CurvePoint(
             self.step,
             measured_at,
             self._gauge.mmd2(free, measured_at) ** 0.5,

@@ -13,7 +13,7 @@ from typing import Any
 from aiohttp import WSMsgType, web
 
 from .._compile import one_core
-from ..render.page import asset
+from ..render.pages.page import asset
 from .session import Session
 from .settings import CHOICES, MOST_KNOTS, MOST_PARTICLES, MOST_UPLOAD, PRESETS, Settings
 

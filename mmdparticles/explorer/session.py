@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import as_points, one_of, whole
 from ..render.output import save_scene
-from ..render.page import as_json
+from ..render.pages.page import as_json
 from ..witness.kernels import KERNELS
 from .live import LiveRun
 from .script import python_for

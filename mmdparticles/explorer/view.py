@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..render import motion
-from ..render.charts import kept_and_lost
-from ..render.colours import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES, PALE
-from ..render.compose import key_panel
-from ..render.edges import outside
-from ..render.fields import heat_layers
-from ..render.scene import DOT, Axis, Box, Layer, Panel, Scene, Word, grid_of, number
-from .live import PANEL, LiveRun, Moment, Reading
+from ..render.picture import motion
+from ..render.picture.charts import kept_and_lost
+from ..render.picture.colours import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES, PALE
+from ..render.picture.compose import key_panel
+from ..render.picture.edges import outside
+from ..render.picture.fields import heat_layers
+from ..render.picture.scene import DOT, Axis, Box, Layer, Panel, Scene, Word, grid_of, number
+from .live import PANEL, CurvePoint, LiveRun, Moment
 
 SIDES = {"both": (0, 1), "free": (0,), "model": (1,)}
 
@@ -81,7 +81,7 @@ class LiveView:
         return panel
 
     def _charts(self, boxes: Sequence[Box], shown: Sequence[Moment]) -> list[Panel]:
-        latest, columns = self._run.readings[-1], Reading(*np.array(self._run.readings).T)
+        latest, columns = self._run.readings[-1], CurvePoint(*np.array(self._run.readings).T)
         steps, (free, model) = np.asarray(columns.step), self._colours
         across = Axis((0, 300 * 2 ** math.ceil(math.log2(max(steps[-1] / 300, 1)))), "step", whole=True)
         bare = across._replace(label="", ticked=False)

@@ -13,7 +13,7 @@ from .._limits import limits
 from ..witness.vector.elementary import exp2
 from ..witness.vector.profiles import LOG2_E
 from ..witness.vector.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
-from ..witness.vector.tables import Table, look_up, tabulate
+from ..witness.vector.tables import Piecewise, look_up, tabulate
 from .builtin import POSITIVE, BuiltIn
 from .model import Draw
 from .summary import Summary
@@ -22,7 +22,7 @@ _BLOCK = ROWS * REGISTER_BYTES // 8
 
 
 @functools.cache
-def _toggle_tables() -> tuple[Table, Table, Table]:
+def _toggle_tables() -> tuple[Piecewise, Piecewise, Piecewise]:
     """log x; −log Φ(x − 3); and the normal quantile whose upper tail holds exp(−x)."""
     from scipy.special import log_ndtr, ndtri_exp
 
@@ -37,7 +37,7 @@ def _toggle_tables() -> tuple[Table, Table, Table]:
 
 
 @compiled(inline="always")
-def _positive_normal(ratio: Any, exponential: Any, cut: Table, quantile: Table) -> Any:
+def _positive_normal(ratio: Any, exponential: Any, cut: Piecewise, quantile: Piecewise) -> Any:
     """A draw of N(ratio, 1) above zero by its inverse CDF, and the draw's derivative in `ratio`."""
     lost, lost_slope = look_up(cut, ratio + 3.0)
     deviation, slope = look_up(quantile, exponential + lost)

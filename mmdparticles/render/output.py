@@ -7,8 +7,8 @@ from pathlib import Path
 
 from .._checks import listed
 from .._files import replacing
-from .look import Look
-from .scene import Scene
+from .picture.look import Look
+from .picture.scene import Scene
 
 MOVIES, STILLS = (".gif", ".mp4"), (".png", ".svg", ".pdf")
 
@@ -21,7 +21,8 @@ def require_a_still_for(look: Look, paths: Sequence[Path]) -> None:
 
 
 def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> None:
-    from . import figure, movie, page
+    from .drawing import figure, movie
+    from .pages import page
 
     for path in paths:
         if path.suffix.lower() not in MOVIES:
@@ -40,7 +41,7 @@ def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> N
 
 
 def notebook_html(scene: Scene, text: str) -> str:
-    from . import page
+    from .pages import page
 
     style = f"width:100%;max-width:{scene.size[0]}px;aspect-ratio:{scene.size[0]}/{scene.size[1] + 70};border:0"
     frame = f'sandbox="allow-scripts" title="The run" style="{style}" srcdoc="{html.escape(page.player(scene))}"'

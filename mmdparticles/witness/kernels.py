@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import one_of, positive
 from .sums.blend import Blend
 from .vector import profiles
-from .vector.tables import Table, tabulate
+from .vector.tables import Piecewise, tabulate
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _matern_derivative(s: float, q: np.ndarray) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=16)
-def _matern_table(s: float) -> Table:
+def _matern_table(s: float) -> Piecewise:
     return tabulate(
         lambda q: _matern(s, np.sqrt(2 * s * q)), functools.partial(_matern_derivative, s), (-80, 18), bits=7
     )

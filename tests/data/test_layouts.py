@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import mmdparticles as mp
-from mmdparticles.data import blocks, delimited
 from mmdparticles.data.pairing import in_order_of
+from mmdparticles.data.tables import blocks, delimited
 
 ROWS = [[1.5, 10], [2.5, 14], [3.5, 19], [4.75, 22]]
 PLAIN = "1.5,10\n2.5,14\n3.5,19\n4.75,22\n"

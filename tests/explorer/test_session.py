@@ -11,7 +11,7 @@ from browser import serving
 from mmdparticles.explorer.script import python_for
 from mmdparticles.explorer.session import Session
 from mmdparticles.explorer.settings import CHOICES, MODELS, PRESETS
-from mmdparticles.render.colours import METHOD_COLOURS
+from mmdparticles.render.picture.colours import METHOD_COLOURS
 
 
 def test_only_its_own_page_is_answered():

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import mmdparticles as mp
-from mmdparticles.render import fonts
-from mmdparticles.render.look import LAYERS
+from mmdparticles.render.drawing import fonts
+from mmdparticles.render.picture.look import LAYERS
 
 STORED = Path(__file__).parents[1] / "stored"
 SMALL = {"size": (480, 300)}

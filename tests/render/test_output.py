@@ -9,7 +9,7 @@ import pytest
 from PIL import Image, ImageSequence
 
 import mmdparticles as mp
-from mmdparticles.render import painters
+from mmdparticles.render.drawing import painters
 
 HOSTILE = "</script><b>$x_1$"
 

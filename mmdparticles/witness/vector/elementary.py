@@ -102,7 +102,7 @@ def _by_pairs(builder: Any, load: Callable[[int, int, int], Any]) -> list[Any]:
 
 @intrinsic
 def piecewise(_: Any, coefficients: Any, lowest: Any, shift: Any, block: Any) -> Any:
-    """Value and derivative of a float64 piecewise polynomial; see `tables.Table` for the arguments."""
+    """Value and derivative of a float64 piecewise polynomial; see `tables.Piecewise` for the arguments."""
 
     def one_row(context: Any, builder: Any, values: Any, x: Any) -> tuple[Any, Any]:
         integers = Block(types.float64, 1)

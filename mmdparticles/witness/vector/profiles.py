@@ -49,7 +49,7 @@ class EnergyProfile(NamedTuple):
 
 
 class TabulatedProfile(NamedTuple):
-    """The scale, and then a `Table`'s fields: Numba's parallel loops take no nested tuples."""
+    """The scale, and then a `Piecewise`'s fields: Numba's parallel loops take no nested tuples."""
 
     scale: float
     coefficients: Any

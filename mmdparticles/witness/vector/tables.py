@@ -12,7 +12,7 @@ from .simd import aligned_zeros, where_above
 Function = Callable[[np.ndarray], np.ndarray]
 
 
-class Table(NamedTuple):
+class Piecewise(NamedTuple):
     """A function on [low, high], cut so that the leading bits of x name its piece."""
 
     coefficients: np.ndarray  # (pieces, 8), in powers of x minus the piece's left end
@@ -22,7 +22,7 @@ class Table(NamedTuple):
     high: float
 
 
-def tabulate(value: Function, derivative: Function, octaves: tuple[int, int], bits: int) -> Table:
+def tabulate(value: Function, derivative: Function, octaves: tuple[int, int], bits: int) -> Piecewise:
     """Cut each octave in ``2**octaves`` into ``2**bits`` pieces.
 
     The derivative is interpolated and the value is its integral, so both keep their relative accuracy.
@@ -37,11 +37,11 @@ def tabulate(value: Function, derivative: Function, octaves: tuple[int, int], bi
     coefficients = aligned_zeros((len(left), TABLE_WIDTH))
     coefficients[:, :1] = value(left)
     coefficients[:, 1:] = fitted / width**powers / (powers + 1)
-    return Table(coefficients, first, shift, float(edges[0]), float(edges[-2]))
+    return Piecewise(coefficients, first, shift, float(edges[0]), float(edges[-2]))
 
 
 @compiled(inline="always")
-def look_up(table: Table, x: Any) -> Any:
+def look_up(table: Piecewise, x: Any) -> Any:
     """Value and derivative at a block `x`, which is clamped to the table (NaN too)."""
     x = where_above(x, table.low, x, table.low)
     x = where_above(x, table.high, table.high, x)

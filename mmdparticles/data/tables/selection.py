@@ -1,0 +1,188 @@
+"""Which of a table's columns and rows become points."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._checks import listed
+from ..points import Points
+from .cells import Column, Fault, is_missing, is_word, readings
+from .table import Table
+
+_COUNTERS = {"rownames", "rowname", "row", "rowid", "rownumber", "index", "idx", "no", "nr", "obs", "unnamed0"}
+_IDENTIFIERS = {"id", "uuid", "identifier", "code", "zip", "zipcode", "postcode", "phone", "serial", "isbn"}
+# The same, run together with what they identify: SUBJID, userid, PATNO. Acid, lipid and paid are words.
+_JOINED_IDENTIFIER = re.compile(
+    r"(?!.*(?:ac|lip|hum|sol|gr|val|pa|flu|liqu|squ|rap|[^tf]o|cov|hybr|aph|pyram|morb|turb|orch|sa|res)id$)\w{2,}id"
+    r"|[puh]id|seqn|(?:subj(?:ect)?|pat(?:ient)?|participant|respondent|student|customer|record|case|sample|id)(?:no|nr|num)"
+)
+_DATES = {"date", "datum", "fecha", "timestamp", "datetime"}
+_CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "jahr": (1000, 2200), "month": (1, 12), "day": (1, 31)}
+_ADVICE = {
+    "could have a decimal or a thousands mark": 'Say which with --decimal "." or --decimal ",".',
+    "is infinite": "Empty that cell or remove the row.",
+}
+
+
+def _folded(text: Any) -> str:
+    return unicodedata.normalize("NFKC", str(text)).strip().casefold()
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]", "", _folded(name))
+
+
+def _is_calendar_date(values: np.ndarray) -> bool:
+    month, day = values // 100 % 100, values % 100
+    return bool(((values > 19e6) & (values < 21e6) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)).all())
+
+
+def _not_a_coordinate(column: Column, place: int) -> str | None:
+    """Why a column is left out by default, if it is."""
+    if column.values is None:
+        return "empty" if all(map(is_missing, column.cells[:2000])) else "text"
+    head = column.values[:2000]
+    head = head[np.isfinite(head)]
+    words = {*re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower())}
+    if words & _DATES:
+        return "a date"
+    if np.isnan(column.values).all() and not column.faults:
+        return "empty"
+    if not len(head) or (head != np.round(head)).any():
+        return None
+    is_varied = len(np.unique(head)) > min(10, len(head) - 1)
+    if words & _IDENTIFIERS or (_JOINED_IDENTIFIER.fullmatch(_key(column.name)) and (is_varied or head.min() > 99)):
+        return "an identifier"
+    low, high = _CALENDAR.get(_key(column.name), (1, 0))
+    if (low <= head.min() and head.max() <= high) or _is_calendar_date(head):
+        return "a date"
+    steps = np.diff(head)
+    counts = _key(column.name) in _COUNTERS or column.name == "#" or (place == 0 and not column.name)
+    if counts and len(np.unique(head)) == len(head):
+        return "a row counter"
+    leads = place == 0 and _key(column.name) not in ("x", "y", "z")
+    return "a row counter" if leads and len(head) > 3 and head[0] in (0, 1) and (steps == 1).all() else None
+
+
+def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
+    """A column by its exact name, by a looser spelling of it, or by its number from 1."""
+    name = str(wanted)
+    for same in (str, _folded, _key):
+        found = [c for c in table.columns if same(name) and same(c.name) == same(name)]
+        if len(found) > 1:
+            raise ValueError(f'{title} has {len(found)} columns called "{name}": give the number of one, from 1.')
+        if found:
+            return found[0]
+    if len(found := [c for c in table.columns if _key(name) in map(_key, c.aliases)]) == 1:
+        return found[0]
+    if name.isdecimal() and 1 <= int(name) <= len(table.columns):
+        return table.columns[int(name) - 1]
+    numeric = option == "--columns"
+    names = [c.name for p, c in enumerate(table.columns) if not (numeric and _not_a_coordinate(c, p))]
+    names = names or [column.name for column in table.columns]
+    hint = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
+    raise ValueError(
+        f'{title} has no column "{name}". Its {"numeric " * numeric}columns are {listed(names)}: '
+        f"try {option} {hint}{'' if numeric else '=VALUE'}."
+    )
+
+
+def _matching(table: Table, name: str, value: Any, title: str) -> np.ndarray:
+    column = _find(table, name, title, "--where")
+    if column.values is not None:
+        numbers = readings(str(value))[0]
+        rows = column.values == numbers.get(".", numbers.get(",", np.nan))
+    else:
+        wanted = {cell for cell in set(column.cells) if cell.strip() == str(value)}
+        wanted = wanted or {cell for cell in set(column.cells) if _folded(cell) == _folded(value)}
+        wanted |= {cell for cell in set(column.cells) if cell.strip() != cell and _folded(cell) == _folded(value)}
+        rows = np.array([cell in wanted for cell in column.cells], dtype=bool)
+    if not rows.any():
+        held = sorted(set(column.cells)) if column.values is None else (f"{v:g}" for v in np.unique(column.values))
+        raise ValueError(f'No row of {title} has {column.name} = "{value}". It holds {listed(held)}.')
+    return rows
+
+
+def _gaps(column: Column) -> np.ndarray:
+    """Where a numeric column is empty. A cell at fault is not: it must still be reported."""
+    gaps = np.isnan(np.asarray(column.values))
+    gaps[list(column.faults)] = False
+    return gaps
+
+
+def _too_empty(columns: dict[int, Column], rows: np.ndarray) -> dict[int, str]:
+    """The emptiest columns, as many as must go for half of the `rows` to be complete, and why."""
+    gaps = {place: gap for place, column in columns.items() if (gap := _gaps(column) & rows).any()}
+    if not gaps:
+        return {}
+    void = np.logical_and.reduce(list(gaps.values())) if len(gaps) == len(columns) else np.zeros_like(rows)
+    counts = {place: int((gap & ~void).sum()) for place, gap in gaps.items()}
+    total, fewest = int((rows & ~void).sum()), min(counts.get(place, 0) for place in columns)
+    lost, reasons = np.zeros_like(rows), {}
+    for place in sorted(gaps, key=counts.__getitem__):
+        if counts[place] > fewest and 2 * ((lost | gaps[place]) & ~void).sum() > total:
+            reasons[place] = f"empty in {counts[place]:,} of {total:,} rows"
+        else:
+            lost |= gaps[place]
+    return reasons
+
+
+def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str]) -> list[Column]:
+    reasons = [_not_a_coordinate(column, place) for place, column in enumerate(table.columns)]
+    if all(reasons):
+        never = ("text", "empty", "a row counter") if len(reasons) > 1 else ("text", "empty")
+        reasons = [reason if reason in never else None for reason in reasons]
+    usable = {place: column for place, column in enumerate(table.columns) if not reasons[place]}
+    for place, reason in _too_empty(usable, rows).items():
+        reasons[place] = reason
+    pairs = list(zip(table.columns, reasons, strict=True))
+    chosen = [column for column, reason in pairs if reason is None]
+    if not chosen:
+        found = listed(f"{column.name} ({why})" for column, why in pairs)
+        raise ValueError(f"{title} has no numeric column to use, only {found}. To insist on one, give --columns.")
+    left_out = [f"{c.name or 'an unnamed column'} ({why})" for c, why in pairs if why and (c.name or why != "empty")]
+    rest = f"; left out {listed(left_out)}. Choose others with --columns" if left_out else ""
+    notes.append(f"Using {listed(c.name or 'an unnamed column' for c in chosen)}{rest}.")
+    return chosen
+
+
+def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str) -> np.ndarray:
+    faults = column.faults
+    if column.values is None:
+        faults = {row: Fault(cell, "is not a number") for row, cell in enumerate(column.cells) if is_word(cell)}
+    for row, (cell, fault) in faults.items():
+        if rows[row]:
+            cell = cell.strip()[:60]
+            advice = _ADVICE.get(fault, "Mend or empty that cell, or choose other --columns.")
+            raise ValueError(f'{title}, line {table.lines[row]}, column {column.name}: "{cell}" {fault}. {advice}')
+    if column.values is None:
+        raise ValueError(f"{title} has no numbers in its column {column.name}: choose other --columns.")
+    return column.values
+
+
+def select(
+    table: Table, title: str, columns: Sequence[Any] | None, where: Mapping[str, Any], notes: list[str]
+) -> Points:
+    if not len(table.lines):
+        raise ValueError(f"{title} is empty: it has no rows of data.")
+    named = [_find(table, name, title, "--columns") for name in columns or ()]
+    rows = np.ones(len(table.lines), dtype=bool)
+    for name, value in where.items():
+        rows &= _matching(table, name, value, title)
+    chosen = named or _default_columns(table, rows, title, notes)
+    values = np.column_stack([_require_numbers(column, rows, table, title) for column in chosen])
+    complete = rows.copy()
+    for coordinate in values.T:
+        complete &= ~np.isnan(coordinate)
+    if not complete.any():
+        cause = "has a value in every chosen column" if rows.any() else "meets all of --where"
+        raise ValueError(f"No row of {title} {cause}: choose fewer.")
+    if dropped := int(rows.sum() - complete.sum()):
+        notes.append(f"Dropped {dropped:,} row{'s' * (dropped > 1)} with missing values; {complete.sum():,} remain.")
+    names = tuple(column.name or f"column {place + 1}" for place, column in enumerate(chosen))
+    title += "".join(f", {value}" for value in where.values())
+    return Points(values if complete.all() else values[complete], None, names, title, tuple(notes))

@@ -1,0 +1,136 @@
+"""From rows of cells, or a DataFrame, to named columns."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import listed
+from ..request import Request
+from .cells import Column, decimal_mark, of_numbers, of_objects, parse
+from .layout import Layout, find_layout
+from .separators import ALIGNED, COMMENT, SPACES, Row, is_blank, is_comment
+
+HEAD_LINES = 200  # in which the layout is looked for
+LAST_ROWS = 12  # in which totals are looked for
+_UNNAMED_ROWS = (SPACES, ALIGNED, "\t")  # with these separators, R and pandas give their row names no heading
+
+
+class Table(NamedTuple):
+    columns: list[Column]
+    lines: Any  # each row's line in the file
+    last_rows: Sequence[list[str]] = ()  # their cells, in a table that somebody may have written totals under
+
+
+class Body(NamedTuple):
+    """Rows of data, all of one width."""
+
+    rows: list[list[str]]
+    lines: list[int]
+    short: list[int]  # the lines that had too few cells
+
+    def column(self, place: int) -> list[str]:
+        return [cells[place] for cells in self.rows]
+
+
+def _names(layout: Layout, separator: str) -> list[Column]:
+    header = [[unicodedata.normalize("NFC", cell).strip() for cell in row] for row in layout.header]
+    if header and len(header[0]) == layout.width - 1 and separator in _UNNAMED_ROWS:
+        header = [["", *row] for row in header]
+    width = max(layout.width, len(header[0]) if header else 0)
+    columns = []
+    for place in range(width):
+        name, *aliases = [row[place] if place < len(row) else None for row in header] or [f"column {place + 1}"]
+        name = re.sub(r"^'(?=[=+\-@])", "", name) if name is not None else "\0"
+        columns.append(Column(name, aliases=tuple(filter(None, aliases))))
+    columns = [column for column in columns if column.name != "\0"]
+    if separator in (SPACES, ALIGNED) and len(columns) > layout.width:
+        for place, column in enumerate(columns):  # names with spaces in them cannot be told apart
+            column.name = f"column {place + 1}"
+    return columns
+
+
+def _ragged(title: str, line: int, found: int, expected: int, separator: str) -> ValueError:
+    advice = {
+        ",": "If its numbers hold commas, put them in quotes or save the file with semicolons.",
+        SPACES: "Write NA for a missing value, and put quotes around text with spaces.",
+    }.get(SPACES if separator == ALIGNED else separator, "Mend or remove that line.")
+    return ValueError(
+        f"{title}, line {line}: found {found} cells where the table has {expected}. {advice} "
+        "If the table starts further down or is parted otherwise, give --skip or --separator."
+    )
+
+
+def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> Body:
+    width, body = len(_names(layout, separator)), Body([], [], [])
+    for line, cells in rows:
+        if line < layout.first_line or is_blank(cells) or is_comment(cells, layout.width):
+            continue
+        if len(cells) != width:
+            too_few = len(cells) < min(width, layout.width)
+            too_many = not is_blank(cells[width:]) and not COMMENT.match(cells[width])
+            if too_many or (too_few and separator in (SPACES, ALIGNED)):
+                raise _ragged(title, line, len(cells), width, separator)
+            body.short.extend([line] * too_few)
+            # Nothing says which of a short row's cells are the missing ones.
+            cells = [""] * width if too_few else (cells + [""] * width)[:width]
+        body.lines.append(line)
+        body.rows.append(cells)
+    return body
+
+
+def note_short_rows(lines: Sequence[int], notes: list[str]) -> None:
+    if lines:
+        notes.append(f"Too few cells on line{'s' * (len(lines) > 1)} {listed(lines, most=5)}: counted as missing.")
+
+
+def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: Request) -> Table:
+    body, named = body_of(rows, layout, separator, request.title), _names(layout, separator)
+    note_short_rows(body.short, request.notes)
+    by_column = [body.column(place) for place in range(len(named))]
+    mark = request.decimal or decimal_mark(by_column, separator)
+    columns = [parse(c.name, cells, mark, bool(request.decimal)) for c, cells in zip(named, by_column, strict=True)]
+    for column, heading in zip(columns, named, strict=True):
+        column.aliases = heading.aliases
+    return Table(columns, body.lines, body.rows[-LAST_ROWS:])
+
+
+def layout_of(head: Sequence[Row], preamble: int, separator: str, request: Request) -> Layout:
+    """The layout of the first rows, which come after `preamble` lines that were found not to be the table."""
+    layout = find_layout(head, request.header)
+    if layout is None:
+        found = "is empty" if all(is_blank(cells) for _, cells in head) else "has no rows of numbers"
+        below = f" below line {request.skip}" if request.skip else ""
+        way_out = "" if found == "is empty" else " If there is one, say where and how with --skip and --separator."
+        raise ValueError(
+            f"{request.title} {found}{below}: a table needs at least one numeric column, with a point per row.{way_out}"
+        )
+    if layout.header and len(layout.header[0]) == 1 < layout.width and separator not in _UNNAMED_ROWS:
+        titles = [line for line, cells in head if cells is layout.header[0]]
+        layout = layout._replace(header=[], skipped=layout.skipped + titles)
+    start = f"The data start on line {layout.first_line}"
+    if preamble:
+        request.notes.append(f"{start}, below other text with numbers; to start elsewhere, give --skip.")
+    elif layout.skipped:
+        quoted = (f'{line} ("{" ".join(cells).strip()[:30]}")' for line, cells in head if line in layout.skipped)
+        request.notes.append(f"{start}; skipped line {listed(quoted, most=3)}.")
+    if layout.assumed:
+        request.notes.append(layout.assumed)
+    return layout
+
+
+def from_frame(frame: Any) -> Table:
+    """The columns of a pandas or polars DataFrame."""
+    columns = []
+    for place, name in enumerate(frame.columns):
+        series = frame.iloc[:, place] if hasattr(frame, "iloc") else frame[name]
+        values = np.asarray(series)
+        if values.dtype.kind in "iuf" and str(series.dtype) != "category":
+            columns.append(of_numbers(str(name), values))
+        elif str(series.dtype).lower() in ("object", "str", "string"):
+            columns.append(of_objects(str(name), values.tolist()))
+        else:
+            columns.append(Column(str(name), list(map(str, values))))
+    return Table(columns, range(1, len(frame) + 1))

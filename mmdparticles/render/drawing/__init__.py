@@ -1,0 +1,1 @@
+"""A scene drawn with matplotlib: stills, movies, and the user's own axes."""

@@ -1,0 +1,97 @@
+"""A still on the user's own matplotlib axes, or in a new pyplot figure."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..picture.colours import FAINT, GREY, INK
+from ..picture.look import Look
+from ..picture.scene import Layer, Panel, Scene, plain
+from ..picture.theme import Theme, themed
+from .figure import DPI, build, styled, zoom_of
+from .painters import Brush, add_legend, write
+
+
+def _in_a_new_figure(scene: Scene) -> Any:
+    from matplotlib import pyplot
+
+    figure = pyplot.figure()
+    with styled(scene.theme):
+        figure.set(facecolor=scene.theme.paper, layout_engine="none")
+        build(figure, scene, zoom_of(scene, 1), scatter=True)
+    axes = figure.axes[: max(scene.clouds, 1)]
+    return axes[0] if len(axes) == 1 else np.array(axes)
+
+
+def _checked_axes(ax: Any) -> list[Axes]:
+    given = list(np.ravel(np.array(ax, object)))
+    if not given or not all(isinstance(axes, Axes) and axes.name == "rectilinear" for axes in given):
+        raise ValueError(
+            f"ax must be plain matplotlib axes, or several, as plt.subplots gives them, not {ax!r}. "
+            "Three columns too are drawn on plain axes, through a camera of our own."
+        )
+    return given
+
+
+def _dress(axes: Axes, theme: Theme) -> None:
+    """A style that the user asked for goes on these axes alone."""
+    axes.set_facecolor(theme.panel)
+    axes.spines[:].set_color(theme[FAINT])
+    if themed({}, axes.figure.get_facecolor(), "none", INK).dark == theme.dark:  # or the type would be lost on it
+        axes.tick_params(color=theme[FAINT], labelcolor=theme[GREY])
+        for text in (axes.title, axes.xaxis.label, axes.yaxis.label):
+            text.set_color(theme[INK])
+
+
+def _draw(axes: Axes, panel: Panel, title: str, key: list[Layer], theme: Theme) -> None:
+    Brush(axes, panel, theme, 2 * axes.figure.dpi / DPI, scatter=True).painters()
+    if panel.aspect is not None:
+        axes.set_aspect(panel.aspect)
+    for side, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
+        if axis.label:
+            side.set_label_text(" ")
+            write(side.label, plain(axis.label))
+        if not axis.ticked:
+            side.set_tick_params(which="both", size=0, label1On=False)
+    if not panel.framed:
+        axes.spines[:].set_visible(False)
+    if title:
+        write(axes.set_title(" "), title)
+    add_legend(axes, key or panel.layers, theme, loc="upper left", fontsize="small", facecolor=theme.panel)
+
+
+def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: bool) -> Any:
+    look = dataclasses.replace(look, still=True)
+    if ax is None:
+        return _in_a_new_figure(scene_for(look))
+    given = _checked_axes(ax)
+    first = given[0]
+    theme = (
+        look.theme
+        if style_given
+        else themed({}, first.figure.get_facecolor(), first.get_facecolor(), matplotlib.rcParams["text.color"])
+    )
+    width, height = (float(side * DPI / first.figure.dpi) for side in first.bbox.size)
+    scene = scene_for(dataclasses.replace(look, theme=theme, size=None, panel=(max(width, 20), max(height, 20))))
+    panels = [panel for panel in scene.panels if panel.box[3] > 1]  # all but the legend's
+    if not max(scene.clouds, 1) <= len(given) <= len(panels):
+        counts = f"{max(scene.clouds, 1)} axes" + f", or up to {len(panels)} with its curves" * (
+            len(panels) > max(scene.clouds, 1)
+        )
+        raise ValueError(
+            f"This picture takes {counts}, not {len(given)}. Leave out ax for a figure of its own; "
+            'one method of a comparison draws alone as comparison["pgd"].plot(ax).'
+        )
+    key = scene.panels[-1].layers if len(panels) < len(scene.panels) else []
+    for place, (axes, panel) in enumerate(zip(given, panels, strict=False)):
+        if style_given:
+            _dress(axes, theme)
+        title = plain(str(panel.title))
+        if place == 0 and (look.title or not title):
+            title = ": ".join(filter(None, [plain(scene.title, 200 if look.title else int(width / 6.5)), title]))
+        _draw(axes, panel, title, key * (place == 0), theme)
+    return ax

@@ -1,0 +1,1 @@
+"""A scene sent to a page, where `web/view.js` draws it."""

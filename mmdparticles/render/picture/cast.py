@@ -1,0 +1,145 @@
+"""One track in one panel, layer by layer."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...descent.track import Track
+from ...witness.sums.cloud import Cloud
+from . import fields, motion
+from .camera import TurningCamera
+from .clouds import Stage
+from .colours import GREY, INK, ORANGE, PALE
+from .edges import outside
+from .look import Look
+from .scene import TRAIL_FRAMES, Box, Layer, Moving, Panel, Word
+from .timeline import Timeline
+
+_MOST_TRAILED = 20_000
+
+
+class Cast(NamedTuple):
+    """A track's part in a picture."""
+
+    track: Track
+    name: str  # the panel's title
+    colour: str
+    usual: frozenset[str]  # its layers, unless the user chooses them
+    twins: Track | None = None  # the free flow from the same particles
+    keys: tuple[str, str] = ("target", "particles")  # what the legend calls these
+    target_colour: str = ORANGE  # grey where the particles have colours that orange would blur
+    lacks: frozenset[str] = frozenset()  # layers that it goes without, even if they are asked for
+
+
+def is_stipple(track: Track) -> bool:
+    """Whether the dots are so many that they are the picture, and stand alone."""
+    return track.backdrop.target.kind == "picture" and track.frames.shape[1] > 10_000
+
+
+class Performance:
+    """A cast on a stage, along a timeline."""
+
+    def __init__(self, cast: Cast, stage: Stage, timeline: Timeline, look: Look, tints: Moving | None) -> None:
+        self._cast, self._stage, self._timeline, self._look, self._tints = cast, stage, timeline, look, tints
+        track = self._track = cast.track
+        self._wanted = (look.layers or cast.usual) - cast.lacks
+        self._cloud = timeline.follow(track, track.frames)
+        self._weights = None if track.weights is None else timeline.follow(track, track.weights)
+        self.lengthscale = timeline.value(track, track.history["lengthscale"])
+        self._colour = look.colour if isinstance(look.colour, str) and tints is None else cast.colour
+        self._target_colour = cast.target_colour if look.colour is None else PALE
+
+    def _working_cloud(self, frame: int) -> Cloud:
+        return Cloud(self._cloud(frame) / self._track.backdrop.scales, self._weights(frame) if self._weights else None)
+
+    def _particles(self) -> list[Layer]:
+        stage, track, count = self._stage, self._track, self._track.frames.shape[1]
+        label = self._cast.keys[1] * (self._tints is None)
+        layers = stage.cloud_layers(self._cloud, self._colour, label, self._tints, self._weights)
+        dots = layers[-1]
+        if is_stipple(track):
+            dots.size = stage.stipple_radius(count) * (1.25 if self._tints else 1.0)
+        if "arrows" in self._wanted and stage.dimension > 1:
+            dots.alpha = 0.7
+        return layers
+
+    def _trails(self, frame: int) -> list[Layer]:
+        """Tails in an animation. A still that asks for them by name gets the whole paths."""
+        stage, track, colour = self._stage, self._track, GREY if self._tints else self._colour
+        if self._look.still:
+            back = TRAIL_FRAMES if self._look.layers is None else None
+            return [motion.path_layer(stage, track, int(self._timeline.row(track, frame)), back, colour)]
+        if stage.camera.turns:
+            return [motion.tail_layer(stage, self._cloud, colour)]
+        tails = stage.dots(self._cloud, colour)
+        return [dataclasses.replace(tails, kind="trails", marks=None)]
+
+    def _ties(self, twins: Track) -> list[Layer]:
+        rows = motion.spread_out(
+            twins.frames[0], 4 if self._stage.dimension == 1 else 6 if "arrows" in self._wanted else 12
+        )
+        return motion.tie_layers(self._stage, self._cloud, self._timeline.follow(twins, twins.frames), rows)
+
+    def _arrows(self) -> list[Layer]:
+        track = self._track
+        if track.arrows is not None:
+            arrows = self._timeline.follow(track, np.stack(track.arrows, 1))
+            return motion.arrow_layers(self._stage, arrows, motion.spread_out(track.arrows.starts[-1]))
+        wanted = fields.wanted_motion(track.backdrop, self._working_cloud, self.lengthscale)
+        return motion.arrow_layers(self._stage, functools.lru_cache(2)(wanted))
+
+    def _layers(self, target: Callable[[], Layer], frame: int) -> list[Layer]:
+        stage, wanted, track, twins = self._stage, self._wanted, self._track, self._cast.twins
+        layers = []
+        if "witness" in wanted:
+            layers += fields.witness_layers(stage, track.backdrop, self._working_cloud, self.lengthscale)
+        if "axes" in wanted and isinstance(stage.camera, TurningCamera):
+            layers.append(stage.camera.box())
+        if "target" in wanted:
+            layers.append(dataclasses.replace(target(), label=self._cast.keys[0], colour=self._target_colour))
+        trailed = self._look.layers or (stage.dimension > 1 and track.frames.shape[1] <= _MOST_TRAILED)
+        if "trails" in wanted and twins is None and trailed:
+            layers += self._trails(frame)
+        if "particles" in wanted:
+            layers += self._particles()
+        if "trails" in wanted and twins is not None:
+            layers += self._ties(twins)
+        if "lengthscale" in wanted:
+            unit = np.linalg.norm(track.backdrop.scales[:, None] * stage.camera.basis(0), axis=0)
+            layers += stage.lengthscale_layers(self.lengthscale, self._cloud, unit)
+        return layers + (self._arrows() if "arrows" in wanted else [])
+
+    def _words(self, corner: str) -> Callable[[int], list[Word]]:
+        stage, wanted, target = self._stage, self._wanted, self._track.backdrop.target
+        fixed = motion.velocity_words(stage) if "arrows" in wanted and stage.dimension == 1 else []
+        fixed += [Word(1 - 6 / stage.shape[0], 1 - 11 / stage.shape[1], corner, INK, "right")] * bool(corner)
+
+        @functools.lru_cache(1)
+        def about_the_target(frame: int) -> list[Word]:
+            words = list(fixed)
+            if "axes" in wanted and isinstance(stage.camera, TurningCamera):
+                for place, name, colour in stage.camera.axis_names(frame):
+                    across, up = stage.shares(place[None])[0].clip(0.04, 0.96)
+                    words.append(Word(across, up, name, colour, "right" if across < 0.42 else "center"))
+            if "target" in wanted:
+                name = f"of the {self._cast.keys[0]}"
+                words += outside(stage, stage.placed(target.values, frame), GREY, name, words)
+            return words
+
+        def words(frame: int) -> list[Word]:
+            found = about_the_target(frame * stage.camera.turns)
+            if "particles" not in wanted:
+                return found
+            colour = GREY if self._tints else self._colour
+            return found + outside(stage, stage.placed(self._cloud(frame), frame), colour, taken=found)
+
+        return words
+
+    def panel(self, box: Box, target: Callable[[], Layer], frame: int, corner: str) -> Panel:
+        """`frame` is the one that a still will show, and `corner` a label to go inside the panel."""
+        panel = self._stage.panel(box, self._layers(target, frame), labelled="axes" in self._wanted)
+        panel.words, panel.framed = self._words(corner), "axes" in self._wanted and not self._stage.camera.turns
+        return panel

@@ -1,0 +1,153 @@
+"""The charts that stand beside the particles."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...descent.track import Landscape, Rung, Track
+from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, SKY, VERMILION
+from .compose import Chart
+from .motion import KEPT, LOST
+from .scene import Axis, Box, Layer, Panel, Word, number, plain, span
+from .timeline import Series, Timeline
+
+_MOST_PATHS = 7
+
+
+def _column(track: Track, key: str) -> Series:
+    return Series(track.history["iteration"], track.history[key], METHOD_COLOURS[track.method])
+
+
+def mmd(track: Track, colour: str | None = None) -> Series:
+    return Series(track.history["iteration"], np.sqrt(track.history["mmd2"]), colour or METHOD_COLOURS[track.method])
+
+
+def mmd_chart(series: Sequence[Series], title: str = "MMD at the final ℓ") -> Chart:
+    return Chart(title, "MMD", lambda timeline: timeline.chart(series))
+
+
+def lengthscale_chart(track: Track) -> Chart:
+    series = _column(track, "lengthscale")._replace(colour=INK)
+    return Chart("Lengthscale ℓ", "ℓ", lambda timeline: timeline.chart([series]))
+
+
+def gap_chart(tracks: Sequence[Track]) -> Chart:
+    return Chart("Gap to the free twins", "Gap", lambda line: line.chart([_column(t, "gap") for t in tracks], False))
+
+
+def residual_chart(tracks: Sequence[Track]) -> Chart:
+    series = [_column(track, "residual") for track in tracks]
+    return Chart("R: the share that is lost", "R", lambda timeline: timeline.chart(series, False, (-0.04, 1.04)))
+
+
+def kept_and_lost(wanted: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their root mean squares. Over the cloud they are at right angles, so that kept² + lost² = wanted²."""
+    return wanted * np.sqrt(1 - residual**2), wanted * residual
+
+
+def kept_and_lost_chart(track: Track) -> Chart:
+    steps, wanted = track.history["iteration"], track.history["gradient_norm"]
+    kept, lost = kept_and_lost(wanted, track.history["residual"])
+    series = [Series(steps, kept, KEPT), Series(steps, lost, LOST, "dashes")]
+    limits = span([np.maximum(np.r_[kept, lost], 1e-5 * wanted.max())], True, 0.08)
+    return Chart("PGD's ‖∇f‖: kept and lost", "Kept, lost", lambda timeline: timeline.chart(series, True, limits))
+
+
+def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
+    """The first few, each with its value at the frame that is shown."""
+
+    def chart(place: int) -> Chart:
+        values = track.history["theta"][:, place]
+
+        def panel(timeline: Timeline) -> Panel:
+            made = timeline.chart([Series(track.history["iteration"], values, VERMILION)], log=False)
+            now = timeline.value(track, values)
+
+            def title(frame: int) -> str:
+                width = made.box[2]
+                return f"{plain(names[place], max(int(width / 7.2) - 8, 4))} = {number(now(frame), 3 + (width > 170))}"
+
+            made.title = title
+            return made
+
+        return Chart(names[place], names[place], panel)
+
+    return list(map(chart, range(3 if len(names) > 50 else min(len(names), _MOST_PATHS))))
+
+
+def terraces(heights: np.ndarray) -> np.ndarray:
+    """A loss surface as an image of contour bands, strongest where the loss is least."""
+    from scipy.ndimage import zoom
+
+    finite = np.isfinite(heights)
+    filled = np.where(finite, heights, heights[finite].max(initial=0))
+    heights = zoom(filled, 200 / len(heights), order=3, mode="nearest")
+    depth = ((heights - heights.min()) / (np.ptp(heights) or 1)) ** 0.4
+    return 1 - np.floor(depth * 11.99) / 11
+
+
+def landscape_chart(landscape: Landscape, tracks: Sequence[Track], names: Sequence[str]) -> Chart:
+    def panel(timeline: Timeline) -> Panel:
+        images = [terraces(heights) for heights in landscape.mmd2]
+        lengthscale = timeline.value(tracks[0], tracks[0].history["lengthscale"])
+
+        def image(frame: int) -> np.ndarray:
+            return images[np.abs(np.log(landscape.lengthscales / lengthscale(frame))).argmin()]
+
+        layers = [Layer("image", image, SKY, alpha=0.8)]
+        for track in tracks:
+            layers += timeline.trace(track.iterations, track.history["theta"], METHOD_COLOURS[track.method])
+        x, y = (Axis((low, high), name) for (low, high), name in zip(landscape.region, names, strict=True))
+        return Panel((0, 0, 0, 0), x, y, layers)
+
+    return Chart("Loss at this ℓ (blue is low)", "Loss", panel)
+
+
+def ladder_chart(rungs: Sequence[Rung]) -> Chart:
+    """Each rung's gap, averaged over the run so far, against its number of parameters."""
+    rungs = sorted(rungs, key=lambda rung: rung.parameters)
+    parameters = np.array([rung.parameters for rung in rungs], float)
+
+    def panel(timeline: Timeline) -> Panel:
+        def curve(method: str) -> list[Layer]:
+            tracks = [rung.tracks[method] for rung in rungs]
+            means = [timeline.value(t, t.history["gap"].cumsum() / np.arange(1, len(t.iterations) + 1)) for t in tracks]
+
+            def points(frame: int) -> np.ndarray:
+                return np.column_stack([parameters, [mean(frame) for mean in means]])
+
+            return [
+                Layer("line", points, METHOD_COLOURS[method], size=2.2),
+                Layer("dots", points, METHOD_COLOURS[method], size=4),
+            ]
+
+        layers = curve("gd") + curve("pgd")
+        top = max(layer.at(frame)[:, 1].max() for layer in layers[::2] for frame in range(len(timeline))) or 1.0
+        x = Axis(span([parameters], True, 0.08), "parameters", log=True)
+        made = Panel((0, 0, 0, 0), x, Axis((-0.04 * top, 1.18 * top)), layers)
+
+        def words(frame: int) -> list[Word]:
+            gd, pgd = (float(made.y.share(layer.at(frame)[-1, 1])) + 16 / made.box[3] for layer in layers[::2])
+            heights = {"gd": max(gd, pgd + 16 / made.box[3]), "pgd": pgd}
+            return [Word(0.97, up, METHOD_NAMES[m], METHOD_COLOURS[m], "right") for m, up in heights.items()]
+
+        made.words = words
+        return made
+
+    return Chart("Mean gap to the free twins", "Mean gap", panel)
+
+
+def null_panel(box: Box, null: np.ndarray, statistic: float) -> Panel:
+    log = statistic > 8 * null.max() > 0
+    x = Axis(span([null, np.array([statistic])], log, 0.08), "m × least MMD²", log)
+    shares = np.linspace(0, 1, 41)
+    edges = np.geomspace(*x.limits, 41) if log else x.limits[0] + shares * np.ptp(x.limits)
+    counts = np.histogram(null, edges)[0]
+    outline = np.column_stack([np.repeat(edges, 2), np.r_[0, np.repeat(counts, 2), 0]])
+    top, critical = 1.1 * counts.max(), np.quantile(null, 0.95, method="weibull")
+    layers = [
+        Layer("area", outline, BLUE, "data simulated from the fitted model", alpha=0.55),
+        Layer("dashes", np.array([[critical, 0], [critical, top]]), GREY, "their 95% point", 1.6),
+        Layer("line", np.array([[statistic, 0], [statistic, top]]), VERMILION, "the data", 3),
+    ]
+    return Panel(box, x, Axis((0, top), "replicates", whole=True), layers)

@@ -1,0 +1,173 @@
+"""How a target and a cloud appear in a panel: as densities on a line, or as dots in a camera's view."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...data.points import Points
+from ...witness.scales import representatives
+from .camera import Camera, camera_for
+from .colours import INK, ORANGE
+from .raster import blurred, deposit, dot_radius
+from .scene import Axis, Box, Layer, Marks, Moving, Panel, span
+
+_BINS = 400
+_STIPPLE_AREA = 112_000  # pixels of a picture, at which dots of the usual size close its shadows
+
+
+class Stage:
+    """A steady view of a target, with room for the `others` clouds unless they would dwarf it.
+
+    `view` gives its lowest and highest corner outright. On a line, `band` keeps the top free for velocities.
+    """
+
+    def __init__(
+        self,
+        target: Points,
+        scales: np.ndarray,
+        others: Sequence[np.ndarray],
+        shape: tuple[float, float],
+        view: np.ndarray | None = None,
+        *,
+        camera: Camera | None = None,
+        more_targets: Sequence[Points] = (),
+        band: bool = False,
+        tight: bool = False,
+    ) -> None:
+        self.target, self.scales, self.shape, self.dimension = target, scales, shape, target.shape[1]
+        self.camera = camera or camera_for(target, scales)
+        self.unit, targets = self.camera.unit, [target, *more_targets]
+        typical = [representatives(one.cloud(), 20_000) for one in targets]
+        corners = self._extent = _holding([self.camera.corners(points) for points in typical])
+        for cloud in others:
+            inner = np.quantile(self.camera.flat(cloud[:: 1 + len(cloud) // 5000]), [0.03, 0.97], axis=0)
+            both = _holding([corners, inner])
+            size, grown = (np.max(np.ptp(c, axis=0) / self.unit) for c in (self._extent, both))
+            corners = both if grown <= 3 * size or size == 0 else corners
+        if self.dimension == 1:
+            self.x = Axis(span([corners], margin=0.08), self.camera.labels[0])
+            middle = np.ptp(np.quantile(typical[0], [0.1, 0.9])) or np.ptp(self.x.limits) / 10
+            self._bandwidth = max(0.2 * middle * min(len(target), 2000) ** -0.2, np.ptp(self.x.limits) / 200)
+            self.peak = max(self.density(one.values, one.weights)[:, 1].max() for one in targets)
+            self.y = Axis((-0.16 * self.peak, (2.3 if band else 1.4) * self.peak), "density", ticked=False)
+        else:
+            self.x, self.y = self._plane(
+                corners if view is None else view,
+                1.0 if view is not None else 1.04 if tight or target.kind == "picture" else 1.14,
+            )
+        self.pixel = np.ptp([self.x.limits, self.y.limits], axis=1) / shape
+
+    def _plane(self, corners: np.ndarray, margin: float) -> list[Axis]:
+        """One scale for both axes, so that a lengthscale is a circle."""
+        per_pixel = margin * np.max(np.ptp(corners, axis=0) / self.unit / self.shape)
+        per_pixel = max(per_pixel, 1e-13 * np.abs(corners / self.unit).max()) or 0.01
+        middle, half = corners.mean(axis=0), per_pixel * self.unit * self.shape / 2
+        ticked = self.target.kind != "picture" and not self.camera.turns
+        return [
+            Axis((float(middle[k] - half[k]), float(middle[k] + half[k])), self.camera.labels[k], ticked=ticked)
+            for k in (0, 1)
+        ]
+
+    def placed(self, points: np.ndarray, frame: int = 0) -> np.ndarray:
+        """Where points are drawn; in one dimension, in a strip under the densities."""
+        if self.dimension > 1:
+            return self.camera.flat(points, frame)
+        rows = 0.15 + 0.7 * (np.arange(len(points)) * 0.6180339887 % 1)
+        return np.column_stack([points[:, 0], self.y.limits[0] * rows])
+
+    def shares(self, placed: np.ndarray) -> np.ndarray:
+        return np.column_stack([self.x.share(placed[:, 0]), self.y.share(placed[:, 1])])
+
+    def density(self, points: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        low, high = self.x.limits
+        shares = np.column_stack([self.x.share(points[:, 0]), np.full(len(points), 0.5)])
+        mass = deposit(shares, _BINS, 1, weights)[0] / (len(points) if weights is None else 1)
+        step = (high - low) / _BINS
+        return np.column_stack([low + step * (np.arange(_BINS) + 0.5), blurred(mass, self._bandwidth / step) / step])
+
+    def panel(self, box: Box, layers: list[Layer], title: str = "", labelled: bool = True) -> Panel:
+        x, y = (axis if labelled else axis._replace(label="", ticked=False) for axis in (self.x, self.y))
+        return Panel(box, x, y, layers, title, aspect=self.unit[0] / self.unit[1] if self.dimension > 1 else None)
+
+    def target_layer(self, label: str = "target", target: Points | None = None) -> Layer:
+        target = target or self.target
+        if self.dimension == 1:
+            curve = self.density(target.values, target.weights)
+            return Layer("area", np.vstack([curve[0] * [1, 0], curve, curve[-1] * [1, 0]]), ORANGE, label, alpha=0.45)
+        if self.camera.turns:
+            some = representatives(target.cloud(), 1200)
+            layer = self.dots(lambda _: some, ORANGE, label)
+            layer.size, layer.alpha = 1.5 * layer.size, 0.4
+            return layer
+        if target.weights is None and len(target) <= 700:
+            size = self.zoom * min(1.7 * dot_radius(len(target)), 5.5)
+            return Layer("dots", self.placed(target.values), ORANGE, label, size, alpha=0.55)
+        width, height = (max(round(side / 2), 1) for side in self.shape)
+        points = target.values if target.mixture is None else target.mixture.sample(100_000)
+        image = deposit(self.shares(self.placed(points)), width, height, target.weights)
+        crisp = target.kind == "picture"
+        image = blurred(image, max(1.0, 0.5 * np.sqrt(image.size / len(points)) * 0.8) if crisp else 2.4 * self.zoom)
+        top = np.quantile(image[image > 0.05 * image.max()], 0.9) if image.any() else 1.0
+        return Layer("image", np.minimum(image / top, 1) ** (1 if crisp else 0.7), ORANGE, label, alpha=0.55)
+
+    @property
+    def zoom(self) -> float:
+        """Of dots, which are smaller in a small panel."""
+        return min(math.sqrt(math.prod(self.shape)) / 480, 1.0) ** 0.6
+
+    def stipple_radius(self, count: int) -> float:
+        """For dots that are the picture themselves, and so need ink in proportion to its area."""
+        return dot_radius(count) * math.sqrt(np.prod(np.ptp(self._extent, axis=0) / self.pixel) / _STIPPLE_AREA)
+
+    def dots(
+        self, cloud: Moving, colour: str, label: str = "", tints: Moving | None = None, weights: Moving | None = None
+    ) -> Layer:
+        """A dot's area shows its weight. On a line, a few hundred stand for the cloud."""
+        count = len(cloud(0))
+        some = slice(None, None, 1 + count // 800 if self.dimension == 1 else 1)
+
+        def marks(frame: int) -> Marks:
+            _, fades, sizes = self.camera.marks(cloud(frame), frame)
+            if weights is not None:
+                sizes = np.sqrt(count * weights(frame)[some]).clip(0.3, 2.5) * (1 if sizes is None else sizes)
+            return Marks(None if tints is None else tints(frame)[some], fades, sizes)
+
+        layer = Layer("dots", lambda frame: self.placed(cloud(frame)[some], frame), colour, label)
+        layer.size, layer.alpha = (1.6, 0.6) if self.dimension == 1 else (dot_radius(count) * self.zoom, 1.0)
+        layer.marks = marks if tints or weights or self.camera.turns else None
+        return layer
+
+    def cloud_layers(
+        self, cloud: Moving, colour: str, label: str = "", tints: Moving | None = None, weights: Moving | None = None
+    ) -> list[Layer]:
+        """The dots come last."""
+        if self.dimension > 1:
+            return [self.dots(cloud, colour, label, tints, weights)]
+        curve = Layer("line", lambda f: self.density(cloud(f), weights(f) if weights else None), colour, label, 2.5)
+        return [curve, self.dots(cloud, colour, "", tints, weights)]
+
+    def lengthscale_layers(self, lengthscale: Callable[[int], float], around: Moving, unit: np.ndarray) -> list[Layer]:
+        """ℓ to scale: a bar in the corner, and in the plane a circle about one particle."""
+        (left, right), bottom = self.x.limits, self.y.limits[0]
+        level = 1.38 * self.peak - 14 * self.pixel[1] if self.dimension == 1 else bottom + 12 * self.pixel[1]
+        start, cap = left + 12 * self.pixel[0], 4 * self.pixel[1]
+
+        def bar(frame: int) -> np.ndarray:
+            end = min(start + lengthscale(frame) * unit[0], 2 * right - left)
+            return np.column_stack([[start] * 3 + [end] * 3, level + cap * np.array([1, -1, 0, 0, 1, -1])])
+
+        layers = [Layer("line", bar, INK, "lengthscale ℓ", size=1.8)]
+        if self.dimension > 1:
+            angles = np.linspace(0, 2 * np.pi, 121)
+            circle = np.column_stack([np.cos(angles), np.sin(angles)]) * unit
+            layers.append(
+                Layer(
+                    "line", lambda f: self.placed(around(f)[:1], f) + lengthscale(f) * circle, INK, size=1.3, alpha=0.75
+                )
+            )
+        return layers
+
+
+def _holding(boxes: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([np.min(boxes, axis=(0, 1)), np.max(boxes, axis=(0, 1))])

@@ -1,0 +1,96 @@
+"""Where the panels go, for a picture of any size and shape."""
+
+import math
+from typing import NamedTuple
+
+from .scene import Box, grid_of
+
+_SMALLEST = (420, 330)  # the least that a scene measures in its own pixels; below that, type shrinks with it
+_CHART_WIDTH, _CHART_HEIGHT = 310, 215  # with their ticks and titles
+
+
+class Margins(NamedTuple):
+    """Around a grid of clouds, and between them."""
+
+    left: float
+    top: float  # above each, for its title
+    right: float
+    bottom: float
+    gap: float
+
+
+class Arrangement(NamedTuple):
+    clouds: list[Box]
+    columns: int  # of the clouds
+    charts: list[Box]
+    chart_columns: int
+
+
+def own_size(usual: tuple[float, float], pixels: tuple[int, int] | None) -> tuple[float, float]:
+    """A picture's size in the scene's pixels. Type grows with a picture, and shrinks more slowly than it does."""
+    if pixels is None:
+        return usual
+    zoom = math.sqrt(math.prod(pixels) / math.prod(usual))
+    zoom = min(max(zoom, zoom**0.35), pixels[0] / _SMALLEST[0], pixels[1] / _SMALLEST[1])
+    return pixels[0] / zoom, pixels[1] / zoom
+
+
+def _best_columns(count: int, width: float, height: float) -> int:
+    """Those that make the cells largest, if a cell is at its best a little wider than high."""
+    return max(range(1, count + 1), key=lambda n: min(width / n / 1.1, height / math.ceil(count / n)))
+
+
+def _cloud_boxes(area: Box, count: int, columns: int, margins: Margins) -> list[Box]:
+    left, top, width, height = area
+    inner = (
+        left + margins.left,
+        top + margins.top,
+        width - margins.left - margins.right,
+        height - margins.top - margins.bottom,
+    )
+    return grid_of(inner, math.ceil(count / columns), columns, (margins.gap, margins.gap + margins.top))[:count]
+
+
+def _chart_boxes(area: Box, count: int, columns: int, top: float, gap: float) -> list[Box]:
+    inner = (area[0] + 66, area[1] + top, area[2] - 66 - 24, area[3] - top - 52)
+    return grid_of(inner, math.ceil(count / columns), columns, (66, gap))[:count]
+
+
+def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int | None = None) -> Arrangement:
+    """A lone chart is one more cell of the grid. More stand beside a lone cloud, and under several."""
+    left, top, width, height = area
+    if not clouds:
+        across = _best_columns(charts, width / 1.4, height)
+        return Arrangement([], 1, _chart_boxes(area, charts, across, 24, 76), across)
+    if not charts:
+        columns = columns or _best_columns(clouds, width, height)
+        return Arrangement(_cloud_boxes(area, clouds, columns, margins), columns, [], 1)
+    if charts == 1 and clouds > 1 and not columns:
+        columns = _best_columns(clouds + 1, width, height)
+        *boxes, (x, y, wide, high) = _cloud_boxes(area, clouds + 1, columns, margins)
+        indent = max(62 - margins.gap if clouds % columns else 66 - margins.left, 0)
+        lift, drop = max(48 - margins.bottom, 0), max(24 - margins.top, 0)
+        return Arrangement(
+            boxes, columns, [(x + indent, y + drop, wide - indent - max(16 - margins.right, 0), high - lift - drop)], 1
+        )
+    if clouds == 1 and width > 1.25 * height:
+        across = 1 if height / charts >= 105 else 2
+        wide = min(_CHART_WIDTH * (1, 1.36)[across - 1], width * (0.38, 0.5)[across - 1])
+        boxes = _cloud_boxes((left, top, width - wide + margins.right / 2, height), 1, 1, margins)
+        return Arrangement(
+            boxes, 1, _chart_boxes((left + width - wide, top, wide, height), charts, across, 22, 38), across
+        )
+    rows = math.ceil(charts / max(width // 150, 1))
+    across, high = math.ceil(charts / rows), min(_CHART_HEIGHT * rows**0.7, height * min(0.3 + 0.1 * rows, 0.6))
+    columns = columns or _best_columns(clouds, width, height - high)
+    boxes = _cloud_boxes((left, top, width, height - high), clouds, columns, margins)
+    return Arrangement(
+        boxes, columns, _chart_boxes((left, top + height - high, width, high), charts, across, 24, 38), across
+    )
+
+
+def usual_size(cells: int) -> tuple[int, int]:
+    """For a grid of about square cells, in one row while that stays readable."""
+    columns = cells if cells <= 4 else 3 if cells <= 6 or cells == 9 else 4
+    side = 400 if columns <= 3 else 330
+    return max(columns * side, 800), 130 + math.ceil(cells / columns) * (side - 50)

@@ -1,0 +1,155 @@
+"""How a picture is to look: one description for every result and every format."""
+
+import numbers
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._checks import listed, one_of, positive, whole
+from ..._limits import limits
+from ...data.points import Points
+from .theme import LIGHT, Theme, theme_of
+
+FRAMES_PER_SECOND = 20
+LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "curve", "axes", "legend")
+COLOURINGS = ("start", "speed", "picture")
+OPTIONS = ("style", "size", "title", "layers", "colour", "color", "view", "at", "seconds", "frames")
+SHORTEST_SIDE, LONGEST_SIDE, MOST_SNAPSHOTS = 100, 8192, 16
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """None leaves a choice to the picture."""
+
+    frames: int = 100
+    theme: Theme = LIGHT
+    size: tuple[int, int] | None = None  # in pixels
+    title: str | None = None
+    layers: frozenset[str] | None = None
+    colour: str | np.ndarray | None = None  # "#rrggbb", one of the COLOURINGS, or a value for each particle
+    view: str | tuple[str | int, ...] | None = None
+    at: tuple[int, ...] | None = None  # the steps of a still; the last by default
+    still: bool = False
+    panel: tuple[float, float] | None = None  # the shape of the user's own axes, which stand in for a layout
+
+    @classmethod
+    def checked(cls, **options: Any) -> "Look":
+        """From the options of `save` and `plot`. What depends on the run is checked by `require_suits`."""
+        given = {one_of(name, "picture option", OPTIONS): value for name, value in options.items() if value is not None}
+        for one, other in (("colour", "color"), ("seconds", "frames")):
+            if one in given and other in given:
+                raise ValueError(f"{one} and {other} say the same thing: give one of them.")
+        if "color" in given:
+            given["colour"] = given.pop("color")
+        if "seconds" in given:
+            given["frames"] = _frames_for(given.pop("seconds"))
+        checks: dict[str, Any] = {"size": _size, "title": str, "layers": _layers, "colour": _colour, "view": _view}
+        checks |= {"at": _steps, "frames": lambda count: limits.count("frames", count, 2)}
+        theme = theme_of(given.pop("style", "light"))
+        return cls(theme=theme, **{name: checks[name](value) for name, value in given.items()})
+
+    def require_suits(self, target: Points, last_step: int | None) -> None:
+        """Refuse what a run to `target` cannot show. A command asks this before it computes."""
+        if self.at and last_step is not None and max(self.at) > last_step:
+            raise ValueError(f"at must be steps from 0 to {last_step:,}, where this run ends, not {max(self.at):,}.")
+        if isinstance(self.colour, str) and self.colour == "picture" and target.colours is None:
+            earlier = ", or its run was saved by an earlier release, which kept none" * (target.kind == "picture")
+            raise ValueError(
+                f'colour="picture" needs the colours of a picture, and {target.title} has none{earlier}. '
+                'Flow to a picture file, or choose "start", "speed" or a colour.'
+            )
+        least = 1 if self.view is None else 3 if self.view == "3d" else 2
+        if target.shape[1] < least:
+            raise ValueError(
+                f"That view needs {least} columns, and {target.title} has {target.shape[1]}: leave it out."
+            )
+        self.columns(target)
+
+    def columns(self, target: Points) -> list[int] | None:
+        """The two columns that `view` names, counted from 0."""
+        if not isinstance(self.view, tuple):
+            return None
+        places = {str(place + 1): place for place in range(len(target.names))}
+        places |= {name: place for place, name in enumerate(target.names)}
+        chosen = [places.get(str(column)) for column in self.view]
+        if None in chosen or chosen[0] == chosen[1]:
+            raise ValueError(
+                f'view must be "3d", "pca", or two of {listed(target.names)} (or their numbers from 1), '
+                f"not {listed(self.view)}."
+            )
+        return [place for place in chosen if place is not None]
+
+
+def _parts(value: Any) -> list[Any]:
+    """A list from a sequence, from text with commas, or from a single value."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return list(value) if isinstance(value, Sequence | set | frozenset) or np.ndim(value) else [value]
+
+
+def _frames_for(seconds: Any) -> int:
+    least, most = 2 / FRAMES_PER_SECOND, limits.frames / FRAMES_PER_SECOND
+    if not least <= positive(seconds, "seconds") <= most:
+        raise ValueError(
+            f"seconds must lie between {least:g} and {most:g}, not {seconds:g}. For longer, raise the limit on frames "
+            "with --limit frames=N, or mp.limits.frames = N in Python."
+        )
+    return round(seconds * FRAMES_PER_SECOND)
+
+
+def _size(size: Any) -> tuple[int, int]:
+    written = isinstance(size, str) and re.fullmatch(r"\s*([0-9]{1,9})\s*[xX×,]\s*([0-9]{1,9})\s*", size)
+    sides = [int(side) for side in written.groups()] if written else _parts(size)
+    if len(sides) != 2 or not all(
+        isinstance(s, numbers.Integral) and SHORTEST_SIDE <= int(s) <= LONGEST_SIDE for s in sides
+    ):
+        raise ValueError(
+            f"size must be a width and a height in pixels, each from {SHORTEST_SIDE} to {LONGEST_SIDE:,}, "
+            f"such as 1920x1080, not {size!r}."
+        )
+    return int(sides[0]), int(sides[1])
+
+
+def _layers(layers: Any) -> frozenset[str]:
+    chosen = frozenset(one_of(layer, "layer", LAYERS) for layer in _parts(layers))
+    if not chosen - {"axes", "legend"}:
+        raise ValueError(f"layers must name something to draw: choose from {listed(LAYERS)}.")
+    return chosen
+
+
+def _colour(colour: Any) -> str | np.ndarray:
+    from matplotlib.colors import is_color_like, to_hex
+
+    if isinstance(colour, str) and colour in COLOURINGS:
+        return colour
+    if isinstance(colour, str | tuple) and is_color_like(colour):
+        return to_hex(colour)
+    values = np.array(_parts(colour) if isinstance(colour, tuple) else colour)
+    if values.ndim != 1 or not values.size:
+        shown = repr(colour) if not values.ndim else f"an array of shape {values.shape}"
+        raise ValueError(
+            f'colour must be "start", "speed", "picture", a matplotlib colour such as "teal" or "#ff8800", or a value '
+            f"for each particle, not {shown}."
+        )
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise ValueError(f"colour holds {values[~np.isfinite(values)][0]}: give a finite value for each particle.")
+    return values
+
+
+def _view(view: Any) -> str | tuple[str | int, ...]:
+    parts = _parts(view)
+    if len(parts) == 1 and str(parts[0]).lower() in ("3d", "pca"):
+        return str(parts[0]).lower()
+    if len(parts) != 2:
+        raise ValueError(f'view must be "3d", "pca", or two columns such as x,z, not {view!r}.')
+    return tuple(parts)
+
+
+def _steps(at: Any) -> tuple[int, ...]:
+    parts = [int(part) if isinstance(part, str) and part.isdecimal() else part for part in _parts(at)]
+    if not 0 < len(parts) <= MOST_SNAPSHOTS:
+        raise ValueError(f"at must hold 1 to {MOST_SNAPSHOTS} steps, not {len(parts)}.")
+    return tuple(whole(step, "Each step of at", 0) for step in parts)

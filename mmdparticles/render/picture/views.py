@@ -1,0 +1,131 @@
+"""What each kind of result shows."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ...descent.track import Backdrop, Landscape, Rung, Track
+from . import charts
+from .cast import Cast, is_stipple
+from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, PALE, SERIES
+from .compose import Show, compose
+from .layout import own_size, usual_size
+from .look import Look
+from .scene import DOT, Scene, number
+from .timeline import Series, Timeline
+
+_SIZE = (960, 600)
+_BASIC = frozenset({"target", "particles", "curve", "axes", "legend"})
+_FREE, _MODEL = _BASIC | {"trails", "lengthscale"}, _BASIC | {"trails", "arrows"}
+
+
+def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
+    def caption(timeline: Timeline, frame: int) -> str:
+        lengthscale, mmd = (timeline.value(track, v) for v in (track.history["lengthscale"], charts.mmd(track).values))
+        parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
+        parts += [f"MMD = {number(mmd(frame))}"] * with_mmd + ["in standardised units"] * bool(
+            track.backdrop.standardised
+        )
+        return DOT.join(parts + [more] * bool(more))
+
+    return caption
+
+
+def flow_scene(track: Track, count: int, look: Look) -> Scene:
+    cast = Cast(track, "", INK, _FREE - {"target"}) if is_stipple(track) else Cast(track, "", BLUE, _FREE)
+    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
+    title = f"{count:,} particles flow to {track.backdrop.target.title}"
+    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+
+
+def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, look: Look) -> Scene:
+    cast = Cast(track, "", BLUE, _BASIC, keys=("data", "model"))
+    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
+    title = f"{model} fitted to {track.backdrop.target.title}" + " (not converged)" * (not converged)
+    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+
+
+def _model_cast(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> Cast:
+    return Cast(track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE)
+
+
+def comparison_scene(
+    tracks: Mapping[str, Track],
+    model: str,
+    names: Sequence[str],
+    lockstep: bool,
+    landscape: Landscape | None,
+    look: Look,
+) -> Scene:
+    free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
+    # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
+    lacks = frozenset({"arrows"} if free.backdrop.kernel is None else ())
+    casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
+    for track in models:
+        own_step = " (its own step)" * (lockstep and track.method == "ngd")
+        casts.append(_model_cast(track, free, METHOD_NAMES[track.method] + own_step))
+    shown = [charts.mmd_chart([charts.mmd(track) for track in tracks.values()]), charts.gap_chart(models)]
+    shown += [charts.residual_chart(models), charts.kept_and_lost_chart(tracks["pgd"])]
+    shown += [charts.landscape_chart(landscape, models, names)] if landscape else []
+    steps = "one step size for the free flow, GD and PGD" if lockstep else "each method takes its own steps"
+    title = f"Free particles and the {model} model, on {free.backdrop.target.title}"
+    return compose(Show(title, casts, shown, _caption(free, False, steps), (1280, 680)), look)
+
+
+def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
+    name = METHOD_NAMES[track.method]
+    cast = _model_cast(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
+    shown = [
+        charts.mmd_chart([charts.mmd(twins), charts.mmd(track)], "MMD, beside the free flow's"),
+        charts.gap_chart([track]),
+    ]
+    shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
+    title = f"The {model} model by {name}, on {track.backdrop.target.title}"
+    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+
+
+def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
+    casts = [Cast(free, "Free flow: no model", BLUE, _FREE, None, ("target", "free particles"), PALE)]
+    for rung in rungs:
+        cast = _model_cast(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
+        casts.append(cast._replace(keys=("target", "a model's particles")))
+    title = "PGD follows the free flow as far as its model allows"
+    caption = _caption(free, False, f"all start from the same particles, and flow to {free.backdrop.target.title}")
+    return compose(Show(title, casts, [charts.ladder_chart(rungs)], caption, usual_size(len(casts) + 1)), look)
+
+
+def side_by_side_scene(
+    tracks: Mapping[str, Track], mmd2: Mapping[str, tuple[np.ndarray, np.ndarray]], standard: Backdrop, look: Look
+) -> Scene:
+    """`mmd2` has each track's steps and values, all measured as the `standard` says."""
+    casts = [
+        Cast(track, label, SERIES[k], _FREE, None, ("target", ""), PALE)
+        for k, (label, track) in enumerate(tracks.items())
+    ]
+    curves = [Series(mmd2[cast.name][0], np.sqrt(mmd2[cast.name][1]), cast.colour) for cast in casts]
+    kernel = f", {standard.kernel} kernel" * any(track.backdrop.kernel != standard.kernel for track in tracks.values())
+    chart = charts.mmd_chart(curves, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
+    targets = dict.fromkeys(track.backdrop.target.title for track in tracks.values())
+
+    def caption(timeline: Timeline, frame: int) -> str:
+        return f"step {timeline.steps[frame]:,.0f}" + f"{DOT}MMD in standardised units" * standard.standardised
+
+    title = f"Side by side, on {' and '.join(targets)}"
+    return compose(Show(title, casts, [chart], caption, usual_size(len(casts) + 1)), look)
+
+
+def require_no_particles(look: Look) -> None:
+    for name in ("layers", "colour", "view", "at"):
+        if getattr(look, name) is not None:
+            raise ValueError(
+                f"A test's figure shows no particles, so it takes style, size and title: leave out {name}."
+            )
+
+
+def null_scene(null: np.ndarray, statistic: float, title: str, caption: str, look: Look) -> Scene:
+    require_no_particles(look)
+    width, height = own_size((860, 500), look.size)
+    top = 92 if look.title != "" else 42
+    panel = charts.null_panel((78, top, width - 102, height - top - 58), null, statistic)
+    shown = title if look.title is None else look.title
+    return Scene((width, height), shown, [panel], 1, (lambda _: caption) if shown else None, look.theme, look.size)
