@@ -1,6 +1,7 @@
 """What a release offers and computes, as plain data. `test_released.py` holds today's package against it.
 
-To record a release: ``python tests/released.py > tests/stored/released-NAME.json``.
+To record a release, with it installed: ``python tests/released.py NAME``. That writes its surface, its numbers and
+its checkpoints to `stored/`.
 """
 
 import contextlib
@@ -8,6 +9,7 @@ import inspect
 import io
 import json
 import re
+import sys
 import tempfile
 from pathlib import Path
 
@@ -23,6 +25,13 @@ WIDE = np.random.default_rng(2).normal(size=(150, 2)) * [1, 30]
 FIT_OPTIONS = {"method": "pgd", "start": [1, 2], "bounds": [(-9, 9), (1, 9)], "lengthscale": 2.0, "anneal": True}
 FIT_OPTIONS |= {"step_size": 1.0, "steps": 3, "restarts": False, "latents": 50, "fresh": True, "batch": 40}
 FIT_OPTIONS |= {"ridge": 0.1, "kernel": "imq", "standardise": False, "summation": "exact", "tolerance": 1e-3}
+# Members that have no underscore, since other modules use them, and that no page or docstring offers to users.
+PLUMBING = {"backdrop", "built_with", "check_box", "checked_latents", "checked_theta", "cloud", "count", "default_box"}
+PLUMBING |= {"default_lengthscale", "default_start", "draw", "drawer", "estimate", "fixed_latents", "for_dimension"}
+PLUMBING |= {"formats", "free", "from_record", "natural_units", "other_starts", "record", "recorded", "redundant"}
+PLUMBING |= {"relabelled", "require", "reseeds", "rungs", "runs", "save_all", "self_similarity", "showcase_start"}
+PLUMBING |= {"smooth_draw", "sums", "track", "tracks", "twins", "valid_box", "way", "weighted", "widest_box"}
+PLUMBING |= {"with_intervals", "landscape"}
 
 
 def printed(*words):
@@ -42,7 +51,7 @@ def arguments(name, function):
 
 def members(name, thing):
     for member in dir(thing):
-        if not member.startswith("_"):
+        if not member.startswith("_") and member not in PLUMBING:
             yield f"{name}.{member}"
             if inspect.ismethod(method := getattr(thing, member)):
                 yield from arguments(f"{name}.{member}", method)
@@ -60,11 +69,14 @@ def python_surface():
     things = {"flow": flow, "fit": fit, "compare": comparison, "gof_test": mp.gof_test("normal", DATA, 2)}
     things |= {"Flow": mp.Flow("ring", 10, 2), "Points": flow.target, "Model": mp.models.get("normal")}
     things |= {"limits": mp.limits, "GaussianMixture": mp.GaussianMixture([0.0], 1.0)}
+    things |= {"method": comparison["pgd"], "ladder": mp.ladder("ring", (0,), 10, 2)}
+    things |= {"side_by_side": mp.side_by_side({"a": flow})}
     for name, thing in things.items():
         yield from members(name, thing)
     yield f"a state is {state._fields}"  # programs unpack it, so a sixth field would break them
     yield f"a projection is {mp.project(np.ones((2, 1, 1)), [1, 2])._fields}"
-    for name, history in {"flow": flow.history, "fit": fit.history, **comparison.history}.items():
+    locked = mp.compare("affine", "ring", 10, 2, lockstep=True).history["pgd"]
+    for name, history in {"flow": flow.history, "fit": fit.history, "lockstep": locked, **comparison.history}.items():
         yield from (f"{name} history: {key}" for key in history)
     for name in mp.models.names():
         model = mp.models.get(name)
@@ -79,6 +91,7 @@ def command_surface(folder):
     for words in (
         ["flow", "--steps", 1],
         ["compare", "--steps", 1],
+        ["ladder", "--steps", 1, "--knots", 0],
         ["fit", "normal", data, "--intervals", "--replicates", 39],
         ["test", "normal", data, "--replicates", 2],
     ):
@@ -103,18 +116,13 @@ def surface():
 
 
 def _flow(*arguments, **options):
-    run = mp.flow(*arguments, **options)
-    return [*run.particles[:3].ravel(), run.mmd2, *(values[1] for _, values in sorted(run.history.items()))]
+    run = mp.flow(*arguments, summation="exact", **options)
+    return [*run.particles[:3].ravel(), run.mmd2]
 
 
 def _fit(*arguments, **options):
-    result = mp.fit(*arguments, **options)
+    result = mp.fit(*arguments, summation="exact", **options)
     return [*result.theta, result.mmd2, result.lengthscale]
-
-
-def _comparison(*arguments, **options):
-    result = mp.compare(*arguments, **options)
-    return [*result.mmd2.values(), *result.theta["pgd"], *result.history["gd"]["residual"][:3]]
 
 
 def _page(settings):
@@ -124,25 +132,60 @@ def _page(settings):
 
 
 PAPER = {"lengthscale": mp.schedules.exponential(3, 0.9, 1), "step_size": mp.schedules.polynomial(0.5, 0.1)}
-RUNS = {
-    "flow": lambda: _flow("ring", 60, 40),
-    "flow, standardised": lambda: _flow(WIDE, 40, 30, seed=3),
+# What the paper or an address fixes to the last digits.
+FIXED = {
     "flow, the paper's steps": lambda: _flow("moons", 40, 30, **PAPER),
-    "flow, noisy": lambda: _flow("moons", 40, 20, batch=100, noise=0.3),
-    "flow, one step size": lambda: _flow("moons", 40, 20, precondition=False, kernel="matern52"),
-    "flow, energy": lambda: _flow("helix", 30, 10, kernel="energy"),
-    "fit": lambda: _fit("normal", DATA),
-    "fit, standardised": lambda: _fit("multivariate-normal", WIDE),
-    "fit, a schedule": lambda: _fit("normal", DATA, lengthscale=PAPER["lengthscale"]),
+    "flow, the paper's steps, noisy": lambda: _flow("moons", 40, 20, batch=100, noise=0.3, **PAPER),
+    "flow, the paper's steps, Matérn": lambda: _flow("helix", 40, 20, kernel="matern52", **PAPER),
     "fit, the paper's steps": lambda: _fit("normal", DATA, steps=30, fresh=True, batch=50, **PAPER),
+    "fit, the paper's GD": lambda: _fit("normal", DATA, steps=30, method="gd", **PAPER),
     "fit, the paper's NGD": lambda: _fit("normal", DATA, steps=10, method="ngd", latents=100, ridge=1e-3, **PAPER),
-    "intervals": lambda: mp.fit("normal", DATA).intervals(0.5, 5).ravel(),
-    "test": lambda: mp.gof_test("normal", DATA, 4).null,
-    "comparison": lambda: _comparison("affine", "moons", 60, 12),
-    "comparison on a line": lambda: _comparison("two-scale-mixture", "two-scales", 60, 12, lengthscale=1),
     "page": lambda: _page({"target": "moons", "method": "gd", "particles": "80", "seed": "2", "kernel": "imq"}),
 }
 
+
+def _mmd(*arguments, **options):
+    return [mp.flow(*arguments, **options).mmd2 ** 0.5]
+
+
+def _ends(*arguments, **options):
+    return np.sqrt(list(mp.compare(*arguments, **options).mmd2.values()))
+
+
+# What we choose for the user may improve. Each has the room that it may move in: a twentieth of a standard error for
+# an estimate, and a tenth of the MMD of as many independent draws for a cloud.
+CHOSEN = {
+    "flow": (lambda: _mmd("ring", 60, 40), 0.1 / 60**0.5),
+    "flow, standardised": (lambda: _mmd(WIDE, 40, 30, seed=3), 0.1 / 40**0.5),
+    "flow, one step size": (lambda: _mmd("moons", 40, 20, precondition=False, kernel="matern52"), 0.1 / 40**0.5),
+    "flow, energy": (lambda: _mmd("helix", 30, 10, kernel="energy"), 0.1 / 30**0.5),
+    "fit": (lambda: mp.fit("normal", DATA).theta, 0.05 * 2 / 80**0.5),
+    "fit, standardised": (lambda: mp.fit("multivariate-normal", WIDE).theta / [1, 30, 1, 30, 30], 0.05 / 150**0.5),
+    "fit, a schedule": (lambda: mp.fit("normal", DATA, lengthscale=PAPER["lengthscale"]).theta, 0.05 * 2 / 80**0.5),
+    "intervals": (lambda: mp.fit("normal", DATA).intervals(0.5, 5).ravel(), 0.05 * 2 / 80**0.5),
+    "test": (lambda: mp.gof_test("normal", DATA, 4).null, 0.003),  # a twentieth of the null's spread
+    "comparison": (lambda: _ends("affine", "moons", 60, 12), 0.1 / 60**0.5),
+    "comparison on a line": (lambda: _ends("two-scale-mixture", "two-scales", 60, 12, lengthscale=1), 0.1 / 60**0.5),
+}
+# Jobs that keep a checkpoint, from the number of replicates and its file.
+CHECKPOINTED = {
+    "test": lambda count, file: mp.gof_test("normal", DATA, count, checkpoint=file),
+    "intervals": lambda count, file: mp.fit("normal", DATA, **FIT_OPTIONS | PAPER | {"steps": 200}).intervals(
+        0.5, count, checkpoint=file
+    ),
+    "g-and-k": lambda count, file: mp.fit("g-and-k", DATA).intervals(0.5, count, checkpoint=file),
+    "mixture": lambda count, file: mp.gof_test("normal-mixture", np.r_[DATA, DATA[:40] + 9], count, checkpoint=file),
+}
+
+
+def record(name, stored=Path(__file__).parent / "stored"):
+    runs = FIXED | {key: run for key, (run, _) in CHOSEN.items()}
+    numbers = {key: [float(value) for value in run()] for key, run in runs.items()}
+    text = json.dumps({"surface": surface(), "numbers": numbers}, indent=1, ensure_ascii=False)
+    (stored / f"released-{name}.json").write_text(text + "\n", "utf-8")
+    for key, job in CHECKPOINTED.items():
+        job(4, stored / f"checkpoint-{name}-{key}.jsonl")
+
+
 if __name__ == "__main__":
-    numbers = {name: [float(value) for value in run()] for name, run in RUNS.items()}
-    print(json.dumps({"surface": surface(), "numbers": numbers}, indent=1, ensure_ascii=False))
+    record(sys.argv[1])

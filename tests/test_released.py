@@ -7,31 +7,33 @@ from pathlib import Path
 import pytest
 import released
 
-import mmdparticles as mp
-
 STORED = Path(__file__).parent / "stored"
-RELEASE = json.loads((STORED / "released-7151681.json").read_text("utf-8"))
+RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(STORED.glob("released-*.json"))}
+LATEST = RELEASES["released-00b0c25"]["numbers"]
 
 
 def test_nothing_has_gone_from_the_surface():
-    assert sorted(set(RELEASE["surface"]) - set(released.surface())) == []
+    today = set(released.surface())
+    assert {name: sorted(set(release["surface"]) - today) for name, release in RELEASES.items()} == {
+        "released-7151681": [],
+        "released-00b0c25": [],
+    }
 
 
-@pytest.mark.parametrize("name", RELEASE["numbers"])
-def test_seeded_runs_give_the_releases_numbers(name):
-    # For this history the release took the target's constant from a grid, which was 1.6e-8 off the direct sum.
-    room = 2e-8 if name == "flow, the paper's steps" else 1e-9
-    assert list(released.RUNS[name]()) == pytest.approx(RELEASE["numbers"][name], rel=1e-6, abs=room)
+@pytest.mark.parametrize("name", released.FIXED)
+def test_the_papers_updates_keep_their_digits(name):
+    assert list(released.FIXED[name]()) == pytest.approx(LATEST[name], rel=1e-7, abs=1e-10)
 
 
-@pytest.mark.parametrize("name", ["test", "intervals"])
-def test_the_releases_checkpoints_resume(name, tmp_path):
-    checkpoint = Path(shutil.copy(STORED / f"checkpoint-1-{name}.jsonl", tmp_path))
+@pytest.mark.parametrize("name", released.CHOSEN)
+def test_tuning_free_results_stay_well_within_their_statistical_error(name):
+    run, room = released.CHOSEN[name]
+    assert list(run()) == pytest.approx(LATEST[name], abs=room)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("checkpoint-*.jsonl")), ids=lambda path: path.stem)
+def test_the_releases_checkpoints_resume(path, tmp_path):
+    checkpoint = Path(shutil.copy(path, tmp_path))
     before = checkpoint.read_text()
-    if name == "test":
-        mp.gof_test("normal", released.DATA, 6, checkpoint=checkpoint)
-    else:
-        mp.fit("normal", released.DATA, **released.FIT_OPTIONS | released.PAPER | {"steps": 200}).intervals(
-            0.5, 6, checkpoint=checkpoint
-        )
+    released.CHECKPOINTED[path.stem.split("-", 2)[2]](6, checkpoint)
     assert checkpoint.read_text().startswith(before) and checkpoint.read_text().count("\n") == before.count("\n") + 2
