@@ -1,5 +1,6 @@
-"""Schedules for the lengthscale and the step size. Any function of the step t = 0, 1, … will do as one."""
+"""Schedules for the lengthscale, the step size and the ridge. Any function of the step t = 0, 1, … will do."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -67,16 +68,24 @@ def steps_for(lengthscale: Any, usual: int) -> int:
 class _Checked:
     schedule: Schedule
     name: str
+    check: Callable[[Any, str], float]
 
     def __call__(self, step: int) -> float:
-        check = as_lengthscale if self.name == "lengthscale" else positive
-        return check(self.schedule(step), f"The {self.name} at step {step}")
+        return self.check(self.schedule(step), f"The {self.name} at step {step}")
 
 
 def step_sizes(step_size: Any) -> Schedule | None:
     if step_size is None:
         return None
-    return _Checked(step_size, "step_size") if callable(step_size) else fixed(positive(step_size, "step_size"))
+    if callable(step_size):
+        return _Checked(step_size, "step_size", positive)
+    return fixed(positive(step_size, "step_size"))
+
+
+def ridges(ridge: Any) -> Schedule:
+    """The paper's λ at each step, from a number or a schedule. Zero is allowed."""
+    check = functools.partial(positive, or_zero=True)
+    return _Checked(ridge, "ridge", check) if callable(ridge) else Decay(check(ridge, "ridge"))
 
 
 def lengthscales(
@@ -86,7 +95,7 @@ def lengthscales(
     if callable(given):
         if not anneal:
             raise ValueError("anneal=False holds a lengthscale fixed, and a schedule was given: leave one out.")
-        schedule = _Checked(given, "lengthscale")
+        schedule = _Checked(given, "lengthscale", as_lengthscale)
         return schedule, as_lengthscale(given.final) if isinstance(given, Decay) and given.final else schedule(steps)
     final = as_lengthscale(default() if given is None else given)
     return annealing(start() if anneal else final, final, steps), final
