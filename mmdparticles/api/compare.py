@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +12,10 @@ from .._checks import as_seed, one_of
 from .._limits import limits
 from .._progress import keeping
 from ..data.reading import read_points
-from ..descent.driver import Mover
-from ..descent.lockstep import Pacemaker
+from ..descent.judging import NEW_DRAWS
+from ..descent.showcase import Pace, landscape
 from ..descent.track import Backdrop, Landscape, Track, with_gaps
 from ..inference.options import FitOptions, as_model
-from ..inference.showcase import free_mover, landscape, race, showcase_start, watched_mover
 from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.look import Look
@@ -23,18 +23,27 @@ from ..render.picture.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
+from ..witness.kernels import get_kernel
 from .method_run import MethodRun
+from .model_card import ModelCard
+from .race import Finish, Race
 from .result import Result
+
+_METHODS = ("gd", "ngd", "pgd")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """What `compare` returns. Its dicts are keyed by "free", "gd", "ngd" and "pgd".
+    """What `compare` returns. Its dicts are keyed by "free", "gd", "ngd" and "pgd", or those that ran.
 
     Attributes
     ----------
     mmd2, theta : dict
         Where each method ended.
+    mmd2_new : dict, with no "free"
+        The same measure for 4,000 new draws from each model. None if the run's file is older than this.
+    latents : array
+        Those behind the particles. A mixture's are a component's number, and then standard normals.
     history : dict of histories
         As for a flow; the parametric ones have theta and residual too. `gap` is the root mean square
         distance from each particle to its free twin, in the user's units.
@@ -45,17 +54,28 @@ class Comparison(Result):
     """
 
     tracks: dict[str, Track]
-    model: str
-    names: tuple[str, ...]
+    _card: ModelCard
     seed: int
     lockstep: bool = False
     landscape: Landscape | None = None  # for two parameters
 
-    _summary_keys = ("model", "names", "theta", "mmd2", "lengthscale", "standardised", "seed", "lockstep")
+    _summary_keys = ("model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "lockstep")
 
     @property
     def backdrop(self) -> Backdrop:
         return self.tracks["free"].backdrop
+
+    @property
+    def model(self) -> str:
+        return self._card.name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._card.names
+
+    @property
+    def latents(self) -> np.ndarray | None:
+        return self._card.latents
 
     @property
     def history(self) -> dict[str, dict[str, np.ndarray]]:
@@ -70,46 +90,70 @@ class Comparison(Result):
         return {method: float(history["mmd2"][-1]) for method, history in self.history.items()}
 
     @property
+    def mmd2_new(self) -> dict[str, float | None] | None:
+        values = {method: track.mmd2_new for method, track in self.tracks.items() if method != "free"}
+        return None if all(value is None for value in values.values()) else values
+
+    @property
     def theta(self) -> dict[str, np.ndarray]:
         return {method: history["theta"][-1] for method, history in self.history.items() if method != "free"}
 
     def __getitem__(self, method: str) -> MethodRun:
         track = self.tracks[one_of(method, "method", self.tracks)]
-        return MethodRun(track, None if method == "free" else self.tracks["free"], self.model, self.names)
+        return MethodRun(track, None if method == "free" else self.tracks["free"], self._card)
 
     def __repr__(self) -> str:
-        ends = ", ".join(f"{name.upper().replace('FREE', 'free')} {math.sqrt(v):.3g}" for name, v in self.mmd2.items())
-        return f"{self.model} on {self.target.title}, MMD {self._at_lengthscale()}: {ends}"
+        def mmds(values: Mapping[str, float | None]) -> str:
+            known = {method: value for method, value in values.items() if value is not None}
+            return ", ".join(f"{m if m == 'free' else m.upper()} {math.sqrt(v):.3g}" for m, v in known.items())
+
+        ends = f"{self.model} on {self.target.title}, MMD {self._at_lengthscale()}: {mmds(self.mmd2)}"
+        return ends if self.mmd2_new is None else f"{ends}\nOn {NEW_DRAWS:,} new draws: {mmds(self.mmd2_new)}"
 
     def record(self) -> Record:
-        return stored.backdrop_record(self.backdrop) | {
-            "kind": "comparison",
-            "tracks": {method: stored.track_record(track) for method, track in self.tracks.items()},
-            "model": self.model,
-            "names": self.names,
-            "seed": self.seed,
-            "lockstep": self.lockstep,
-            "landscape": stored.landscape_record(self.landscape),
-        }
+        return (
+            stored.backdrop_record(self.backdrop)
+            | self._card.record()
+            | {
+                "kind": "comparison",
+                "tracks": {method: stored.track_record(track) for method, track in self.tracks.items()},
+                "seed": self.seed,
+                "lockstep": self.lockstep,
+                "landscape": stored.landscape_record(self.landscape),
+            }
+        )
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Comparison":
         backdrop = stored.backdrop_from(record)
         tracks = {method: stored.track_from(track, backdrop) for method, track in record["tracks"].items()}
         lockstep, landscape = record.get("lockstep", False), stored.landscape_from(record["landscape"])
-        return cls(with_gaps(tracks), record["model"], record["names"], record["seed"], lockstep, landscape)
+        return cls(with_gaps(tracks), ModelCard.from_record(record, model), record["seed"], lockstep, landscape)
 
     def _scene(self, look: Look) -> Scene:
         return views.comparison_scene(self.tracks, self.model, self.names, self.lockstep, self.landscape, look)
 
     def _sheet(self) -> Sheet:
         keys = ["iteration", "lengthscale", "mmd2", "gradient_norm", "residual", "gap"]
-        rows = (
-            [method, *(history[key][row].item() if key in history else "" for key in keys)]
-            for method, history in self.history.items()
-            for row in range(len(history["iteration"]))
-        )
-        return Sheet(["method", *keys], rows)
+        rows = []
+        for method, track in self.tracks.items():
+            history = track.history
+            for row in range(len(history["iteration"])):
+                rows.append([method, *(history[key][row].item() if key in history else "" for key in keys), None])
+            rows[-1][-1] = track.mmd2_new  # which is measured at the end only
+        return Sheet(["method", *keys, "mmd2_new"], rows)
+
+
+def _checked_methods(methods: Any, kernel: Any) -> tuple[str, ...]:
+    has_ngd = get_kernel(kernel).curvature is not None
+    if methods is None:
+        return _METHODS if has_ngd else ("gd", "pgd")
+    asked = methods.split(",") if isinstance(methods, str) else methods
+    if not isinstance(asked, Iterable) or not (chosen := {one_of(method, "method", _METHODS) for method in asked}):
+        raise ValueError(f"methods must name some of gd, ngd and pgd, not {methods!r}. The free flow always runs.")
+    if "ngd" in chosen and not has_ngd:
+        raise ValueError(f'NGD needs a kernel with two derivatives, not "{get_kernel(kernel).name}": leave it out.')
+    return tuple(method for method in _METHODS if method in chosen)
 
 
 def compare(
@@ -119,39 +163,60 @@ def compare(
     steps: int = 120,
     *,
     lockstep: bool = False,
+    methods: Any = None,
+    ridge: Any = None,
+    step_size: Any = None,
+    fresh: bool = False,
     start: Any = None,
     bounds: Any = None,
     lengthscale: Any = None,
     anneal: bool = True,
     kernel: Any = "gaussian",
     standardise: bool | None = None,
+    summation: str = "auto",
     seed: int | None = 0,
     progress: bool = False,
 ) -> Comparison:
     """Run the free flow, GD, NGD and PGD from the same particles, under one lengthscale schedule.
 
-    The arguments are those of `flow` and `fit`. The default start lies away from the data, and the
-    default lengthscale between a flow's and a fit's. A kernel with a kink leaves out NGD.
+    The default start lies away from the data, and the default lengthscale between a flow's and a fit's.
 
-    With `lockstep`, the free flow, GD and PGD also share one step size, so that they differ by the
-    projection alone. NGD keeps its own natural step.
+    Parameters
+    ----------
+    lockstep : bool
+        The free flow, GD and PGD share one step size, so that they differ by the projection alone. NGD keeps its
+        own natural step. Only then:
+    ridge : float or schedule, optional
+        The paper's λ; 0 is the exact projection. By default, 1e-4 of the largest eigenvalue of mean JᵀJ.
+    step_size : float or schedule, optional
+        The paper's γ. No step is halved, and GD's is not divided by that eigenvalue.
+    fresh : bool
+        Estimate each step on new latents. The particles that are shown stay the same ones.
+    methods : some of "gd", "ngd" and "pgd"
+        By default all, but a kernel with a kink leaves out NGD. The free flow always runs.
+
+    The other arguments are those of `flow` and `fit`.
     """
     steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
-    count = limits.count("particles", particles, 2)
+    pace, methods = Pace.checked(lockstep, ridge, step_size, fresh), _checked_methods(methods, kernel)
     options = FitOptions(
-        start=start, bounds=bounds, latents=count, lengthscale=lengthscale, kernel=kernel, standardise=standardise
+        start=start,
+        bounds=bounds,
+        latents=limits.count("particles", particles, 2),
+        lengthscale=lengthscale,
+        anneal=anneal,
+        kernel=kernel,
+        standardise=standardise,
+        summation=summation,
     )
-    first = showcase_start(options, as_model(model), points, seed)
-    objective, free = first.objective, free_mover(first, steps, lockstep)
-    pacemaker = Pacemaker(free) if lockstep else None
-    movers: dict[str, Mover] = {"free": pacemaker or free}
-    for method in ("gd", "ngd", "pgd") if objective.workspace.kernel.curvature else ("gd", "pgd"):
-        movers[method] = watched_mover(first, method, pacemaker)
+    race = Race({"": as_model(model)}, methods, points, options, pace, seed)
+    first = race.starts[""]
+    objective, card = first.objective, ModelCard.of(race.model(""), first.objective.latents)
 
-    def comparison(tracks: dict[str, Track]) -> Comparison:
-        return Comparison(tracks, objective.model.name, objective.model.names, seed, bool(lockstep))
+    def comparison(finish: Finish) -> Comparison:
+        return Comparison({"free": finish.free} | finish.by_model[""], card, seed, pace.lockstep)
 
-    result = race(first, movers, steps, lengthscale, anneal, progress, comparison)
+    result = race.run(steps, progress, comparison)
     if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():
         return result
     with keeping(lambda: result):

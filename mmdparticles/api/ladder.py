@@ -1,7 +1,8 @@
 """`ladder`: the free flow beside PGD on ever richer warps. The more a model can do, the closer PGD follows."""
 
 import math
-from dataclasses import dataclass, replace
+import numbers
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,9 @@ import numpy as np
 from .._checks import as_seed
 from .._limits import limits
 from ..data.reading import read_points
-from ..descent.driver import Mover
-from ..descent.gram import Grams
-from ..descent.lockstep import LockedMover, Pacemaker
+from ..descent.showcase import Pace
 from ..descent.track import Backdrop, Rung, Track
 from ..inference.options import FitOptions
-from ..inference.showcase import free_mover, race, showcase_start
 from ..models.warp import Warp
 from ..render.picture import views
 from ..render.picture.look import Look
@@ -22,9 +20,16 @@ from ..render.picture.scene import Scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
+from .compare import Comparison
+from .model_card import ModelCard
+from .race import Finish, Race
 from .result import Result
 
 _METHODS, _MOST_RUNGS = ("pgd", "gd"), 11
+
+
+class _NoSuchRung(IndexError, ValueError):
+    """What Python expects of a sequence, and what this library raises for bad input."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,13 +43,20 @@ class Ladder(Result):
         The root mean square distance from a particle to its free twin, averaged over the run, in the user's units.
     mmd2 : dict of arrays, likewise
         Where each run ended.
+    mmd2_new : dict of arrays, likewise
+        The same measure for 4,000 new draws from each model. None if the run's file is older than this.
+    latents : array
+        Those behind the particles, on every rung.
+
+    ``ladder[-1]`` is the last rung, as a comparison.
     """
 
     free: Track
     rungs: tuple[Rung, ...]
     seed: int
+    latents: np.ndarray | None = None
 
-    _summary_keys = ("knots", "parameters", "gap", "mmd2", "lengthscale", "standardised", "seed")
+    _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -66,31 +78,55 @@ class Ladder(Result):
     def mmd2(self) -> dict[str, np.ndarray]:
         return {m: np.array([rung.tracks[m].history["mmd2"][-1] for rung in self.rungs]) for m in _METHODS}
 
+    @property
+    def mmd2_new(self) -> dict[str, np.ndarray] | None:
+        if any(track.mmd2_new is None for rung in self.rungs for track in rung.tracks.values()):
+            return None
+        return {m: np.array([rung.tracks[m].mmd2_new for rung in self.rungs]) for m in _METHODS}
+
+    def __len__(self) -> int:
+        return len(self.rungs)
+
+    def __getitem__(self, place: int) -> Comparison:
+        if not isinstance(place, numbers.Integral) or not -len(self) <= place < len(self):
+            raise _NoSuchRung(
+                f"A rung is chosen by its place, from 0 to {len(self) - 1} or from -1 down, not {place!r}."
+            )
+        rung = self.rungs[place]
+        card = ModelCard.of(Warp(rung.knots, len(self.scales)), self.latents)
+        return Comparison({"free": self.free} | dict(sorted(rung.tracks.items())), card, self.seed, lockstep=True)
+
     def __repr__(self) -> str:
         free = math.sqrt(self.free.history["mmd2"][-1])
+        groups = {"mean gap": self.gap, "MMD of the particles": self.mmd2, "MMD of new draws": self.mmd2_new}
+        shown = {name: values for name, values in groups.items() if values is not None}
+        columns = [
+            values[m] if name == "mean gap" else np.sqrt(values[m]) for name, values in shown.items() for m in _METHODS
+        ]
         lines = [f"The free flow to {self.target.title} ends at an MMD of {free:.3g} {self._at_lengthscale()}."]
-        lines.append("  knots  parameters   PGD's gap    GD's gap   PGD's MMD    GD's MMD")
-        for knots, parameters, *gaps, pgd, gd in self._sheet().rows:
-            figures = "".join(f"{value:>12.3g}" for value in (*gaps, math.sqrt(pgd), math.sqrt(gd)))
-            lines.append(f"{knots:>7}{parameters:>12,}{figures}")
+        lines.append(" " * 19 + "".join(f"{name:>22}" for name in shown))
+        lines.append("  knots  parameters" + f"{'PGD':>12}{'GD':>10}" * len(shown))
+        for knots, parameters, *figures in zip(self.knots, self.parameters, *columns, strict=True):
+            lines.append(f"{knots:>7}{parameters:>12,}" + ("{:>12.3g}{:>10.3g}" * len(shown)).format(*figures))
         return "\n".join(lines)
 
     def record(self) -> Record:
-        own = {"kind": "ladder", "seed": self.seed, "free": stored.track_record(self.free)}
+        own = {"kind": "ladder", "seed": self.seed, "latents": self.latents, "free": stored.track_record(self.free)}
         return own | {"rungs": list(map(stored.rung_record, self.rungs))} | stored.backdrop_record(self.backdrop)
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Ladder":
         backdrop = stored.backdrop_from(record)
         rungs = tuple(stored.rung_from(rung, backdrop) for rung in record["rungs"])
-        return cls(stored.track_from(record["free"], backdrop), rungs, record["seed"])
+        return cls(stored.track_from(record["free"], backdrop), rungs, record["seed"], record.get("latents"))
 
     def _scene(self, look: Look) -> Scene:
         return views.ladder_scene(self.free, self.rungs, look)
 
     def _sheet(self) -> Sheet:
         figures = [values.tolist() for by_method in (self.gap, self.mmd2) for values in by_method.values()]
-        names = ["knots", "parameters", "gap_pgd", "gap_gd", "mmd2_pgd", "mmd2_gd"]
+        figures += [[rung.tracks[method].mmd2_new for rung in self.rungs] for method in _METHODS]
+        names = ["knots", "parameters", "gap_pgd", "gap_gd", "mmd2_pgd", "mmd2_gd", "mmd2_new_pgd", "mmd2_new_gd"]
         return Sheet(names, zip(self.knots, self.parameters, *figures, strict=True))
 
 
@@ -107,10 +143,14 @@ def ladder(
     particles: int = 400,
     steps: int = 200,
     *,
+    ridge: Any = None,
+    step_size: Any = None,
+    fresh: bool = False,
     lengthscale: Any = None,
     anneal: bool = True,
     kernel: Any = "gaussian",
     standardise: bool | None = None,
+    summation: str = "auto",
     seed: int | None = 0,
     progress: bool = False,
 ) -> Ladder:
@@ -118,26 +158,21 @@ def ladder(
 
     The target has one or two columns. The other arguments are those of `compare`.
     """
-    counts, steps, seed, points = (
-        _checked_knots(knots),
-        limits.count("steps", steps),
-        as_seed(seed),
-        read_points(target),
+    counts, steps, seed = _checked_knots(knots), limits.count("steps", steps), as_seed(seed)
+    pace, points = Pace.checked(True, ridge, step_size, fresh), read_points(target)
+    options = FitOptions(
+        latents=limits.count("particles", particles, 2),
+        lengthscale=lengthscale,
+        anneal=anneal,
+        kernel=kernel,
+        standardise=standardise,
+        summation=summation,
     )
-    latents = limits.count("particles", particles, 2)
-    options = FitOptions(latents=latents, lengthscale=lengthscale, kernel=kernel, standardise=standardise)
-    starts = [showcase_start(options, Warp(count), points, seed) for count in counts]  # the same particles in each
-    pacemaker = Pacemaker(free_mover(starts[0], steps, lockstep=True))
-    movers: dict[str, Mover] = {"free": pacemaker}
-    for count, start in zip(counts, starts, strict=True):
-        grams = Grams()
-        movers |= {f"{method} {count}": LockedMover(start, method, pacemaker, grams) for method in _METHODS}
+    labels = {count: f" with {count} knots" for count in counts}
+    race = Race({label: Warp(count) for count, label in labels.items()}, _METHODS, points, options, pace, seed)
 
-    def result(tracks: dict[str, Track]) -> Ladder:
-        rungs = (
-            Rung(count, len(start.theta), {m: replace(tracks[f"{m} {count}"], method=m) for m in _METHODS})
-            for count, start in zip(counts, starts, strict=True)
-        )
-        return Ladder(tracks["free"], tuple(rungs), seed)
+    def result(finish: Finish) -> Ladder:
+        rungs = (Rung(count, len(race.starts[label].theta), finish.by_model[label]) for count, label in labels.items())
+        return Ladder(finish.free, tuple(rungs), seed, race.starts[labels[counts[0]]].objective.latents)
 
-    return race(starts[0], movers, steps, lengthscale, anneal, progress, result)
+    return race.run(steps, progress, result)

@@ -14,19 +14,22 @@ from ..render.picture.scene import Scene
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
+from .model_card import ModelCard
 from .result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MethodRun(Result):
-    """What ``comparison[method]`` gives: `history`, `frames`, and the final `particles`, `mmd2` and `theta`."""
+    """What ``comparison[method]`` gives: `history`, `frames`, and the final `particles` and `mmd2`.
+
+    A model's run also has its `theta`, `latents` and `mmd2_new`, as in the comparison, and can `sample`.
+    """
 
     track: Track
     twins: Track | None  # the free flow, unless this is it
-    model: str
-    names: tuple[str, ...]
+    _card: ModelCard
 
-    _summary_keys = ("method", "model", "names", "theta", "mmd2", "lengthscale", "standardised")
+    _summary_keys = ("method", "model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -35,6 +38,22 @@ class MethodRun(Result):
     @property
     def method(self) -> str:
         return self.track.method
+
+    @property
+    def model(self) -> str:
+        return self._card.name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._card.names
+
+    @property
+    def latents(self) -> np.ndarray | None:
+        return self._card.latents
+
+    @property
+    def mmd2_new(self) -> float | None:
+        return self.track.mmd2_new
 
     @property
     def history(self) -> dict[str, np.ndarray]:
@@ -56,20 +75,26 @@ class MethodRun(Result):
     def theta(self) -> np.ndarray | None:
         return self.history["theta"][-1] if "theta" in self.history else None
 
+    def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
+        """Independent draws from the model where this method ended, of shape (count, d)."""
+        if self.theta is None:
+            raise ValueError('The free flow has no model to draw from: use its particles, or a method such as ["pgd"].')
+        return self._card.sample(self.theta, count, seed)
+
     def __repr__(self) -> str:
         who = "The free flow" if self.twins is None else f"{self.model} by {METHOD_NAMES[self.method]}"
-        return f"{who} on {self.target.title}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}"
+        new = "" if self.mmd2_new is None else f"; on new draws {math.sqrt(self.mmd2_new):.3g}"
+        return f"{who} on {self.target.title}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}"
 
     def record(self) -> Record:
-        own: Record = {"kind": "method", "model": self.model, "names": self.names}
-        own |= {"twins": self.twins and track_record(self.twins)}
+        own = {"kind": "method", "twins": self.twins and track_record(self.twins)} | self._card.record()
         return own | backdrop_record(self.backdrop) | track_record(self.track)
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "MethodRun":
         backdrop = backdrop_from(record)
         twins = track_from(record["twins"], backdrop) if record["twins"] else None
-        return cls(track_from(record, backdrop), twins, record["model"], record["names"])
+        return cls(track_from(record, backdrop), twins, ModelCard.from_record(record, model))
 
     def _scene(self, look: Look) -> Scene:
         if self.twins is None:

@@ -3,8 +3,11 @@
 free   x ← x − γ∇f
 PGD    θ ← θ − γ (mean JᵀJ + λI)⁻¹ g
 GD     θ ← θ − γ g / λ_max(mean JᵀJ)
+
+A γ that the user gives is the paper's: GD's step is then γg, and no step is shortened.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -15,12 +18,13 @@ from ..witness.sums.cloud import Cloud
 from ..witness.target import Witness
 from .driver import Motion
 from .free import FreeMover, FreeStep
-from .gram import Grams
+from .gram import Gram, Grams
 from .objective import Position
 from .projection import residual
+from .schedules import Schedule
 
-_CAUTION = 0.7  # γ = 0.7 ℓ² over the free flow's largest density
-_MOST_HALVINGS = 12
+_CAUTION = 0.7  # γ = 0.7 ℓ² over the free flow's largest density, since a model's cloud may be a little denser
+_MOST_HALVINGS = 12  # a step that is shorter still would not show
 
 
 @dataclass
@@ -30,9 +34,15 @@ class Pacemaker:
     free: FreeMover  # with precondition=False
     step_size: float = 0.0
 
+    @property
+    def given(self) -> bool:
+        """Whether γ is the user's."""
+        return self.free.step_size is not None
+
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = self.free.step(iteration, lengthscale)
-        step = step._replace(step_sizes=_CAUTION * step.step_sizes, velocity=_CAUTION * step.velocity)
+        if not self.given:
+            step = step._replace(step_sizes=_CAUTION * step.step_sizes, velocity=_CAUTION * step.velocity)
         self.step_size = step.step_size
         return step
 
@@ -41,13 +51,14 @@ class Pacemaker:
 
 
 class LockedStep(NamedTuple):
+    iteration: int
     position: Position
-    following: Position
+    gram: Gram  # at the position
     step_size: float  # γ
-    share: float  # of the step that is taken: below 1 where a non-linear model had to be held back
-    wanted: np.ndarray  # −γ∇f
-    made: np.ndarray  # JΔθ
-    residual: float
+    following: Position | NotFinite  # where the step leads, or why it leads nowhere
+    change: np.ndarray  # of θ
+    share: float  # of the method's step that this is: below 1 where the model's bends or bounds held it back
+    sizes: np.ndarray  # see `Gram.sizes`
 
     @property
     def particles(self) -> Cloud:
@@ -59,11 +70,12 @@ class LockedStep(NamedTuple):
 
     @property
     def motion(self) -> Motion:
-        return Motion(self.wanted / self.position.lengthscale, self.made / self.position.lengthscale)
+        wanted, made = -self.step_size * self.witness.gradient, self.position.velocity(self.change)
+        return Motion(wanted / self.position.lengthscale, made / self.position.lengthscale)
 
     def facts(self) -> dict[str, Any]:
-        sizes = {"step_size": self.step_size, "step_share": self.share}
-        return {"theta": self.position.theta, "residual": self.residual} | sizes
+        gradient, sizes = self.witness.gradient, {"step_size": self.step_size, "step_share": self.share}
+        return {"theta": self.position.theta, "residual": residual(self.gram.possible(gradient), gradient)} | sizes
 
 
 @dataclass
@@ -73,33 +85,65 @@ class LockedMover:
     position: Position
     method: str
     pacemaker: Pacemaker
+    ridge: Schedule | None = None  # the paper's λ; by default, see `gram.py`
+    fresh: Callable[[int], np.ndarray] | None = None  # each step's new latents, on which it is estimated
     grams: Grams = field(default_factory=Grams)
+    fresh_grams: Grams = field(default_factory=Grams)
+    sizes: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
     def step(self, iteration: int, lengthscale: float) -> LockedStep:
-        position, step_size = self.position.with_lengthscale(lengthscale), self.pacemaker.step_size
-        wanted, gram = -step_size * position.witness.gradient, self.grams.at(position)
-        projected = -step_size * gram.solve(position.gradient)
-        kept = position.velocity(projected)
-        change = projected if self.method == "pgd" else -step_size * gram.longest_step(position.gradient)
-        following, share = _as_far_as_linear(position, change)
-        made = share * (kept if self.method == "pgd" else position.velocity(change))
-        return LockedStep(position, following, step_size, share, wanted, made, residual(kept, wanted))
+        shown = sample = self.position.with_lengthscale(lengthscale)
+        shown_gram = gram = self.grams.at(shown, shown.objective.latents, self.sizes)
+        if self.fresh:
+            latents = self.fresh(iteration)
+            sample = shown.objective.at(shown.theta, lengthscale, latents)
+            gram = self.fresh_grams.at(sample, latents, self.sizes)
+        step_size = self.pacemaker.step_size
+        full = -step_size * self._direction(sample.gradient, gram, iteration)
+        following = _moved(shown, full) if self.pacemaker.given else _as_far_as_linear(shown, full)
+        change = following.theta - shown.theta if isinstance(following, Position) else full
+        share = _share(shown, change, full)
+        return LockedStep(iteration, shown, shown_gram, step_size, following, change, share, gram.sizes)
+
+    def _direction(self, gradient: np.ndarray, gram: Gram, iteration: int) -> np.ndarray:
+        if self.method == "pgd":
+            return gram.solve(gradient, self.ridge(iteration) if self.ridge else None)
+        return gradient if self.pacemaker.given else gram.longest_step(gradient)
 
     def take(self, step: LockedStep) -> None:
-        self.position = step.following
+        if isinstance(step.following, NotFinite):
+            raise ValueError(
+                f"{self.method.upper()} diverged at step {step.iteration}: lower step_size (now {step.step_size:.3g}) "
+                f"or leave it out. {step.following}"
+            )
+        self.position, self.sizes = step.following, step.sizes
 
 
-def _as_far_as_linear(position: Position, change: np.ndarray) -> tuple[Position, float]:
-    """Where `change` leads, and the share of it that was taken. It is halved until the particles go as J foretold."""
-    objective, points = position.objective, position.particles.points
+def _moved(position: Position, change: np.ndarray) -> Position | NotFinite:
+    objective = position.objective
+    try:
+        return objective.at((position.theta + change).clip(*objective.box.T), position.lengthscale)
+    except NotFinite as error:
+        return error
+
+
+def _as_far_as_linear(position: Position, change: np.ndarray) -> Position:
+    """Where `change` leads. It is halved until the particles go as J foretold, but for their rounding."""
+    points, drawn = position.particles.points, position.draw.points
     rounding = 1e-12 * np.linalg.norm(points)
-    for share in 0.5 ** np.arange(_MOST_HALVINGS + 1):
-        theta = (position.theta + share * change).clip(*objective.box.T)
-        try:
-            trial = objective.at(theta, position.lengthscale)
-        except NotFinite:
-            continue
-        foretold = position.velocity(theta - position.theta)
-        if np.linalg.norm(trial.particles.points - points - foretold) <= 0.5 * np.linalg.norm(foretold) + rounding:
-            return trial, float(share)
-    return position, 0.0
+    if np.array_equal(drawn, drawn.round()):  # counts, which land up to half a unit from where their mass went
+        rounding = 0.5 * np.linalg.norm(np.ones(points.shape) / position.objective.workspace.scales)
+    for halvings in range(_MOST_HALVINGS + 1):
+        if isinstance(trial := _moved(position, change / 2**halvings), Position):
+            foretold = position.velocity(trial.theta - position.theta)
+            if np.linalg.norm(trial.particles.points - points - foretold) <= 0.5 * np.linalg.norm(foretold) + rounding:
+                return trial
+    return position
+
+
+def _share(position: Position, change: np.ndarray, full: np.ndarray) -> float:
+    """How far `change` moves the particles, beside how far the `full` step would."""
+    if np.allclose(change, full, rtol=1e-9, atol=4 * np.spacing(np.abs(position.theta))):
+        return 1.0
+    made, whole = (float(np.linalg.norm(position.velocity(step))) for step in (change, full))
+    return min(made / whole, 1.0) if whole else 0.0

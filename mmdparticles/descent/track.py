@@ -44,6 +44,7 @@ class Track:
     frames: np.ndarray  # (f, n, d)
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
+    mmd2_new: float | None = None  # of new draws from a compared model, at its end
 
 
 def gap(cloud: np.ndarray, twins: np.ndarray) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -16,9 +17,9 @@ from ..descent.lockstep import Pacemaker
 from ..descent.projected import ProjectedMover
 from ..descent.recorder import arrows_of
 from ..descent.schedules import Decay, annealing
+from ..descent.showcase import Pace, free_mover, showcase_start, telling_lengthscale, watched_movers
 from ..descent.track import gap
 from ..inference.options import FitOptions
-from ..inference.showcase import free_mover, showcase_start, telling_lengthscale, watched_mover
 from ..render.picture.clouds import Stage
 from ..render.picture.fields import cell_centres
 from ..witness.scales import reference_lengthscale
@@ -74,11 +75,12 @@ class LiveRun:
         self.settings, self.step, self.dragged = settings, 0, False
         self.model_options = {"knots": settings.knots} if settings.model == "warp" else {}
         options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method)
-        first = showcase_start(options, models.get(settings.model, **self.model_options), points, settings.seed)
+        model, pace = models.get(settings.model, **self.model_options), Pace(settings.lockstep == "on")
+        first = showcase_start(functools.partial(options.pose, model, points), settings.seed)
         objective, self.workspace = first.objective, first.objective.workspace
-        self.free = free_mover(first, _STEPS, settings.lockstep == "on")
-        self._pacemaker = Pacemaker(self.free) if settings.lockstep == "on" else None
-        self.model = watched_mover(first, settings.method, self._pacemaker)
+        self.free = free_mover(first, _STEPS, pace)
+        self._pacemaker = Pacemaker(self.free) if pace.lockstep else None
+        (self.model,) = watched_movers(first, (settings.method,), self._pacemaker, pace, settings.seed).values()
         self.widest = 2 * self.workspace.joint_spread(first.particles.points)
         # On a line, the particles could show far finer detail than the density curves do; and lockstep, with one
         # step size for all, is slow at so fine a lengthscale.

@@ -45,6 +45,7 @@ def track_record(track: Track) -> Record:
         "frames": track.frames,
         "arrows": arrows and {"starts": arrows.starts, "wanted": arrows.wanted, "made": arrows.made},
         "weights": track.weights,
+        "mmd2_new": track.mmd2_new,
     }
 
 
@@ -52,7 +53,8 @@ def track_from(record: Record, backdrop: Backdrop) -> Track:
     stored = record.get("arrows")
     arrows = Arrows(stored["starts"], stored["wanted"], stored["made"]) if stored else None
     iterations, frames = record["frame_iterations"], record["frames"]
-    return Track(record["method"], backdrop, record["history"], iterations, frames, arrows, record.get("weights"))
+    optional = arrows, record.get("weights"), record.get("mmd2_new")
+    return Track(record["method"], backdrop, record["history"], iterations, frames, *optional)
 
 
 def last_cloud(record: Record) -> Points:

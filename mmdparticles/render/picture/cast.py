@@ -32,6 +32,7 @@ class Cast(NamedTuple):
     keys: tuple[str, str] = ("target", "particles")  # what the legend calls these
     target_colour: str = ORANGE  # grey where the particles have colours that orange would blur
     lacks: frozenset[str] = frozenset()  # layers that it goes without, even if they are asked for
+    remark: str = ""  # at the foot of its panel
 
 
 def is_stipple(track: Track) -> bool:
@@ -57,7 +58,7 @@ class Performance:
 
     def _particles(self) -> list[Layer]:
         stage, track, count = self._stage, self._track, self._track.frames.shape[1]
-        label = self._cast.keys[1] * (self._tints is None)
+        label = self._cast.keys[1] if self._tints is None else ""
         layers = stage.cloud_layers(self._cloud, self._colour, label, self._tints, self._weights)
         dots = layers[-1]
         if is_stipple(track):
@@ -115,7 +116,10 @@ class Performance:
     def _words(self, corner: str) -> Callable[[int], list[Word]]:
         stage, wanted, target = self._stage, self._wanted, self._track.backdrop.target
         fixed = motion.velocity_words(stage) if "arrows" in wanted and stage.dimension == 1 else []
-        fixed += [Word(1 - 6 / stage.shape[0], 1 - 11 / stage.shape[1], corner, INK, "right")] * bool(corner)
+        if corner:
+            fixed.append(Word(1 - 6 / stage.shape[0], 1 - 11 / stage.shape[1], corner, INK, "right"))
+        if self._cast.remark and wanted & {"axes", "legend"}:
+            fixed.append(Word(0.5, 11 / stage.shape[1], self._cast.remark, self._cast.colour))
 
         @functools.lru_cache(1)
         def about_the_target(frame: int) -> list[Word]:
@@ -130,7 +134,7 @@ class Performance:
             return words
 
         def words(frame: int) -> list[Word]:
-            found = about_the_target(frame * stage.camera.turns)
+            found = about_the_target(frame if stage.camera.turns else 0)
             if "particles" not in wanted:
                 return found
             colour = GREY if self._tints else self._colour

@@ -8,7 +8,7 @@ from ...descent.track import Landscape, Rung, Track
 from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, SKY, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST
-from .scene import Axis, Box, Layer, Panel, Word, number, plain, span
+from .scene import Axis, Box, Layer, Moving, Panel, Word, number, plain, span
 from .timeline import Series, Timeline
 
 _MOST_PATHS = 7
@@ -37,7 +37,7 @@ def gap_chart(tracks: Sequence[Track]) -> Chart:
 
 def residual_chart(tracks: Sequence[Track]) -> Chart:
     series = [_column(track, "residual") for track in tracks]
-    return Chart("R: the share that is lost", "R", lambda timeline: timeline.chart(series, False, (-0.04, 1.04)))
+    return Chart("R: the share out of reach", "R", lambda timeline: timeline.chart(series, False, (-0.04, 1.04)))
 
 
 def kept_and_lost(wanted: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +50,7 @@ def kept_and_lost_chart(track: Track) -> Chart:
     kept, lost = kept_and_lost(wanted, track.history["residual"])
     series = [Series(steps, kept, KEPT), Series(steps, lost, LOST, "dashes")]
     limits = span([np.maximum(np.r_[kept, lost], 1e-5 * wanted.max())], True, 0.08)
-    return Chart("PGD's ‖∇f‖: kept and lost", "Kept, lost", lambda timeline: timeline.chart(series, True, limits))
+    return Chart("PGD at λ = 0: kept and lost", "Kept, lost", lambda timeline: timeline.chart(series, True, limits))
 
 
 def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
@@ -65,7 +65,7 @@ def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
 
             def title(frame: int) -> str:
                 width = made.box[2]
-                return f"{plain(names[place], max(int(width / 7.2) - 8, 4))} = {number(now(frame), 3 + (width > 170))}"
+                return f"{plain(names[place], max(int(width / 7.2) - 8, 4))} = {number(now(frame), 4 if width > 170 else 3)}"
 
             made.title = title
             return made
@@ -103,38 +103,51 @@ def landscape_chart(landscape: Landscape, tracks: Sequence[Track], names: Sequen
     return Chart("Loss at this ℓ (blue is low)", "Loss", panel)
 
 
-def ladder_chart(rungs: Sequence[Rung]) -> Chart:
-    """Each rung's gap, averaged over the run so far, against its number of parameters."""
+def _against_parameters(rungs: Sequence[Rung], heights: dict[str, Moving], top: float) -> Panel:
+    """A curve for each method over the rungs, from a function of the frame, with the method's name at its end."""
+    parameters, layers = np.array([rung.parameters for rung in rungs], float), []
+    for method, values in heights.items():
+
+        def points(frame: int, values: Moving = values) -> np.ndarray:
+            return np.column_stack([parameters, values(frame)])
+
+        colour = METHOD_COLOURS[method]
+        layers += [Layer("line", points, colour, size=2.2), Layer("dots", points, colour, size=4)]
+    x = Axis(span([parameters], True, 0.08), "parameters", log=True)
+    made = Panel((0, 0, 0, 0), x, Axis((-0.04 * top, 1.25 * top)), layers)
+
+    def words(frame: int) -> list[Word]:
+        line = 14 / made.box[3]
+        (low, lower), (high, higher) = sorted((float(made.y.share(v(frame)[-1])) + line, m) for m, v in heights.items())
+        places = {lower: low, higher: max(high, low + line)}
+        return [Word(0.97, up, METHOD_NAMES[m], METHOD_COLOURS[m], "right") for m, up in places.items()]
+
+    made.words = words
+    return made
+
+
+def ladder_charts(rungs: Sequence[Rung]) -> list[Chart]:
+    """Against each rung's number of parameters: its gap, averaged over the run so far, and its MMD on new draws."""
     rungs = sorted(rungs, key=lambda rung: rung.parameters)
-    parameters = np.array([rung.parameters for rung in rungs], float)
+    tracks = {method: [rung.tracks[method] for rung in rungs] for method in ("gd", "pgd")}
 
-    def panel(timeline: Timeline) -> Panel:
-        def curve(method: str) -> list[Layer]:
-            tracks = [rung.tracks[method] for rung in rungs]
+    def gaps(timeline: Timeline) -> Panel:
+        def so_far(tracks: Sequence[Track]) -> Moving:
             means = [timeline.value(t, t.history["gap"].cumsum() / np.arange(1, len(t.iterations) + 1)) for t in tracks]
+            return lambda frame: np.array([mean(frame) for mean in means])
 
-            def points(frame: int) -> np.ndarray:
-                return np.column_stack([parameters, [mean(frame) for mean in means]])
+        heights = {method: so_far(own) for method, own in tracks.items()}
+        top = max(values(frame).max() for values in heights.values() for frame in range(len(timeline)))
+        return _against_parameters(rungs, heights, top or 1.0)
 
-            return [
-                Layer("line", points, METHOD_COLOURS[method], size=2.2),
-                Layer("dots", points, METHOD_COLOURS[method], size=4),
-            ]
+    def new_draws(_: Timeline) -> Panel:
+        gd, pgd = (np.sqrt(np.array([track.mmd2_new for track in own])) for own in tracks.values())
+        return _against_parameters(rungs, {"gd": lambda _: gd, "pgd": lambda _: pgd}, max(*gd, *pgd) or 1.0)
 
-        layers = curve("gd") + curve("pgd")
-        top = max(layer.at(frame)[:, 1].max() for layer in layers[::2] for frame in range(len(timeline))) or 1.0
-        x = Axis(span([parameters], True, 0.08), "parameters", log=True)
-        made = Panel((0, 0, 0, 0), x, Axis((-0.04 * top, 1.18 * top)), layers)
-
-        def words(frame: int) -> list[Word]:
-            gd, pgd = (float(made.y.share(layer.at(frame)[-1, 1])) + 16 / made.box[3] for layer in layers[::2])
-            heights = {"gd": max(gd, pgd + 16 / made.box[3]), "pgd": pgd}
-            return [Word(0.97, up, METHOD_NAMES[m], METHOD_COLOURS[m], "right") for m, up in heights.items()]
-
-        made.words = words
-        return made
-
-    return Chart("Mean gap to the free twins", "Mean gap", panel)
+    shown = [Chart("Mean gap to the free twins", "Mean gap", gaps)]
+    if all(track.mmd2_new is not None for own in tracks.values() for track in own):
+        shown.append(Chart("MMD of new draws, at the end", "New draws' MMD", new_draws))
+    return shown
 
 
 def null_panel(box: Box, null: np.ndarray, statistic: float) -> Panel:

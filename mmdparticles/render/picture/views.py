@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..._checks import listed
+from ...descent.judging import held_back
 from ...descent.track import Backdrop, Landscape, Rung, Track
 from . import charts
 from .cast import Cast, is_stipple
@@ -23,10 +25,11 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
     def caption(timeline: Timeline, frame: int) -> str:
         lengthscale, mmd = (timeline.value(track, v) for v in (track.history["lengthscale"], charts.mmd(track).values))
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
-        parts += [f"MMD = {number(mmd(frame))}"] * with_mmd + ["in standardised units"] * bool(
-            track.backdrop.standardised
-        )
-        return DOT.join(parts + [more] * bool(more))
+        if with_mmd:
+            parts.append(f"MMD = {number(mmd(frame))}")
+        if track.backdrop.standardised:
+            parts.append("in standardised units")
+        return DOT.join([*parts, more] if more else parts)
 
     return caption
 
@@ -41,12 +44,12 @@ def flow_scene(track: Track, count: int, look: Look) -> Scene:
 def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, look: Look) -> Scene:
     cast = Cast(track, "", BLUE, _BASIC, keys=("data", "model"))
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
-    title = f"{model} fitted to {track.backdrop.target.title}" + " (not converged)" * (not converged)
+    title = f"{model} fitted to {track.backdrop.target.title}" + ("" if converged else " (not converged)")
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
 def _model_cast(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> Cast:
-    return Cast(track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE)
+    return Cast(track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE, remark=held_back(track))
 
 
 def comparison_scene(
@@ -62,12 +65,14 @@ def comparison_scene(
     lacks = frozenset({"arrows"} if free.backdrop.kernel is None else ())
     casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
     for track in models:
-        own_step = " (its own step)" * (lockstep and track.method == "ngd")
+        own_step = " (its own step)" if lockstep and track.method == "ngd" else ""
         casts.append(_model_cast(track, free, METHOD_NAMES[track.method] + own_step))
     shown = [charts.mmd_chart([charts.mmd(track) for track in tracks.values()]), charts.gap_chart(models)]
-    shown += [charts.residual_chart(models), charts.kept_and_lost_chart(tracks["pgd"])]
+    shown.append(charts.residual_chart(models))
+    shown += [charts.kept_and_lost_chart(tracks["pgd"])] if "pgd" in tracks else []
     shown += [charts.landscape_chart(landscape, models, names)] if landscape else []
-    steps = "one step size for the free flow, GD and PGD" if lockstep else "each method takes its own steps"
+    locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
+    steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
     title = f"Free particles and the {model} model, on {free.backdrop.target.title}"
     return compose(Show(title, casts, shown, _caption(free, False, steps), (1280, 680)), look)
 
@@ -91,7 +96,7 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
         casts.append(cast._replace(keys=("target", "a model's particles")))
     title = "PGD follows the free flow as far as its model allows"
     caption = _caption(free, False, f"all start from the same particles, and flow to {free.backdrop.target.title}")
-    return compose(Show(title, casts, [charts.ladder_chart(rungs)], caption, usual_size(len(casts) + 1)), look)
+    return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
 
 
 def side_by_side_scene(
@@ -103,12 +108,15 @@ def side_by_side_scene(
         for k, (label, track) in enumerate(tracks.items())
     ]
     curves = [Series(mmd2[cast.name][0], np.sqrt(mmd2[cast.name][1]), cast.colour) for cast in casts]
-    kernel = f", {standard.kernel} kernel" * any(track.backdrop.kernel != standard.kernel for track in tracks.values())
+    mixed = any(track.backdrop.kernel != standard.kernel for track in tracks.values())
+    kernel = f", {standard.kernel} kernel" if mixed else ""
     chart = charts.mmd_chart(curves, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
     targets = dict.fromkeys(track.backdrop.target.title for track in tracks.values())
 
     def caption(timeline: Timeline, frame: int) -> str:
-        return f"step {timeline.steps[frame]:,.0f}" + f"{DOT}MMD in standardised units" * standard.standardised
+        return f"step {timeline.steps[frame]:,.0f}" + (
+            f"{DOT}MMD in standardised units" if standard.standardised else ""
+        )
 
     title = f"Side by side, on {' and '.join(targets)}"
     return compose(Show(title, casts, [chart], caption, usual_size(len(casts) + 1)), look)

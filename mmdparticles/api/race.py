@@ -1,0 +1,93 @@
+"""What `compare` and `ladder` share: the free flow and some models, driven from the same particles and judged."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from .._checks import log
+from .._progress import progress_bar
+from ..data.points import Points
+from ..descent import schedules
+from ..descent.driver import Mover, drive
+from ..descent.free import require_apart
+from ..descent.judging import judge
+from ..descent.lockstep import Pacemaker
+from ..descent.objective import Position
+from ..descent.recorder import Recorder
+from ..descent.showcase import Pace, free_mover, showcase_start, telling_lengthscale, watched_movers
+from ..descent.track import Track, with_gaps
+from ..inference.options import FitOptions
+from ..models.model import Model
+
+Made = TypeVar("Made")
+_MOST_FRAMES = 200
+
+
+class Finish(NamedTuple):
+    free: Track
+    by_model: dict[str, dict[str, Track]]  # under each model's label, and then by method
+
+
+@dataclass
+class Race:
+    """Models under their labels, which tell them apart in notes. All must begin with the same particles."""
+
+    models: Mapping[str, Model]
+    methods: tuple[str, ...]
+    points: Points
+    options: FitOptions
+    pace: Pace
+    seed: int
+
+    @functools.cached_property
+    def starts(self) -> dict[str, Position]:
+        given = self.options.start is not None
+        poses = {label: functools.partial(self.options.pose, m, self.points) for label, m in self.models.items()}
+        return {label: showcase_start(pose, self.seed, given) for label, pose in poses.items()}
+
+    def model(self, label: str) -> Model:
+        """The model in the data's dimension, as users know it: a mixture's particles are held only for the race."""
+        return self.models[label].for_dimension(self.points.shape[1])
+
+    def run(self, steps: int, progress: bool, result: Callable[[Finish], Made]) -> Made:
+        first = next(iter(self.starts.values()))
+        workspace, particles = first.objective.workspace, first.particles
+        free = free_mover(first, steps, self.pace)
+        pacemaker = Pacemaker(free) if self.pace.lockstep else None
+        movers: dict[str, Mover] = {"free": pacemaker or free}
+        for label, start in self.starts.items():
+            watched = watched_movers(start, self.methods, pacemaker, self.pace, self.seed)
+            movers |= {method + label: mover for method, mover in watched.items()}
+        workspace.notes += self.pace.ignored_by(self.methods)
+        workspace.announce()
+        require_apart(particles.points)
+        workspace.target.warn_if_long(particles, len(movers) * steps, "Use fewer particles or steps.")
+        schedule, final = schedules.lengthscales(
+            self.options.lengthscale,
+            self.options.anneal,
+            steps,
+            lambda: 2 * workspace.joint_spread(particles.points),
+            lambda: telling_lengthscale(first.objective),
+        )
+        ticks = progress_bar(drive(movers, schedule, steps), progress, "comparing", steps + 1)
+        reported = set(np.linspace(0, steps, _MOST_FRAMES + 1).round().astype(int).tolist())
+        return Recorder(workspace, final, reported).follow(ticks, lambda tracks, _: result(self._judged(tracks)))
+
+    def _judged(self, tracks: dict[str, Track]) -> Finish:
+        tracks, notes = with_gaps(tracks), []
+        for label, start in self.starts.items():
+            model, objective = self.model(label), start.objective
+            for method in self.methods:
+                track = tracks[method + label]
+                mmd2_new, troubles = judge(track, model, objective.workspace, len(objective.latents), self.seed)
+                tracks[method + label] = replace(track, method=method, mmd2_new=mmd2_new)
+                notes += [f"{method.upper()}{label} {trouble}" for trouble in troubles]
+        for note in notes:
+            log.warning(note)
+        backdrop = tracks["free"].backdrop
+        backdrop = backdrop._replace(notes=(*backdrop.notes, *notes))
+        tracks = {name: replace(track, backdrop=backdrop) for name, track in tracks.items()}
+        return Finish(tracks["free"], {label: {m: tracks[m + label] for m in self.methods} for label in self.models})

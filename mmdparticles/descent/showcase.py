@@ -1,0 +1,144 @@
+"""A model set up to be watched beside the free flow, for comparisons and the live page."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import listed
+from ..models.held_mixture import HeldMixture
+from ..models.mixtures import NormalMixture
+from ..models.model import NotFinite
+from ..witness.scales import median_distance, reference_lengthscale, representatives
+from ..witness.sums.cloud import Cloud
+from . import schedules
+from .free import FreeMover
+from .gram import Grams
+from .line_search import SearchedSteps
+from .lockstep import LockedMover, Pacemaker
+from .objective import Objective, Position
+from .projected import ProjectedMover
+from .schedules import Schedule
+from .track import Landscape
+
+_LANDSCAPE_SIDE, _LANDSCAPE_LEVELS = 25, 8
+_WATCHABLE = 0.12  # of the scene's spread: the longest step that the eye can follow
+
+
+class Pace(NamedTuple):
+    """Whether models keep step with the free flow, and which of the paper's settings were given for that."""
+
+    lockstep: bool = False
+    ridge: Schedule | None = None
+    step_size: Schedule | None = None
+    fresh: bool = False
+
+    @classmethod
+    def checked(cls, lockstep: Any, ridge: Any, step_size: Any, fresh: Any) -> "Pace":
+        if fresh not in (True, False):
+            raise ValueError(f"fresh must be True or False, not {fresh!r}.")
+        ridges = None if ridge is None else schedules.ridges(ridge)
+        pace = cls(bool(lockstep), ridges, schedules.step_sizes(step_size), bool(fresh))
+        if pace.given and not lockstep:
+            raise ValueError(
+                f"Without lockstep each method finds its own steps, and takes no {listed(pace.given, 'or')}: add "
+                "lockstep=True (--lockstep), or leave that out."
+            )
+        return pace
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name in ("ridge", "step_size", "fresh") if getattr(self, name)]
+
+    def ignored_by(self, methods: tuple[str, ...]) -> list[str]:
+        """A note for each method that goes without a setting."""
+        notes = []
+        if self.ridge and "gd" in methods:
+            notes.append("GD has no ridge, so it ignores that setting.")
+        if self.given and "ngd" in methods:
+            notes.append(f"NGD takes its own steps on the same latents, so it ignores {listed(self.given)}.")
+        return notes
+
+
+def _as_held_mixture(
+    objective: Objective, given: np.ndarray | None, rng: np.random.Generator
+) -> tuple[Objective, np.ndarray]:
+    model, count = HeldMixture(**objective.model.built_with or {}), len(objective.latents)
+    data = representatives(objective.workspace.points.cloud(), 20_000)
+    theta = model.huddled_start(data, count, rng).clip(*objective.box.T) if given is None else given
+    return dataclasses.replace(objective, model=model, latents=model.held_latents(theta, count, rng)), theta
+
+
+def showcase_start(
+    pose: Callable[[np.random.Generator], tuple[Objective, np.ndarray]], seed: int, given: bool = False
+) -> Position:
+    """A start that leaves some way to go, unless the one that `pose` gives with its objective is the user's own."""
+    rng = np.random.default_rng([seed, 3])
+    objective, theta = pose(rng)
+    if isinstance(objective.model, NormalMixture):
+        objective, theta = _as_held_mixture(objective, theta if given else None, rng)
+    elif not given:
+        theta = objective.model.showcase_start(theta, objective.box).clip(*objective.box.T)
+    return dataclasses.replace(objective, smooth=False).at(theta, 1.0)
+
+
+def free_mover(start: Position, steps: int, pace: Pace) -> FreeMover:
+    """Free twins of the model's particles."""
+    twins = Cloud(start.particles.points)
+    return FreeMover(start.objective.workspace, twins, steps, pace.step_size, precondition=not pace.lockstep)
+
+
+def _new_latents(objective: Objective, seed: int) -> Callable[[int], np.ndarray]:
+    """From a step to its latents, which are the same for every method."""
+
+    def latents(iteration: int) -> np.ndarray:
+        rng, shown = np.random.default_rng([seed, 5, iteration]), objective.latents
+        if isinstance(objective.model, HeldMixture):  # its particles keep to their components
+            return np.column_stack([shown[:, 0], rng.normal(size=shown[:, 1:].shape)])
+        return objective.model.latent(rng, len(shown))
+
+    return latents
+
+
+def watched_movers(
+    start: Position, methods: tuple[str, ...], pacemaker: Pacemaker | None, pace: Pace, seed: int
+) -> dict[str, ProjectedMover | LockedMover]:
+    """In lockstep with a pacemaker; or else each method's own steps, kept so short that the eye can follow them.
+
+    NGD always takes its own: its matrix is no projection of a velocity, so γ has another meaning for it.
+    """
+    reach = _WATCHABLE * start.objective.workspace.joint_spread(start.particles.points)
+    fresh, grams = _new_latents(start.objective, seed) if pace.fresh else None, (Grams(), Grams())
+    return {
+        method: ProjectedMover(start, SearchedSteps(method, secant=False, reach=reach))
+        if pacemaker is None or method == "ngd"
+        else LockedMover(start, method, pacemaker, pace.ridge, fresh, *grams)
+        for method in methods
+    }
+
+
+def telling_lengthscale(objective: Objective) -> float:
+    """Between the fine ℓ that suits free particles and the wide one that suits a fit."""
+    cloud = objective.workspace.cloud
+    return math.sqrt(reference_lengthscale(cloud, len(objective.latents)) * median_distance(cloud))
+
+
+def landscape(objective: Objective, thetas: np.ndarray, lengthscales: np.ndarray) -> Landscape:
+    """MMD² around the parameters `thetas`, at some of the `lengthscales`."""
+    margin = 0.5 * np.maximum(np.ptp(thetas, axis=0), 0.2 * objective.units)
+    region = np.column_stack([thetas.min(axis=0) - margin, thetas.max(axis=0) + margin]).clip(
+        *objective.box.T[:, :, None]
+    )
+    levels = np.unique(np.geomspace(lengthscales.min(), lengthscales.max(), _LANDSCAPE_LEVELS))
+    first, second = (np.linspace(low, high, _LANDSCAPE_SIDE) for low, high in region)
+    heights = np.full((len(levels), _LANDSCAPE_SIDE, _LANDSCAPE_SIDE), np.inf)
+    constants = [objective.workspace.target.self_similarity(level) for level in levels]
+    for row, column in np.ndindex(heights.shape[1:]):
+        try:
+            position = objective.at(np.array([first[column], second[row]]), levels[0])
+        except NotFinite:
+            continue
+        heights[:, row, column] = [position.with_lengthscale(level).witness.energy for level in levels]
+    return Landscape(region, levels, heights + np.array(constants)[:, None, None])
