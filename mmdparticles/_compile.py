@@ -10,49 +10,37 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from numba import config
-from numba.core.registry import CPUDispatcher
-
-from ._cache import ForgivingCache
-from ._signals import held_back
+import numba
 
 # Numba's cache watches only a function's own file, and compiled code inlines from the sums and their plumbing.
 # Their digest goes into every cache file's name, so that an edit, a move or an upgrade never runs stale machine code.
-_INLINED = [*sorted((Path(__file__).parent / "witness").glob("*/*.py")), Path(__file__).with_name("_cache.py")]
+_INLINED = [*sorted((Path(__file__).parent / "witness").glob("*/*.py")), Path(__file__).with_name("_dispatcher.py")]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _INLINED)).hexdigest()[:8]
 
 
-class _Dispatcher(CPUDispatcher):
-    """What ``numba.njit`` makes of a function, fit for machines on which things go wrong."""
-
-    def enable_caching(self) -> None:
-        with contextlib.suppress(RuntimeError):  # a read-only install with no writable home
-            self._cache = ForgivingCache(self.py_func)
-
-    def compile(self, signature: Any) -> Any:
-        if config.DISABLE_JIT:
-            raise OSError(
-                "NUMBA_DISABLE_JIT is set, but the kernel sums exist only as compiled code. Unset it, or set it to 0."
-            )
-        with held_back():  # LLVM calls back into Python, where a KeyboardInterrupt would be printed and dropped
-            return super().compile(signature)
-
-
-def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+def compiled(function: Callable[..., Any] | None = None, /, *, allocates: bool = True, **options: Any) -> Any:
     """``numba.njit``, cached on disk wherever Numba finds a folder that it may write to.
 
     ``allocates=False`` promises that the function creates no arrays.
     """
     if function is None:
-        return functools.partial(compiled, **options)
+        return functools.partial(compiled, allocates=allocates, **options)
     options = {"nopython": True, "nogil": True, "error_model": "numpy", **options}
-    if options.pop("allocates", True) is False:
-        options["_nrt"] = False  # no reference counts, whose atomic updates the cores would fight over
     function.__qualname__ += f"_{_DIGEST}"
-    local_types = options.pop("locals", {})
-    dispatcher = _Dispatcher(function, local_types, options)
-    dispatcher.enable_caching()
-    return dispatcher
+    try:
+        from ._dispatcher import forgiving_jit
+
+        return forgiving_jit(function, allocates, **options)
+    except (ImportError, AttributeError, TypeError):  # this Numba has moved or changed its private classes
+        return _public_jit(function, **options)
+
+
+def _public_jit(function: Callable[..., Any], **options: Any) -> Any:
+    function.__qualname__ += "_public"  # these cache files hold no digest, so they get names of their own
+    try:
+        return numba.jit(function, cache=True, **options)
+    except RuntimeError:  # a read-only install with no writable home
+        return numba.jit(function, **options)
 
 
 # Numba's threading layers abort the process when entered from two threads (workqueue) or after a

@@ -24,8 +24,9 @@ sys.exit(main(["flow"]))
 """
 
 
-def run(folder, extra="", **options):
-    (folder / "script.py").write_text(SCRIPT.format(extra))
+def run(folder, extra="", before="", **options):
+    if not (folder / "script.py").exists():  # Numba 0.61 drops the cache of a file whose time has changed
+        (folder / "script.py").write_text(before + SCRIPT.format(extra))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     command = [sys.executable, "script.py"]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=120, **options)
@@ -41,6 +42,31 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
         assert "cache of compiled code is damaged" in done.stderr and done.stderr.count("\n") == 1
     done = run(tmp_path)
     assert (done.stdout, done.stderr) == ("42 1\n", "")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.CompileResultCacheImpl",
+        "del registry.CPUDispatcher",
+        "caching.FunctionCache = type('FunctionCache', (), {'__init__': lambda self, function, more: None})",
+    ],
+    ids=["a cache class is gone", "the dispatcher is gone", "a class takes other arguments"],
+)
+def test_numbas_public_interface_serves_when_its_private_classes_change(change, tmp_path):
+    # Numba itself must go on working, so it first loads what it needs, and only our imports see the change.
+    before = f"""
+import sys, types, numba
+numba.njit(lambda: 0)()
+caching, registry = types.ModuleType("caching"), types.ModuleType("registry")
+vars(caching).update(vars(numba.core.caching))
+vars(registry).update(vars(numba.core.registry))
+{change}
+numba.core.caching, sys.modules["numba.core.registry"] = caching, registry
+"""
+    done = run(tmp_path, before=before)
+    assert (done.stdout, done.stderr) == ("42 0\n", "")
+    assert list(tmp_path.rglob("*double*_public*.nbc"))
 
 
 @posix

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import mmdparticles as mp
 
@@ -37,6 +38,12 @@ with concurrent.futures.ThreadPoolExecutor(6) as pool:
         ).returncode
         == 0
     )
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="Apple's Accelerate has no threads to set")
+def test_the_threads_of_blas_can_be_limited():
+    with threadpoolctl.threadpool_limits(1):
+        assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"} == {1}
 
 
 def test_threads_flow_and_draw_at_once(tmp_path):

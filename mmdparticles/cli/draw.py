@@ -25,7 +25,7 @@ def _together(paths: Sequence[str]) -> SideBySide:
     """Each run under its file's name. A file of several runs gives them all."""
     stems, runs = [Path(path).stem for path in paths], dict[str, Any]()
     for place, (path, stem) in enumerate(zip(paths, stems, strict=True)):
-        result, label = load(path), stem + f" ({place + 1})" * (stems.count(stem) > 1)
+        result, label = load(path), f"{stem} ({place + 1})" if stems.count(stem) > 1 else stem
         if isinstance(result, Comparison):
             runs |= {f"{label}: {METHOD_NAMES[method]}": result[method] for method in result.tracks}
         elif isinstance(result, SideBySide):

@@ -17,7 +17,7 @@ from .options import Arguments, look_of
 
 
 def _unused(folder: Path, stem: str, suffix: str) -> Path:
-    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}{suffix}" for number in itertools.count(1))
+    paths = (folder / (f"{stem}-{number}{suffix}" if number > 1 else stem + suffix) for number in itertools.count(1))
     return next(path for path in paths if not path.exists())
 
 

@@ -57,7 +57,7 @@ def _panel(box: Any, title: str, sweep: str, found: dict[Any, np.ndarray], defau
         panel = charts.bands(box, title, sweep, [runs], log_x=True, marked=True)
     for level, colour, label in ((REACHED, GREY, "reached"), (max(np.median(default), _FLOOR), BLUE, "default")):
         line = np.array([[end, level] for end in panel.x.limits])
-        panel.layers.append(Layer("dashes", line, colour, label * (sweep != _INGREDIENTS), 1.4))
+        panel.layers.append(Layer("dashes", line, colour, "" if sweep == _INGREDIENTS else label, 1.4))
     panel.y = Axis(span([np.array([_FLOOR, 10]), *found.values()], log=True), log=True)
     return panel
 

@@ -45,7 +45,8 @@ def bands(
         shown += [low, high]
         layers.append(Layer("area", np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]]), colour, alpha=0.2))
         layers.append(Layer(kind, np.column_stack([x, median]), colour, label))
-        layers += [Layer("dots", np.column_stack([x, median]), colour, size=3.5)] * marked
+        if marked:
+            layers.append(Layer("dots", np.column_stack([x, median]), colour, size=3.5))
     across = Axis(span([run.x for run in runs], log_x), x_label, log_x)
     return Panel(box, across, Axis(span(shown, log_y), log=log_y), layers, title)
 

@@ -87,7 +87,7 @@ def _panels(boxes: list[Box], setup: str, runs: Runs, steps: int) -> list[Panel]
     at, panels = curve_steps(steps), []
     for box, pair in zip(boxes, ([0, 1], [2, 3]), strict=False):
         lines = [
-            (np.median(half, axis=0)[:, pair], charts.COLOURS[name], name * (place == 0))
+            (np.median(half, axis=0)[:, pair], charts.COLOURS[name], name if place == 0 else "")
             for name, found in runs.items()
             for place, half in enumerate(np.array_split(found["path"], 2))
         ]

@@ -43,16 +43,14 @@ def _summary(records: Sequence[Record]) -> str:
         for c in r["claims"]
         if c["verdict"] == FAILS
     ]
-    return (
-        f"\n{_table(header, rows)}"
-        + "\nThese do not hold in our runs of the code's set-up:\n\n" * bool(failing)
-        + "".join(failing)
-    )
+    heading = "\nThese do not hold in our runs of the code's set-up:\n\n" if failing else ""
+    return f"\n{_table(header, rows)}{heading}{''.join(failing)}"
 
 
 def _section(name: str, record: Record) -> str:
-    warning = "**A quick run: too short and too few repetitions to judge anything.** " * record["quick"]
-    warning += f"**{record['failed']} repetitions failed and are left out.** " * bool(record["failed"])
+    warning = "**A quick run: too short and too few repetitions to judge anything.** " if record["quick"] else ""
+    if record["failed"]:
+        warning += f"**{record['failed']} repetitions failed and are left out.** "
     header = ["Claim", "The paper", "Ours", "Verdict", "With the text's settings"]
     parts = [f"## {record['title']}\n", _table(header, [list(claim.values()) for claim in record["claims"]])]
     parts += [f"{finding}\n" for finding in (*record["findings"], warning + record["method"])]

@@ -84,9 +84,8 @@ def run(lab: Lab) -> Report:
         Listing("Local minima", [f"ℓ = {at:g}" for at in minima], [list(map(str, minima.values()))]),
     ]
     also = "does too, so here it is the lengthscale that escapes" if reached["annealed GD, step 10"] else "does not"
-    findings = [f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."] * bool(
-        reached["PGD, step 10"]
-    )
+    escape = f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."
+    findings = [escape] if reached["PGD, step 10"] else []
 
     side, boxes = np.linspace(0.05, 6, 80), charts.boxes(2, 4)
 

@@ -6,7 +6,7 @@ from .live import LiveRun
 def python_for(run: LiveRun, target: str) -> str:
     settings = run.settings
     pieces = "".join(f"    ({first}, {d.start!r}, {d.rate!r}, {d.final!r}),\n" for first, d in run.pieces.items())
-    caveats = "# Particles were dragged on the page; that is not repeated here.\n" * run.dragged
+    caveats = "# Particles were dragged on the page; that is not repeated here.\n" if run.dragged else ""
     if not run.workspace.kernel.curvature:
         caveats += (
             "# Under this kernel the free steps fade over the whole run, so they differ a little from the page's.\n"

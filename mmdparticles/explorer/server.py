@@ -50,7 +50,8 @@ def _reply(session: Session, text: str) -> str:
 def application(port: int) -> web.Application:
     files = _files()
     tabs: set[web.WebSocketResponse] = set()
-    hosts = {f"{name}{suffix}" for name in ("127.0.0.1", "localhost") for suffix in [f":{port}", *[""] * (port == 80)]}
+    suffixes = [":80", ""] if port == 80 else [f":{port}"]  # browsers leave out the default port
+    hosts = {name + suffix for name in ("127.0.0.1", "localhost") for suffix in suffixes}
 
     @web.middleware
     async def only_this_machine(request: web.Request, handler: Any) -> Any:

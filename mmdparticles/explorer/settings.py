@@ -181,7 +181,8 @@ def target_for(settings: Settings, upload: tuple[str, bytes] | None) -> tuple[Po
         raise ValueError("No file is loaded in this tab: drop a table or a picture on the page.")
     else:
         points = _uploaded(*upload, settings.columns)
-        code = f"mp.read_points({points.title!r}{f', {list(points.names)!r}' * (points.kind == 'table')})"
+        columns = f", {list(points.names)!r}" if points.kind == "table" else ""
+        code = f"mp.read_points({points.title!r}{columns})"
     if len(points) > MOST_POINTS:
         points = dataclasses.replace(points, values=representatives(points.cloud(), MOST_POINTS), weights=None)
         code += f"  # the page used {MOST_POINTS:,} of its points"

@@ -54,9 +54,8 @@ class LiveView:
         def weights(frame: int) -> np.ndarray:
             return np.asarray(shown[frame].weights)
 
-        layers = heat_layers(lambda frame: shown[frame].heats[side]) * showing.heat + [
-            dataclasses.replace(self._target)
-        ]
+        layers = heat_layers(lambda frame: shown[frame].heats[side]) if showing.heat else []
+        layers.append(dataclasses.replace(self._target))
         if side == 0 and stage.dimension > 1:
             layers.append(dataclasses.replace(stage.dots(cloud, colour), kind="trails"))
         layers += stage.cloud_layers(cloud, colour, weights=weights if side and shown[0].weights is not None else None)
@@ -66,7 +65,8 @@ class LiveView:
         elif showing.arrows:
             layers[-1].alpha = 0.7
             layers += motion.arrow_layers(stage, lambda frame: shown[frame].arrows, self._marked)
-            fixed += motion.velocity_words(stage) * (stage.dimension == 1)
+            if stage.dimension == 1:
+                fixed += motion.velocity_words(stage)
 
         def words(frame: int) -> list[Word]:
             return fixed + outside(stage, stage.placed(cloud(frame)), colour, taken=fixed)
@@ -115,7 +115,8 @@ class LiveView:
         key = key_panel([layer for panel in panels for layer in panel.layers], width, 62)
         top = key.box[1] + 24
         for place, panel in enumerate(panels):
-            panel.box = (left + wide * place * (PANEL + 16), top + (not wide) * place * (PANEL + 32), PANEL, PANEL)
+            across, down = (PANEL + 16, 0) if wide else (0, PANEL + 32)
+            panel.box = (left + place * across, top + place * down, PANEL, PANEL)
             panel.y = panel.y._replace(label="", ticked=False) if place and wide else panel.y
             panel.layers = [dataclasses.replace(layer, label="") for layer in panel.layers]
         height = panels[-1].box[1] + PANEL + (50 if labelled or wide else 12)
@@ -126,7 +127,7 @@ class LiveView:
             height += 450
 
         def caption(frame: int) -> str:
-            units = f"{DOT}in standardised units" * run.workspace.standardised
+            units = f"{DOT}in standardised units" if run.workspace.standardised else ""
             return f"step {shown[frame].step}{DOT}ℓ = {number(shown[frame].lengthscale)}{units}"
 
         title = f"{run.settings.particles:,} particles flow to {run.stage.target.title}"

@@ -35,8 +35,8 @@ def _lotka_volterra(theta: np.ndarray, noise: np.ndarray) -> Any:
                 eaten = (meals + meal_noise / 2) * (prey_rate + predator_rate)
                 by[row, 0, p] += (births + birth_noise / 2) * prey_rate - eaten
                 by[row, 1, p] += eaten - (deaths + death_noise / 2) * predator_rate
-                by[row, 0, p] *= new_prey > _FLOOR
-                by[row, 1, p] *= new_predators > _FLOOR
+                by[row, 0, p] *= 1.0 if new_prey > _FLOOR else 0.0
+                by[row, 1, p] *= 1.0 if new_predators > _FLOOR else 0.0
             points[row, 0], points[row, 1] = max(new_prey, _FLOOR), max(new_predators, _FLOOR)
     return points, by
 

@@ -80,7 +80,9 @@ class Affine(AnyDimension):
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A small, sheared cloud to one side."""
         aside = 0.13 * (box[:, 1] - box[:, 0]) * np.where(self._rows % 2, 1, -1)
-        return np.where(self._columns < 0, start + aside, 0.25 * start + 0.15 * aside * (self._rows > self._columns))
+        return np.where(
+            self._columns < 0, start + aside, 0.25 * start + np.where(self._rows > self._columns, 0.15 * aside, 0)
+        )
 
     def redundant(self) -> np.ndarray:
         return (self._columns >= 0) & (self._columns > self._rows).any()  # a full matrix can rotate the latents
@@ -91,7 +93,7 @@ class Affine(AnyDimension):
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return np.where(
-            self._columns < 0, data.centre[self._rows], data.scale[self._rows] * (self._rows == self._columns)
+            self._columns < 0, data.centre[self._rows], np.where(self._rows == self._columns, data.scale[self._rows], 0)
         )
 
 

@@ -88,7 +88,7 @@ class NormalMixture(AnyDimension):
         self.built_with = {"components": components, "dimension": dimension}
         parts = self._parts = limits.count("components", components)
         d = self._dimension = self._width = whole(dimension or 1, "dimension")
-        labels = [f"{part + 1}" + f"_{axis + 1}" * (d > 1) for part in range(parts) for axis in range(d)]
+        labels = [f"{part + 1}_{axis + 1}" if d > 1 else f"{part + 1}" for part in range(parts) for axis in range(d)]
         weights = [f"weight{part + 1}" for part in range(parts - 1)]
         self.names = (*weights, *(f"{kind}{label}" for kind in ("mean", "sd") for label in labels))
         self._domain = ((0.0, 1.0),) * (parts - 1) + (REAL,) * (parts * d) + (POSITIVE,) * (parts * d)
@@ -101,7 +101,7 @@ class NormalMixture(AnyDimension):
         free = self._parts - 1
         rest = 1 - theta[:free].sum()
         weights = np.maximum(np.append(theta[:free], rest), 1e-9)
-        slopes = np.vstack([np.eye(free), np.full(free, -1.0 * (rest > 1e-9))])
+        slopes = np.vstack([np.eye(free), np.full(free, -1.0 if rest > 1e-9 else 0.0)])
         means, sds = theta[free:].reshape(2, self._parts, -1)
         return (weights / weights.sum(), slopes / weights[:, None] - slopes.sum(axis=0) / weights.sum(), means, sds)
 

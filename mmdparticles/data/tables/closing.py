@@ -41,10 +41,12 @@ def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool) -> 
         if np.isnan(total):
             total, count = np.nansum(values[:end]), int((~np.isnan(values[:end])).sum())
         decimals = len(np.format_float_positional(value).partition(".")[2])
-        slack = 1e-9 * abs(value) + rounded * 0.5 * 10.0**-decimals
+        slack = 1e-9 * abs(value) + (0.5 * 10.0**-decimals if rounded else 0)
         if count >= (2 if rounded else 3):
-            sums += abs(total - value) <= slack and value not in values[:end]
-            means += abs(total / count - value) <= slack and (rounded or (decimals > 0 and value not in values[:end]))
+            if abs(total - value) <= slack and value not in values[:end]:
+                sums += 1
+            if abs(total / count - value) <= slack and (rounded or (decimals > 0 and value not in values[:end])):
+                means += 1
     return filled, sums, means
 
 

@@ -27,7 +27,8 @@ def _head(content: bytes, skip: int) -> tuple[list[str], bool]:
     head, size, lines = [], 0, _lines(content, skip)
     for line in lines:
         head.append(line)
-        size += len(line) * (not line.startswith("#"))
+        if not line.startswith("#"):
+            size += len(line)
         # Comments and blank lines above the table do not use up the sample.
         enough = len(head) >= HEAD_LINES or (size > _HEAD_BYTES and len(head) > 8)
         if enough and len(head) % 10 == 0 and any(text.strip()[:1] not in ("", "#") for text in head[-10:-8]):

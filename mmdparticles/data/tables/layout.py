@@ -78,7 +78,7 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
     kept = [(line, cells) for line, cells in rows if not is_blank(cells) and not is_comment(cells, width)]
     body = [cells for _, cells in kept if len(cells) == width and any(map(is_number, cells))]
     body = body[len(body) // 2 :]
-    numeric = [c for c in range(width) if sum(is_number(r[c]) - is_word(r[c]) for r in body) >= 0]
+    numeric = [c for c in range(width) if sum(is_number(r[c]) for r in body) >= sum(is_word(r[c]) for r in body)]
     numeric = [c for c in numeric if any(is_number(r[c]) for r in body)] or list(range(width))
 
     def words_and_numbers(cells: list[str]) -> tuple[int, int]:
@@ -87,7 +87,7 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
 
     def names_all(cells: list[str]) -> bool:
         words, numbers = words_and_numbers(cells)
-        return not numbers and words >= max(len(numeric) - 1, 1 + (len(numeric) == 2 and bool(cells[0].strip())))
+        return not numbers and words >= max(len(numeric) - 1, 2 if len(numeric) == 2 and cells[0].strip() else 1)
 
     start = len(kept) - 1
     for place, (_, cells) in enumerate(kept):

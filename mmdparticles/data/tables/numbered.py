@@ -23,7 +23,7 @@ def _is_even(row: np.ndarray) -> bool:
 
 def signs_of_names(first: list[str], below: list[list[str]], numeric: Sequence[int]) -> int:
     """How many things set the row `first` apart from the rows `below`, in the columns that are `numeric`."""
-    if len(first) > 1 and [c for c in first if c] == list(map(str, range(len(first) - (not first[0])))):
+    if len(first) > 1 and [c for c in first if c] == list(map(str, range(len(first) if first[0] else len(first) - 1))):
         # 0, 1, 2: what pandas calls columns that have no names.
         return 0 if all(below[-1][place].strip().isdigit() for place in numeric) else SURE
     places = [place for place in numeric if is_number(first[place])]
@@ -44,4 +44,5 @@ def signs_of_names(first: list[str], below: list[list[str]], numeric: Sequence[i
     labelled = len(places) < len(first)
     # A table's corner is often empty, above the names of its rows.
     corner = not first[0].strip() and all(cells[0].strip() for cells in below) and (row == np.round(row)).all()
-    return years * min(len(row), 2) + even + int(far) + int(whole) + labelled + 2 * int(corner)
+    signs = [(years, min(len(row), 2)), (even, 1), (far, 1), (whole, 1), (labelled, 1), (corner, 2)]
+    return sum(weight for seen, weight in signs if seen)

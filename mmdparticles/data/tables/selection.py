@@ -86,7 +86,7 @@ def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
     names = names or [column.name for column in table.columns]
     hint = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
     raise ValueError(
-        f'{title} has no column "{name}". Its {"numeric " * numeric}columns are {listed(names)}: '
+        f'{title} has no column "{name}". Its {"numeric " if numeric else ""}columns are {listed(names)}: '
         f"try {option} {hint}{'' if numeric else '=VALUE'}."
     )
 
@@ -182,7 +182,9 @@ def select(
         cause = "has a value in every chosen column" if rows.any() else "meets all of --where"
         raise ValueError(f"No row of {title} {cause}: choose fewer.")
     if dropped := int(rows.sum() - complete.sum()):
-        notes.append(f"Dropped {dropped:,} row{'s' * (dropped > 1)} with missing values; {complete.sum():,} remain.")
+        notes.append(
+            f"Dropped {dropped:,} row{'s' if dropped > 1 else ''} with missing values; {complete.sum():,} remain."
+        )
     names = tuple(column.name or f"column {place + 1}" for place, column in enumerate(chosen))
     title += "".join(f", {value}" for value in where.values())
     return Points(values if complete.all() else values[complete], None, names, title, tuple(notes))

@@ -73,9 +73,10 @@ def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> 
             too_many = not is_blank(cells[width:]) and not COMMENT.match(cells[width])
             if too_many or (too_few and separator in (SPACES, ALIGNED)):
                 raise _ragged(title, line, len(cells), width, separator)
-            body.short.extend([line] * too_few)
-            # Nothing says which of a short row's cells are the missing ones.
-            cells = [""] * width if too_few else (cells + [""] * width)[:width]
+            if too_few:
+                body.short.append(line)
+                cells = []  # nothing says which of a short row's cells are the missing ones
+            cells = (cells + [""] * width)[:width]
         body.lines.append(line)
         body.rows.append(cells)
     return body
@@ -83,7 +84,8 @@ def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> 
 
 def note_short_rows(lines: Sequence[int], notes: list[str]) -> None:
     if lines:
-        notes.append(f"Too few cells on line{'s' * (len(lines) > 1)} {listed(lines, most=5)}: counted as missing.")
+        where = "lines" if len(lines) > 1 else "line"
+        notes.append(f"Too few cells on {where} {listed(lines, most=5)}: counted as missing.")
 
 
 def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: Request) -> Table:

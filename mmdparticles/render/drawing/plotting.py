@@ -78,10 +78,9 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
     width, height = (float(side * DPI / first.figure.dpi) for side in first.bbox.size)
     scene = scene_for(dataclasses.replace(look, theme=theme, size=None, panel=(max(width, 20), max(height, 20))))
     panels = [panel for panel in scene.panels if panel.box[3] > 1]  # all but the legend's
-    if not max(scene.clouds, 1) <= len(given) <= len(panels):
-        counts = f"{max(scene.clouds, 1)} axes" + f", or up to {len(panels)} with its curves" * (
-            len(panels) > max(scene.clouds, 1)
-        )
+    least = max(scene.clouds, 1)
+    if not least <= len(given) <= len(panels):
+        counts = f"{least} axes, or up to {len(panels)} with its curves" if len(panels) > least else f"{least} axes"
         raise ValueError(
             f"This picture takes {counts}, not {len(given)}. Leave out ax for a figure of its own; "
             'one method of a comparison draws alone as comparison["pgd"].plot(ax).'
@@ -93,5 +92,5 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
         title = plain(str(panel.title))
         if place == 0 and (look.title or not title):
             title = ": ".join(filter(None, [plain(scene.title, 200 if look.title else int(width / 6.5)), title]))
-        _draw(axes, panel, title, key * (place == 0), theme)
+        _draw(axes, panel, title, key if place == 0 else [], theme)
     return ax

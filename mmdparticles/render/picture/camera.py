@@ -118,7 +118,7 @@ def camera_for(
     dimension, typical = target.shape[1], representatives(target.cloud(), 20_000)
     view = view or (list(range(dimension)) if dimension <= 2 else "3d" if dimension == 3 else "pca")
     if isinstance(view, list):
-        labels = [target.names[column] * (target.kind == "table" or dimension > 2) for column in view]
+        labels = [target.names[column] if target.kind == "table" or dimension > 2 else "" for column in view]
         labels = labels if dimension > 1 else list(target.names)
         return Camera(np.zeros(dimension), np.eye(dimension)[:, view], scales[view], labels)
     if view == "pca":

@@ -56,7 +56,9 @@ class Look:
         if self.at and last_step is not None and max(self.at) > last_step:
             raise ValueError(f"at must be steps from 0 to {last_step:,}, where this run ends, not {max(self.at):,}.")
         if isinstance(self.colour, str) and self.colour == "picture" and target.colours is None:
-            earlier = ", or its run was saved by an earlier release, which kept none" * (target.kind == "picture")
+            earlier = (
+                ", or its run was saved by an earlier release, which kept none" if target.kind == "picture" else ""
+            )
             raise ValueError(
                 f'colour="picture" needs the colours of a picture, and {target.title} has none{earlier}. '
                 'Flow to a picture file, or choose "start", "speed" or a colour.'

@@ -74,7 +74,7 @@ def _velocity_layers(stage: Stage, arrows: Moving) -> list[Layer]:
 
 
 def velocity_words(stage: Stage) -> list[Word]:
-    text = "velocity" + " (up is rightwards)" * (min(stage.shape) > 250)
+    text = "velocity (up is rightwards)" if min(stage.shape) > 250 else "velocity"
     return [Word(6 / stage.shape[0], 1 - 11 / stage.shape[1], text, GREY, "left")]
 
 

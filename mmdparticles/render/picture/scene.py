@@ -96,7 +96,7 @@ class Axis(NamedTuple):
             return []
         if self.log:
             decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-            sparse = [(1,), (1, 3), (1, 2, 5)][int(high / low < 100) + int(high / low < 12)]
+            sparse = (1, 2, 5) if high / low < 12 else (1, 3) if high / low < 100 else (1,)
             values = np.outer(10.0 ** decades[:: 1 + len(decades) // (most + 4)], sparse).ravel()
         if not self.log or high / low < 4:
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
@@ -188,7 +188,7 @@ def number(value: float, digits: int = 3) -> str:
 
 def width_of(text: str) -> int:
     """In letters, of which a Chinese, Japanese or Korean one counts as two."""
-    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    return len(text) if text.isascii() else sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in text)
 
 
 def plain(text: str, most: int = 70) -> str:

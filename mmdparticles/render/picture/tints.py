@@ -36,7 +36,7 @@ def _ramp(shares: np.ndarray, theme: Theme) -> np.ndarray:
 
 def _ramp_key(values: Sequence[float], theme: Theme, name: str = "") -> list[Layer]:
     colours = _ramp(np.linspace(0, 1, len(values)), theme)
-    return [_entry(colour, name * (k == 0) + number(values[k], 2)) for k, colour in enumerate(colours)]
+    return [_entry(colour, (name if k == 0 else "") + number(values[k], 2)) for k, colour in enumerate(colours)]
 
 
 def _steady(colours: np.ndarray) -> Moving:
@@ -53,7 +53,7 @@ def _by_start(track: Track, camera: Camera, theme: Theme) -> np.ndarray:
     across, up = ((flat - np.median(flat, axis=0)) / camera.unit).T
     outward = np.hypot(across, up).argsort().argsort() / len(flat)
     hue, value = np.arctan2(up, across) / (2 * np.pi) % 1, np.full(len(flat), 1.0 if theme.dark else 0.8)
-    return hsv_to_rgb(np.column_stack([hue, (0.4 + 0.4 * outward) + 0.2 * (not theme.dark), value]))
+    return hsv_to_rgb(np.column_stack([hue, (0.4 + 0.4 * outward) + (0.0 if theme.dark else 0.2), value]))
 
 
 def _by_picture(track: Track) -> np.ndarray:
