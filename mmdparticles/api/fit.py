@@ -13,14 +13,14 @@ from .._progress import keeping
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.track import Backdrop, Track
+from ..inference.descents import Outcome
 from ..inference.estimate import Estimate
 from ..inference.frequencies import repeated
 from ..inference.intervals import Intervals, bootstrap
 from ..inference.options import FitOptions, as_model
 from ..inference.plan import find_minimum
 from ..inference.replay import Replay
-from ..inference.search import Search, begin
-from ..inference.stages import FitState
+from ..inference.search import Search
 from ..inference.verdict import Verdict, own_noise_advice, verdict
 from ..models.model import Model
 from ..render.picture import views
@@ -163,11 +163,11 @@ class FitResult(Result):
             lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
         if len(names) < len(self.names):
             lines.append(f"  and {len(self.names) - len(names):,} more")
-        restarts = f"{self.restarts} restart{'s' * (self.restarts > 1)}" if self.restarts else "no restart"
+        restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
         lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
         ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
         stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
-        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' * bool(stop)}{stop}.")
+        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' if stop else ''}{stop}.")
         return "\n".join(lines)
 
     def summary(self) -> dict[str, Any]:
@@ -227,10 +227,12 @@ def _result(search: Search, seed: int, found: Verdict) -> FitResult:
 
 
 def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
-    search = begin(options, model, points, seed)
+    search = Search(options, model, points, seed, progress)
     workspace = search.objective.workspace
     workspace.announce()
-    if search.own_noise:
+    if options.ridge and options.method == "gd":
+        log.warning("GD has no ridge, so it ignores that setting.")
+    if search.traits.noisy:
         log.warning(f"This fit cannot converge, because {own_noise_advice(search)}.")
     simulated = Cloud(np.empty((len(search.objective.latents), points.shape[1])))  # only its size counts
     passes = _USUAL_PASSES if options.step_size is None else search.steps
@@ -239,10 +241,9 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
     def so_far() -> FitResult | None:
         if not search.path:
             return None
-        search.best = FitState(search.iterations, search.objective.at(search.path[-1].theta, search.lengthscale), 0.0)
+        search.best = Outcome(search.objective.at(search.path[-1].theta, search.lengthscale))
         return _result(search, seed, Verdict(False, ("interrupted",), ""))
 
-    search.progress = progress
     with keeping(so_far):
         find_minimum(search)
         found = verdict(search)
@@ -286,8 +287,8 @@ def fit(
         The most steps at the final lengthscale (500); with a `step_size`, the exact number (1,000).
     step_size : float or schedule, optional
         Runs the paper's update to the letter: no line search, cap or restart. Only then:
-    ridge : float
-        The paper's λ.
+    ridge : float or schedule
+        The paper's λ, for PGD and NGD.
     fresh : bool
         Draw new latents at each step.
     batch : int, optional

@@ -60,7 +60,7 @@ class GofResult(Result):
     def __repr__(self) -> str:
         verdict = "rejected at the 5% level" if self.pvalue <= 0.05 else "not rejected at the 5% level"
         verdict = "too few replicates to reject at the 5% level" if self.replicates < 19 else verdict
-        failed = f", {self.failed} of which failed" * bool(self.failed)
+        failed = f", {self.failed} of which failed" if self.failed else ""
         doubt = "" if self.fit.converged else f"The fit has NOT converged, so do not trust p: {self.fit.reason}.\n"
         return (
             f"{doubt}{self.fit.model} for {self.target.title}: p = {self.pvalue:.3g}, {verdict} "
@@ -78,7 +78,7 @@ class GofResult(Result):
 
     def _scene(self, look: Look) -> Scene:
         title = f"Could {self.target.title} come from {self.fit.model}?"
-        failed = f", of which {self.failed} failed" * bool(self.failed)
+        failed = f", of which {self.failed} failed" if self.failed else ""
         caption = f"p = {self.pvalue:.3g} from {self.replicates} replicates{failed}"
         return views.null_scene(self.null, self.statistic, title, caption, look)
 

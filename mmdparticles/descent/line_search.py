@@ -24,8 +24,8 @@ class SearchedSteps:
     reach: float = math.inf  # a further cap on the particles' motion
     _secants: deque = field(default_factory=lambda: deque(maxlen=10))
     _lengthscale: float = 0.0
-    _boldness: float = 1.0
-    _quiet: int = 0
+    _first_share: float = 1.0  # of the proposal, to try first: what would have been best at the last step
+    _quiet: int = 0  # steps in a row that gained next to nothing
 
     def move(self, position: Position, iteration: int) -> Move:
         """As a mover's rule: where there is nothing to gain, the model stands still."""
@@ -75,7 +75,7 @@ class SearchedSteps:
         squared = np.square(position.velocity(move)).sum(axis=1)
         rank = int(0.9 * (len(squared) - 1))  # the few particles in a heavy tail may go further
         motion = math.sqrt(np.partition(squared, rank)[rank])
-        share = 1.0 if self._secants or self.method == "ngd" else self._boldness
+        share = 1.0 if self._secants or self.method == "ngd" else self._first_share
         share = min(share, min(position.lengthscale, self.reach) / max(motion, 1e-300))
         for attempt in range(30):
             try:
@@ -84,7 +84,7 @@ class SearchedSteps:
                 # Where the parabola through what was promised and what was gained has its lowest point.
                 better = 0.5 / max(1 - gain / (share * promise), 0.25)
                 if gain > 1e-4 * share * promise and np.isfinite(trial.gradient).all():
-                    self._boldness = min(max(share * better, 0.25), 1e3)
+                    self._first_share = min(max(share * better, 0.25), 1e3)
                     return Move(trial, share)
                 share *= min(max(better, 0.1), 0.5)
             except NotFinite:

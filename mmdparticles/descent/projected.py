@@ -3,6 +3,7 @@
 A *rule* says how far to go. `GivenSteps` is the paper's update to the letter; `line_search.SearchedSteps` needs no γ.
 """
 
+import copy
 import functools
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -15,7 +16,9 @@ from ..witness.target import Witness
 from .driver import Motion
 from .objective import Objective, Position
 from .projection import least_squares, natural_matrix, projected, residual, solve
-from .schedules import Schedule
+from .schedules import Decay, Schedule
+
+NO_RIDGE = Decay(0.0)
 
 
 class Move(NamedTuple):
@@ -69,6 +72,13 @@ class ProjectedMover:
     def take(self, step: ProjectedStep) -> None:
         self.position, self.step_size = self.rule.move(step.position, step.iteration)
 
+    def state(self) -> tuple[Move, Rule]:
+        """All that `restore` needs to undo later steps. A rule may learn as it goes, so it is copied."""
+        return Move(self.position, self.step_size), copy.deepcopy(self.rule)
+
+    def restore(self, state: tuple[Move, Rule]) -> None:
+        (self.position, self.step_size), self.rule = state[0], copy.deepcopy(state[1])
+
 
 def direction(position: Position, method: str, ridge: float) -> np.ndarray:
     """The paper's Δθ."""
@@ -86,14 +96,14 @@ class GivenSteps:
 
     method: str
     step_size: Schedule
-    ridge: float = 0.0
+    ridge: Schedule = NO_RIDGE
     rng: np.random.Generator = field(default_factory=np.random.default_rng)
     fresh: bool = False  # whether each step has new latents
     batch: int | None = None  # and a new batch of the data
 
     def move(self, position: Position, iteration: int) -> Move:
         objective, step_size = position.objective, self.step_size(iteration)
-        theta = position.theta - step_size * direction(position, self.method, self.ridge)
+        theta = position.theta - step_size * direction(position, self.method, self.ridge(iteration))
         try:
             return Move(self.at(objective, theta.clip(*objective.box.T), position.lengthscale), step_size)
         except NotFinite as error:
@@ -104,7 +114,7 @@ class GivenSteps:
 
     def motion(self, step: ProjectedStep) -> Motion:
         position, step_size = step.position, self.step_size(step.iteration)
-        made = position.velocity(direction(position, self.method, self.ridge))
+        made = position.velocity(direction(position, self.method, self.ridge(step.iteration)))
         return Motion(-step_size * step.witness.gradient, -step_size * made)
 
     def at(self, objective: Objective, theta: np.ndarray, lengthscale: float) -> Position:

@@ -1,7 +1,6 @@
 """One composite test on the toggle switch, with the fits of the authors' code, of the text, or our own."""
 
 import time
-from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +12,9 @@ from ..descent import schedules
 from ..descent.objective import Position
 from ..descent.projected import GivenSteps, Move
 from ..descent.schedules import Schedule
+from ..inference.descents import Trail, descend_as_given
 from ..inference.options import FitOptions
 from ..inference.replicates import spawned_seed
-from ..inference.stages import descend_as_given
 from ..models.model import Model
 from .cases import TOGGLE_SWITCH
 from .coordinates import InCoordinates, WithUnitRows
@@ -43,9 +42,9 @@ class _ClippedSteps(GivenSteps):
 def _coded_descent(model: Model, method: str, rng: np.random.Generator) -> tuple[InCoordinates, Schedule, GivenSteps]:
     final = TOGGLE_SWITCH.lengthscale
     if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
-        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), 1e-3, rng, fresh=True)
+        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), schedules.fixed(1e-3), rng, fresh=True)
         return WithUnitRows(model, _LINKS), schedules.exponential(2000, 0.96, final), rule
-    clipped = _ClippedSteps(method, schedules.fixed(0.2), 0.0, rng, fresh=True)
+    clipped = _ClippedSteps(method, schedules.fixed(0.2), rng=rng, fresh=True)
     return InCoordinates(model, _LINKS), schedules.fixed(final), clipped
 
 
@@ -54,8 +53,8 @@ def _as_coded(model: Model, data: np.ndarray, method: str, steps: int, seed: int
     wrapped, schedule, rule = _coded_descent(model, method, rng)
     start = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds)))
     objective, _ = FitOptions(start=start, latents=300, lengthscale=final).pose(wrapped, Points(data), rng)
-    (last,) = deque(descend_as_given(objective.at(start, final), rule, schedule, steps), maxlen=1)
-    return Fitted(wrapped, last.position.theta, last.position.mmd2)
+    end = descend_as_given(objective.at(start, final), rule, schedule, steps, Trail())
+    return Fitted(wrapped, end.theta, end.mmd2)
 
 
 def _estimate(model: Model, data: np.ndarray, settings: dict[str, Any], seed: int) -> Fitted:
@@ -90,7 +89,9 @@ def step_lengths(seed: int) -> dict[str, float]:
     for method in ("pgd", "gd"):
         wrapped, _, rule = _coded_descent(model, method, rng)
         lengths[f"{CODE}, {method}"] = length(wrapped, wrapped.coordinates(start), rule)
-        lengths[f"{TEXT}, {method}"] = length(model, start, GivenSteps(method, schedules.fixed(0.2), 1e-3))
+        lengths[f"{TEXT}, {method}"] = length(
+            model, start, GivenSteps(method, schedules.fixed(0.2), schedules.fixed(1e-3))
+        )
     return lengths
 
 
@@ -104,7 +105,8 @@ def one_test(settings: dict[str, Any], horizons: tuple[int, int], replicates: in
     for own in (spawned_seed(seed, index) for index in range(replicates)):
         try:
             data = fitted.model.sample(fitted.theta, TOGGLE_SWITCH.size, own)
-            allowed -= _estimate(model, data, settings, own).mmd2 >= fitted.mmd2
+            if _estimate(model, data, settings, own).mmd2 >= fitted.mmd2:
+                allowed -= 1
         except ValueError:  # a descent that diverged counts against a rejection
             allowed -= 1
         if allowed < 0:

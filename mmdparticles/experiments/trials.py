@@ -30,7 +30,9 @@ def paper_settings(case: Case, method: str, steps: int) -> dict[str, Any]:
         sampling, widest, rate, first, plain = {"latents": 600, "batch": 600}, 10.0, 0.99, 0.1, 0.1
     else:
         sampling, widest, rate, first, plain = ({"latents": 50}, 3000.0, 0.9995 ** (12_000 / steps), 300.0, 100.0)
-    common = {"method": method, "steps": steps, "fresh": True, "ridge": 1e-3, **sampling}
+    common = {"method": method, "steps": steps, "fresh": True, **sampling}
+    if method != "gd":
+        common["ridge"] = 1e-3
     if method == "pgd":
         return common | {
             "lengthscale": exponential(widest, rate, case.lengthscale),

@@ -1,8 +1,10 @@
 """A file that keeps finished replicates, so that a long job can resume."""
 
 import hashlib
+import itertools
 import json
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +12,10 @@ import numpy as np
 
 from .._files import replacing
 
-Outcome = dict[str, Any]  # a "value" or an "error"
+Entry = dict[str, Any]  # a "value" or an "error"
 _FORMAT = 2
+_RECOMPUTED = 3  # replicates: one could match by chance
+_SAME = 0.05  # of the replicates' range, which hardly moves a p-value or an interval
 
 
 class Approximate(NamedTuple):
@@ -25,7 +29,6 @@ class Approximate(NamedTuple):
 class Identity(NamedTuple):
     """Whose replicates a checkpoint holds, when they belong to an estimate whose last digits may change."""
 
-    exact: str  # the settings and the estimate to seven digits, which is all that format 1 knows
     settings: str
     numbers: dict[str, Approximate]
 
@@ -50,28 +53,52 @@ def _belongs(first: dict[str, Any], identity: Any, seed: int) -> bool:
     """Whether a checkpoint that begins with `first` holds this run's replicates."""
     if not isinstance(identity, Identity):
         return first == _heading(identity, seed)
-    if first["mmdparticles_checkpoint"] != _FORMAT:
-        return first == _heading(identity.exact, seed)
-    same_settings = first["run"] == fingerprint(identity.settings, seed)
+    same_settings = first["mmdparticles_checkpoint"] == _FORMAT and first["run"] == fingerprint(identity.settings, seed)
     return same_settings and all(number.matches(first[name]) for name, number in identity.numbers.items())
 
 
-def resume(path: Path, identity: Any, seed: int) -> dict[int, Outcome]:
+def _recurs(done: dict[int, Entry], compute: Callable[[int], Entry]) -> bool:
+    """Whether a few of the stored replicates come out the same today."""
+    stored = {index: entry["value"] for index, entry in sorted(done.items()) if "value" in entry}
+    if not stored:
+        return "error" in compute(min(done))
+    # A very short file is eked out with new replicates, which show how much they vary.
+    indices = itertools.chain(stored, (index for index in itertools.count() if index not in stored))
+    again = {index: compute(index).get("value") for index in itertools.islice(indices, _RECOMPUTED)}
+    if None in again.values():
+        return False
+    values = np.array(list(again.values()))
+    slack = _SAME * np.ptp(values, axis=0) + 1e-9 * np.abs(values[0])
+    return all(Approximate(np.array(again[index]), slack).matches(stored[index]) for index in again if index in stored)
+
+
+def begin(path: Path, identity: Any, seed: int) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(json.dumps(_heading(identity, seed)) + "\n")
+
+
+def resume(path: Path, identity: Any, seed: int, compute: Callable[[int], Entry]) -> dict[int, Entry]:
     """The replicates in a checkpoint: a line of JSON to say whose it is, then one for each.
 
-    `identity` is an `Identity`, or anything else that has to be exactly the same.
+    `identity` is an `Identity`, or anything else that has to be exactly the same. Format 1 knows an estimate only by
+    a hash of its digits, so such a file is recognised by its replicates, which `compute` gives by their index.
     """
     if not path.exists() or not path.stat().st_size:
-        with replacing(path) as temporary:
-            temporary.write_text(json.dumps(_heading(identity, seed)) + "\n")
+        begin(path, identity, seed)
         return {}
     content = path.read_bytes()
     whole = content[: content.rfind(b"\n") + 1]
     try:
         first, *entries = map(json.loads, whole.splitlines())
         newer = first["mmdparticles_checkpoint"] > _FORMAT
-        belongs = _belongs(first, identity, seed)
         done = {int(entry["index"]): entry for entry in entries if "value" in entry or entry["error"]}
+        if isinstance(identity, Identity) and first["mmdparticles_checkpoint"] == 1:
+            if not done:  # there is nothing to recognise, and nothing to lose
+                begin(path, identity, seed)
+                return {}
+            belongs = _recurs(done, compute)
+        else:
+            belongs = _belongs(first, identity, seed)
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"{path} is not an mmdparticles checkpoint, or is damaged: name another file.") from None
     if not belongs:
@@ -83,6 +110,6 @@ def resume(path: Path, identity: Any, seed: int) -> dict[int, Outcome]:
     return done
 
 
-def append(path: Path, index: int, outcome: Outcome) -> None:
+def append(path: Path, index: int, outcome: Entry) -> None:
     with open(path, "a") as file:
         file.write(json.dumps({"index": index, **outcome}) + "\n")

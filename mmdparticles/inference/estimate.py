@@ -39,14 +39,12 @@ class Estimate(NamedTuple):
         """What a `job`'s replicates depend on. Code and schedules are known by what they compute."""
         options = [_as_hashed(getattr(self.options, name)) for name in _FINGERPRINTED]
         settings = self.data.values, self.data.weights, self.model.name, options
-        behaviour = [f"{value:.6e}" for value in (*self.theta, *self.model.sample(self.theta, 8).ravel())]
         draws = self.model.sample(self.theta, _PROBES)
         # Negligible is a twentieth of a standard error for the draws, and a thousandth of its box for a parameter.
         unit = self.lengthscale * (tame_sds(self.data.cloud()) if self.standardised else np.ones(draws.shape[1]))
         slack = 0.05 * unit / math.sqrt(len(self.data))
         width = self.bounds[:, 1] - self.bounds[:, 0]
         return Identity(
-            exact=f"{job} {fingerprint(*settings, behaviour)}",
             settings=f"{job} {fingerprint(*settings)}",
             numbers={
                 "estimate": Approximate(self.theta, 1e-3 * np.where(np.isfinite(width), width, np.abs(self.theta))),

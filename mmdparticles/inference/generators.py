@@ -2,15 +2,27 @@
 
 import numpy as np
 
-from ..descent.objective import Position
-from ..models.model import NotFinite
+from ..descent.objective import Objective, Position
+from ..models.model import NotFinite, Traits
 
 _HARMLESS = 0.05  # of ℓ. Such a jitter changes MMD² by about a thousandth of the sampling noise
+_FEWEST_LATENTS = 200  # of which a hundredth is more than a particle or two
+
+
+def observed_traits(objective: Objective, theta: np.ndarray, lengthscale: float) -> Traits:
+    """The traits that the model states, and those that it shows at `theta`."""
+    traits = objective.model.traits
+    if traits.family:
+        return traits
+    position = objective.at(theta, lengthscale)
+    if draws_own_noise(position):
+        return traits._replace(noisy=True)
+    return traits._replace(discrete=not traits.reseeded and _is_discrete(position))
 
 
 def draws_own_noise(position: Position) -> bool:
     """Whether a second call, with the same θ and latents, puts the points elsewhere by enough to matter."""
-    if position.objective.model.built_with is not None:
+    if position.objective.model.traits.family:
         return False
     again = position.objective.at(position.theta, position.lengthscale)
     moved = np.linalg.norm(again.particles.points - position.particles.points, axis=1) / position.lengthscale
@@ -28,12 +40,29 @@ def without_derivative(position: Position) -> np.ndarray:
     return ~moves & np.less(*position.objective.box.T)
 
 
-def is_discrete(position: Position) -> bool:
+def _is_discrete(position: Position) -> bool:
     """Whether the generator has no derivative to speak of: nearly all of its points stand still."""
     jacobian = position.jacobian
-    if position.objective.model.built_with is not None or not isinstance(jacobian, np.ndarray):
+    return isinstance(jacobian, np.ndarray) and bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
+
+
+def is_rough(position: Position) -> bool:
+    """Whether the derivative is plainly no guide to the distribution.
+
+    At a tipping point, a hundredth of the particles carry nearly all of the derivative that the data can feel.
+    """
+    objective = position.objective
+    if objective.model.traits.smooth or not isinstance(jacobian := position.jacobian, np.ndarray):
         return False
-    return bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
+    if _is_discrete(position):
+        return True
+    if objective.even or len(jacobian) < _FEWEST_LATENTS:
+        return False
+    few = 1 + len(jacobian) // 100
+    felt, free = np.square(position.witness.target_density), np.less(*objective.box.T)
+    squares = np.vstack([felt, np.einsum("ijk,ijk->ki", jacobian, jacobian)[free] * felt])
+    ruled_by_few = np.partition(squares, -few)[:, -few:].sum(axis=1) > 0.95 * squares.sum(axis=1)
+    return bool(ruled_by_few[1:].any() and not ruled_by_few[0])  # or else only those few are near the data
 
 
 def follows_derivative(position: Position) -> bool:

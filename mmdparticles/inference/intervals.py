@@ -15,12 +15,11 @@ from ..descent.quadratic import metric
 from ..models.model import Model
 from .boxes import on_bounds
 from .estimate import Estimate
-from .generators import without_derivative
+from .generators import is_rough, without_derivative
 from .options import FitOptions
 from .plan import find_again
 from .replicates import replicate
-from .rough import is_rough
-from .search import begin
+from .search import Search
 from .unsettled import unsettled
 
 
@@ -34,9 +33,8 @@ class Intervals(NamedTuple):
 def _resampled_estimate(options: FitOptions, model: Model, points: Points, default_box: bool, seed: int) -> list[float]:
     rows = np.random.default_rng(seed).integers(len(points), size=len(points))
     weights = None if points.weights is None else points.weights[rows]
-    search = begin(options, model, Points(points.values[rows], weights), seed)
-    search.may_widen = default_box and search.could_widen()
-    find_again(search)
+    search = Search(options, model, Points(points.values[rows], weights), seed)
+    find_again(search, default_box)
     return search.labelled_path()[-1].theta.tolist()
 
 
@@ -51,8 +49,9 @@ def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -
     if not isinstance(metric(position, "pgd"), np.ndarray):
         return np.ones(len(width), bool)  # so many parameters are never identified one by one
     noise = objective.noise(position.target.self_similarity(estimate.lengthscale))
-    jumps = objective.model.built_with is None and without_derivative(position).any()
-    loose = unsettled(position, noise, smooth=not (jumps or objective.model.reseeds or is_rough(position)))
+    traits = objective.model.traits
+    jumps = not traits.smooth and without_derivative(position).any()
+    loose = unsettled(position, noise, smooth=not (jumps or traits.reseeded or traits.rough or is_rough(position)))
     return (loose | objective.model.redundant() | (limits[:, 1] - limits[:, 0] > 0.7 * width)) & (width > 0)
 
 

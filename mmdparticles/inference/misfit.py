@@ -15,8 +15,7 @@ from ..witness.scales import representatives
 from ..witness.sums.cloud import Cloud
 from ..witness.sums.exact import exact_field
 from .boxes import on_bounds
-from .rough import MOST_PARAMETERS
-from .stencil import StencilSteps
+from .differences import MOST_PARAMETERS, GaussNewtonSteps
 
 _LEVEL = 0.01  # of false alarms
 _POINTS, _FEW_LATENTS = 256, 2048
@@ -38,10 +37,10 @@ def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> t
     inside = ~on_bounds(position.theta, box)[np.less(*box.T)]
     if not 0 < inside.sum() <= len(box) <= MOST_PARAMETERS:
         return 0.0, 0.0
-    searcher = StencilSteps(position)
-    directions, sizes, _ = np.linalg.svd(searcher.slopes(position)[:, inside], full_matrices=False)
+    stepper = GaussNewtonSteps(position)
+    directions, sizes, _ = np.linalg.svd(stepper.slopes(position)[:, inside], full_matrices=False)
     followed = directions[:, sizes > 10]  # those in which the box has room to follow any sampling error
-    features = np.array([searcher.residual.features(Cloud(point[None])) for point in points])
+    features = np.array([stepper.features(Cloud(point[None])) for point in points])
     features -= features.mean(axis=0)
     left = features - features @ followed @ followed.T
     variance = noise / position.objective.noise(position.target.summation.kernel.at_zero - 1)  # of one point
@@ -52,7 +51,7 @@ def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> t
 def _on_more_latents(position: Position) -> Position:
     """Even latents are taken to add no noise, but in a very heavy tail they lie too far apart for that."""
     objective = position.objective
-    if not objective.even or objective.model.built_with is None or len(objective.latents) > _FEW_LATENTS:
+    if not objective.even or not objective.model.traits.family or len(objective.latents) > _FEW_LATENTS:
         return position
     latents, _ = objective.model.fixed_latents(np.random.default_rng(0), 8 * len(objective.latents), 1)
     with contextlib.suppress(NotFinite):

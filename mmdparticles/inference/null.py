@@ -8,12 +8,12 @@ from ..data.points import Points
 from .estimate import Estimate
 from .plan import find_minimum
 from .replicates import Replicates, replicate
-from .search import begin
+from .search import Search
 
 
 def _statistic(estimate: Estimate, seed: int) -> float:
     count = len(estimate.data)
-    search = begin(estimate.options, estimate.model, Points(estimate.model.sample(estimate.theta, count, seed)), seed)
+    search = Search(estimate.options, estimate.model, Points(estimate.model.sample(estimate.theta, count, seed)), seed)
     find_minimum(search)
     return count * search.best.position.mmd2
 

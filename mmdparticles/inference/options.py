@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from .._checks import one_of, positive, whole
+from .._checks import one_of, whole
 from .._limits import limits
 from ..data.points import Points
 from ..descent import schedules
@@ -44,7 +44,7 @@ class FitOptions:
     latents: Any = None
     fresh: bool = False
     batch: int | None = None
-    ridge: float = 0.0
+    ridge: Any = 0.0
     kernel: Any = "gaussian"
     standardise: bool | None = None
     summation: str = "auto"
@@ -53,7 +53,7 @@ class FitOptions:
     def __post_init__(self) -> None:
         one_of(self.method, "method", METHODS)
         schedules.step_sizes(self.step_size)
-        positive(self.ridge, "ridge", or_zero=True)
+        schedules.ridges(self.ridge)
         if self.steps is not None:
             limits.count("steps", self.steps, 0)
         if self.batch is not None:
@@ -61,6 +61,14 @@ class FitOptions:
         for name in ("fresh", "batch", "ridge"):
             if getattr(self, name) and self.step_size is None:
                 raise ValueError(f"{name} belongs to the paper's update: give a step_size too, or leave {name} out.")
+
+    @property
+    def tuning_free(self) -> bool:
+        return self.step_size is None and not callable(self.lengthscale)
+
+    @property
+    def may_restart(self) -> bool:
+        return self.restarts and self.tuning_free
 
     def pose(self, model: Model, points: Points, rng: np.random.Generator) -> tuple[Objective, np.ndarray]:
         """The objective that these options make of the data, and where to start."""
@@ -72,9 +80,7 @@ class FitOptions:
         summary = workspace.summary
         box, start = self._box_and_start(model, summary, rng)
         width = box[:, 1] - box[:, 0]
-        natural = (
-            model.natural_units(summary) if model.built_with is not None else np.where(start == 0, 1.0, np.abs(start))
-        )
+        natural = model.natural_units(summary) if model.traits.family else np.where(start == 0, 1.0, np.abs(start))
         units = np.where(np.isfinite(width) & (width > 0), width, natural)
         if np.ndim(self.latents) > 0:
             latents, even = model.checked_latents(self.latents), False
@@ -93,7 +99,7 @@ class FitOptions:
                 raise ValueError("Some bounds are open, so there is no middle of the box to begin from: give a start.")
             return box, box.mean(axis=1) if start is None else start.clip(*box.T)
         start = model.checked_theta(self.start, "start").copy()
-        if self.bounds is None and model.built_with is not None:  # a box that came from the data makes room
+        if self.bounds is None and model.traits.family:  # a box that came from the data makes room
             box = np.column_stack([np.minimum(box[:, 0], start), np.maximum(box[:, 1], start)])
         for name, value, (low, high) in zip(model.names, start, box, strict=True):
             if not low <= value <= high:

@@ -51,7 +51,7 @@ class Replay:
     @functools.cached_property
     def track(self) -> Track:
         model, latents = self.objective.model, self.objective.latents
-        if model.built_with is None:
+        if not model.traits.family:
             latents = latents[:: 1 + len(latents) // (4 * _POINTS)]
         else:
             count = 2048 if len(self.backdrop.scales) == 1 else _POINTS

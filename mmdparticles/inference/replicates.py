@@ -15,7 +15,7 @@ import numpy as np
 from .._compile import one_core
 from .._files import check_output
 from .._progress import is_interrupt, keeping, progress_bar
-from .checkpoint import Outcome, append, resume
+from .checkpoint import Entry, append, begin, resume
 
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
 
@@ -50,7 +50,7 @@ def _unpacked(payload: bytes, origin: int) -> Task:
     return cloudpickle.loads(payload)
 
 
-def _attempt(task: Task, seed: int) -> Outcome:
+def _attempt(task: Task, seed: int) -> Entry:
     try:
         return {"value": task(seed)}
     except Exception as error:
@@ -59,12 +59,12 @@ def _attempt(task: Task, seed: int) -> Outcome:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _work(payload: bytes, origin: int, seed: int) -> Outcome:
+def _work(payload: bytes, origin: int, seed: int) -> Entry:
     with one_core():  # the workers fill the cores between them
         return _attempt(_unpacked(payload, origin), seed)
 
 
-def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Generator[tuple[int, Outcome], None, None]:
+def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Generator[tuple[int, Entry], None, None]:
     if executor is None:
         yield from ((index, _attempt(task, seed)) for index, seed in seeds.items())
         return
@@ -74,7 +74,7 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
         payload = cloudpickle.dumps(task)
     except Exception as error:
         raise ValueError(f"The model cannot be sent to workers ({error}): run without an executor.") from None
-    waiting: dict[Future[Outcome], int] = {}
+    waiting: dict[Future[Entry], int] = {}
     try:
         for index, seed in seeds.items():
             waiting[executor.submit(_work, payload, os.getpid(), seed)] = index
@@ -93,11 +93,11 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
             future.cancel()
 
 
-def _rescued(done: dict[int, Outcome], identity: Any, seed: int) -> Path:
+def _rescued(done: dict[int, Entry], identity: Any, seed: int) -> Path:
     """A new checkpoint in the temporary folder, for a run that had none."""
     handle, name = tempfile.mkstemp(".jsonl", "mmdparticles-")
     os.close(handle)
-    resume(Path(name), identity, seed)
+    begin(Path(name), identity, seed)
     for index, outcome in done.items():
         append(Path(name), index, outcome)
     return Path(name)
@@ -126,7 +126,10 @@ def replicate(
             f"executor must be a concurrent.futures.Executor, not {executor!r}; for Dask, client.get_executor()."
         )
     path = None if checkpoint is None else check_output(checkpoint)
-    done = {} if path is None else resume(path, identity, seed)
+    done: dict[int, Entry] = {}
+    if path is not None:
+        with _one_blas_thread():
+            done = resume(path, identity, seed, lambda index: _attempt(task, spawned_seed(seed, index)))
     seeds = {index: spawned_seed(seed, index) for index in range(count) if index not in done}
 
     def so_far() -> Replicates:

@@ -1,34 +1,36 @@
-"""The state of a search for the minimum, and the single descents that it is made of. `plan.py` gives their order."""
+"""The best that a fit has found so far, and the descents that may improve on it. `plan.py` gives their order."""
 
-import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from .._progress import progress_bar
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.line_search import SETTLED, STALLED, SearchedSteps
+from ..descent.line_search import SearchedSteps
 from ..descent.objective import Objective
 from ..descent.projected import GivenSteps
 from ..models.model import Model, NotFinite
 from ..witness.scales import median_distance, representatives
 from ..witness.sums.cloud import Cloud
-from .generators import draws_own_noise, is_discrete
+from .descents import Outcome, Phase, Trail, annealed, descend, descend_as_given, scheduled
+from .differences import MOST_PARAMETERS, GaussNewtonSteps
+from .generators import is_rough, observed_traits
 from .options import FitOptions
 from .replay import Waypoint
-from .rough import MOST_PARAMETERS, TOLERANCE, DifferenceSteps, is_rough, is_rough_end
-from .stages import OUT_OF_STEPS, FitState, Stage, annealed_stages, descend, descend_as_given, scheduled_stages
-from .starts import from_afar, pilot_objective, piloted
-from .stencil import StencilSteps
 
-_FINAL_STEPS, _GIVEN_STEPS = 500, 1000
-_PLAINLY_ROUGH = 5  # positions of one descent
-_MOST_WAYPOINTS = 1024
-_NOISE_MARGIN = 1.5
-_ANY_GAIN, _CLEAR_GAIN = 1e-4, 0.02  # of the sampling noise
+_FINAL_STEPS, _GIVEN_STEPS = 500, 1000  # the defaults of `steps`
+_NOISE_MARGIN = 1.5  # the true parameters leave one noise on average, and a fit leaves less
+# These are shares of the sampling noise.
+_ANY_GAIN = 1e-4  # less is the same minimum, reached again
+_EVEN_TOLERANCE, _RANDOM_TOLERANCE = 1e-6, 3e-4  # of a descent: random latents make the last digits meaningless
+_ROUGH_TOLERANCE = 3e-3  # a finer gain is only the next stair
+
+
+class Start(NamedTuple):
+    theta: np.ndarray
+    span: Cloud | None = None  # to anneal from a lengthscale that covers these points
 
 
 def default_lengthscale(objective: Objective) -> float:
@@ -41,147 +43,95 @@ def default_lengthscale(objective: Objective) -> float:
 
 
 class Search:
-    """After `descend_first`, the answer so far is in `best` and the way there in `path`."""
+    """After the first descent, the answer so far is in `best` and the way there in `path`."""
 
-    def __init__(self, options: FitOptions, objective: Objective, start: np.ndarray, rng: np.random.Generator) -> None:
-        self.options, self.objective, self.start, self.rng = options, objective, start, rng
-        self.path: list[Waypoint] = []
-        self.restarts = self.iterations = 0
+    def __init__(self, options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> None:
+        # A stream of its own, so that data made with the same seed do not share the fit's latents.
+        self.options, self.rng = options, np.random.default_rng([seed, 3])
+        self.objective, self.start = options.pose(model, points, self.rng)
         usual = _FINAL_STEPS if options.step_size is None else _GIVEN_STEPS
         self.steps = schedules.steps_for(options.lengthscale, usual) if options.steps is None else options.steps
         self.schedule, self.lengthscale = schedules.lengthscales(
             options.lengthscale,
             options.anneal,
             self.steps,
-            lambda: self._widest(start, objective.workspace.bulk),
-            lambda: default_lengthscale(objective),
+            lambda: self._widest(self.start, self.objective.workspace.bulk),
+            lambda: default_lengthscale(self.objective),
         )
-        self.one_value = np.array_equal(*objective.workspace.cloud.box)  # whether the data are all the same
-        self._tuning_free = options.step_size is None and not callable(options.lengthscale)
-        self.may_restart = options.restarts and self._tuning_free
-        self.may_widen = self.could_widen() and options.bounds is None
-        self.own_noise = self.by_stencils = False
-        if objective.model.built_with is None:
-            self._inspect_generator()
-        self.rough = self.by_stencils  # whether a descent has met rough ground; only a fit that may restart looks
-        self.progress = False
-        self.best: FitState
-
-    def _inspect_generator(self) -> None:
-        first = self.objective.at(self.start, self.lengthscale)
-        self.own_noise = draws_own_noise(first)
-        if self._tuning_free and len(self.start) <= MOST_PARAMETERS:
-            self.by_stencils = self.own_noise or self.objective.model.reseeds
-            self.by_stencils |= self.may_restart and self.objective.even and is_discrete(first)
-
-    def could_widen(self) -> bool:
-        """Whether bounds may move, if they are the default ones."""
-        return self._tuning_free and self.objective.model.built_with is not None and not self.one_value
+        self.traits = observed_traits(self.objective, self.start, self.lengthscale)
+        self.trail = Trail(progress=progress)  # of the latest descent
+        self.path = self.trail.waypoints
+        self.restarts = 0
+        self.best: Outcome
 
     @property
     def theta(self) -> np.ndarray:
         return self.best.position.theta
 
+    @property
+    def iterations(self) -> int:
+        return self.trail.waypoints[-1].iteration if self.trail.waypoints else self.trail.first
+
+    def noise(self) -> float:
+        return self.objective.noise(self.objective.workspace.target.self_similarity(self.lengthscale))
+
     def within_noise(self) -> bool:
         return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
 
     def adrift(self) -> bool:
-        """Whether the model lies too far from the data to feel them."""
+        """Whether the model lies too far from the data to feel them: over five lengthscales, for the Gaussian."""
         witness = self.best.position.witness
         return 0 <= witness.target_density.max() < 1e-6 * witness.particle_density.max()
 
-    def settled(self) -> bool:
-        return self.best.outcome == SETTLED
+    def one_value(self) -> bool:
+        """Whether the data are all the same."""
+        return np.array_equal(*self.objective.workspace.cloud.box)
 
-    # Single descents
+    def can_widen(self) -> bool:
+        """Whether bounds may move, if they are the default ones."""
+        return self.options.tuning_free and self.traits.family and not self.one_value()
 
-    def descend_first(self) -> None:
-        if not self.by_stencils:
-            self.best = self._descend(self.start, self.schedule(0), self.path)
-            return
-        theta = self.start
-        if self.options.anneal and self.steps:  # a pilot stands in for annealing
-            if self.may_restart:
-                theta = next(from_afar(self.objective, theta, self.rng), theta)
-            else:
-                theta = piloted(pilot_objective(self.objective, self.objective.workspace.bulk), theta)
-        self.best = self._by_stencils(theta, self.path)
+    def can_take_differences(self) -> bool:
+        return self.options.tuning_free and len(self.start) <= MOST_PARAMETERS
 
-    def descend_again(self, theta: np.ndarray, span: Cloud | None = None) -> float:
-        """Descend from `theta` too, annealing from a lengthscale that covers `span` if that is given.
+    def descend(self, start: Start, rough: bool, box: np.ndarray | None = None) -> Outcome:
+        """One descent: by finite differences on `rough` ground, and otherwise by the derivative."""
+        options = self.options
+        objective = self.objective if box is None else dataclasses.replace(self.objective, box=box)
+        if (step_size := schedules.step_sizes(options.step_size)) is not None:
+            ridge = schedules.ridges(options.ridge)
+            rule = GivenSteps(options.method, step_size, ridge, self.rng, options.fresh, options.batch)
+            position = rule.at(objective, start.theta, self.lengthscale)
+            end = descend_as_given(position, rule, self.schedule, self.steps, self.trail)
+            return Outcome(objective.at(end.theta, self.lengthscale))  # on the fixed latents and all the data
+        position = objective.at(start.theta.clip(*objective.box.T), self.lengthscale)
+        last = Phase(self.lengthscale, self.steps, _EVEN_TOLERANCE if objective.even else _RANDOM_TOLERANCE)
+        if rough:
+            last = last._replace(tolerance=_ROUGH_TOLERANCE)
+            return descend(position, GaussNewtonSteps(position), [last], self.trail)._replace(rough=True)
+        if callable(options.lengthscale):
+            return descend(position, SearchedSteps(options.method), scheduled(self.schedule, last), self.trail)
+        widest = self._widest(start.theta, start.span) if start.span and options.anneal else self.lengthscale
+        outcome = descend(position, SearchedSteps(options.method), annealed(widest, last), self.trail)
+        return outcome._replace(
+            rough=options.may_restart and self.can_take_differences() and is_rough(outcome.position)
+        )
 
-        Returns the MMD² that this descent ended at.
-        """
-        path: list[Waypoint] = []
+    def improve(self, start: Start, rough: bool, box: np.ndarray | None = None, gain: float = _ANY_GAIN) -> float:
+        """Descend again, and keep the outcome if it is the best by a `gain`. Returns the MMD² that it ended at."""
+        self.trail = Trail(self.iterations, self.restarts, self.trail.progress)
+        try:
+            outcome = self.descend(start, rough, box)
+        except NotFinite:
+            return math.inf
+        if outcome.position.witness.energy < self.best.position.witness.energy - gain * self.noise():
+            self.best = outcome._replace(rough=outcome.rough or self.best.rough)
+            self.objective, self.path = outcome.position.objective, self.path + self.trail.waypoints
+        return outcome.position.mmd2
+
+    def restart(self, start: Start, rough: bool) -> float:
         self.restarts += 1
-        with contextlib.suppress(NotFinite):
-            widest = self._widest(theta, span) if span is not None and self.options.anneal else self.lengthscale
-            end = self._descend(theta, widest, path)
-            self._keep(end, path)
-            return end.position.mmd2
-        return math.inf
-
-    def go_on_in(self, box: np.ndarray, insist: bool = False) -> bool:
-        """Go on descending in another box. It is kept if that leads lower, or if one `insist`s."""
-        path: list[Waypoint] = []
-        before, self.objective = self.objective, dataclasses.replace(self.objective, box=box)
-        with contextlib.suppress(NotFinite):
-            end = self._descend(self.theta.clip(*box.T), self.lengthscale, path)
-            if self._keep(end, path, -math.inf if insist else _ANY_GAIN):
-                return True
-        self.objective = before
-        return False
-
-    def go_on_by_derivative(self) -> None:
-        """For a simulator that has proved smooth where the stencils ended."""
-        path: list[Waypoint] = []
-        with contextlib.suppress(NotFinite):
-            end = self._descend(self.theta, self.lengthscale, path)
-            if end.outcome == SETTLED:
-                self._keep(end, path, 0.0)
-
-    def descend_by_stencils(self, theta: np.ndarray) -> float:
-        """Descend from `theta` too, with no derivative. Returns the MMD² that this descent ended at."""
-        path: list[Waypoint] = []
-        self.restarts += 1
-        with contextlib.suppress(NotFinite):
-            end = self._by_stencils(theta, path)
-            self._keep(end, path, _CLEAR_GAIN)
-            return end.position.mmd2
-        return math.inf
-
-    def check_by_stencils(self) -> None:
-        """Go on by stencils. If they lead clearly lower, the ground is rough."""
-        path: list[Waypoint] = []
-        before = self.iterations
-        if self._keep(self._by_stencils(self.theta, path), path, _CLEAR_GAIN):
-            self.rough = True
-        else:
-            self.iterations = before
-
-    def _by_stencils(self, theta: np.ndarray, path: list[Waypoint]) -> FitState:
-        start, stage = self.objective.at(theta, self.lengthscale), Stage(self.lengthscale, self.steps, 3 * TOLERANCE)
-        return self._follow(descend(start, [stage], StencilSteps(start)), path)
-
-    def descend_by_differences(self, theta: np.ndarray) -> float:
-        """Descend from `theta` too, as on rough ground. Returns the MMD² that this descent ended at."""
-        path: list[Waypoint] = []
-        self.restarts += 1
-        with contextlib.suppress(NotFinite):
-            start, stage = self.objective.at(theta, self.lengthscale), Stage(self.lengthscale, self.steps, TOLERANCE)
-            end = self._follow(descend(start, [stage], DifferenceSteps(start)), path)
-            self._keep(end, path)
-            return end.position.mmd2
-        return math.inf
-
-    def met_rough_ground(self) -> bool:
-        """Whether the way was rough, or the end is. GD and NGD may stop short anywhere, so their end tells nothing."""
-        if not self.rough and self.may_restart and self.options.method == "pgd" and self.best.outcome != OUT_OF_STEPS:
-            self.rough = is_rough_end(self.best.position)
-        return self.rough
-
-    def noise(self) -> float:
-        return self.objective.noise(self.objective.workspace.target.self_similarity(self.lengthscale))
+        return self.improve(start, rough)
 
     def labelled_path(self) -> list[Waypoint]:
         """The path, ending at the estimate in the model's usual labelling unless the user's box prefers another."""
@@ -197,58 +147,3 @@ class Search:
         both = [representatives(cloud, 256) for cloud in clouds]
         centre = (np.median(both[0], axis=0) + np.median(both[1], axis=0)) / 2
         return 1.5 * max(np.sort(np.linalg.norm(p - centre, axis=1))[int(0.9 * (len(p) - 1))] for p in both)
-
-    def _descend(self, theta: np.ndarray, widest: float, path: list[Waypoint]) -> FitState:
-        options, objective = self.options, self.objective
-        if (step_size := schedules.step_sizes(options.step_size)) is not None:
-            rule = GivenSteps(options.method, step_size, options.ridge, self.rng, options.fresh, options.batch)
-            start = rule.at(objective, theta, self.lengthscale)
-            end = self._follow(descend_as_given(start, rule, self.schedule, self.steps), path)
-            if options.fresh or options.batch:  # judge the end on all the data
-                end = end._replace(position=objective.at(end.position.theta, self.lengthscale))
-            return end
-        # Noisy latents make the last digits meaningless.
-        last = Stage(self.lengthscale, self.steps, 1e-6 if objective.even else 3e-4)
-        given = callable(options.lengthscale)
-        stages = scheduled_stages(self.schedule, last) if given else annealed_stages(widest, last)
-        states = descend(objective.at(theta, self.lengthscale), stages, SearchedSteps(options.method))
-        return self._follow(self._while_smooth(states) if self.may_restart and not self.rough else states, path)
-
-    def _while_smooth(self, states: Iterator[FitState]) -> Iterator[FitState]:
-        """The same descent, cut short once it is plainly on rough ground."""
-        seen = 0
-        for state in states:
-            seen += is_rough(state.position)
-            self.rough |= seen > 0
-            if seen == _PLAINLY_ROUGH:
-                yield state._replace(position=state.position.with_lengthscale(self.lengthscale), outcome=STALLED)
-                return
-            yield state
-
-    def _follow(self, states: Iterator[FitState], path: list[Waypoint]) -> FitState:
-        """Record a descent in `path`, and return its end."""
-        before, every = self.iterations, 1
-        count = None if self.options.step_size is None else self.steps + 1
-        for state in progress_bar(states, self.progress, "fitting", count):
-            self.iterations, position = before + state.iteration, state.position
-            waypoint = Waypoint(self.iterations, position.theta, position.lengthscale, state.step_size, self.restarts)
-            if state.iteration % every == 0:
-                path.append(waypoint)
-            if len(path) > _MOST_WAYPOINTS:
-                path[:], every = path[::2], 2 * every
-        path += [waypoint] * (path[-1] is not waypoint)
-        return state
-
-    def _keep(self, end: FitState, path: list[Waypoint], margin: float = _ANY_GAIN) -> bool:
-        """Take a descent's end as the answer, if it is the best so far by a `margin` of the sampling noise."""
-        better = end.position.witness.energy < self.best.position.witness.energy - margin * self.noise()
-        if better:
-            self.best = end
-            self.path += path
-        return better
-
-
-def begin(options: FitOptions, model: Model, points: Points, seed: int) -> Search:
-    # A stream of its own, so that data made with the same seed do not share the fit's latents.
-    rng = np.random.default_rng([seed, 3])
-    return Search(options, *options.pose(model, points, rng), rng)

@@ -16,15 +16,27 @@ from ..witness.scales import representatives
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
 from ..witness.wild import densest_half
-from .stages import Stage, descend
-from .stencil import Chart, StencilSteps
+from .descents import Phase, descend
+from .differences import GaussNewtonSteps, UnitCube
+from .search import Search, Start
 
-_SCREENED, _WIDELY_SCREENED = 64, 256
-_SCREEN_LATENTS, _PILOT_POINTS = 128, 512
-_PILOT_STEPS = 40
+_SOBOL_POINTS, _FAR_SOBOL_POINTS = 64, 256  # ranking either costs about as much as one descent
+_RANKING_LATENTS, _COARSE_POINTS = 128, 512  # enough to tell near from far, and to reach a basin
+_COARSE = Phase(1.0, 40, 0.01)  # the energy distance has no lengthscale
+
+
+def further_starts(search: Search, rough: bool) -> Iterator[Start]:
+    """Starts of several kinds, by turns, so that their agreement means something."""
+    kinds = []
+    if search.can_take_differences():  # or else there are too many parameters for a guess to help
+        kinds.append(_from_the_data(search) if search.traits.family else from_afar(search, anywhere=True))
+    if not (rough and search.traits.without_derivative):
+        kinds.append(_from_the_box(search, rough))
+    return (start for turn in itertools.zip_longest(*kinds) for start in turn if start is not None)
 
 
 def _ranked(objective: Objective, thetas: Iterable[np.ndarray], latents: np.ndarray, at: float) -> list[np.ndarray]:
+    """From the best to the worst, at the lengthscale `at`."""
     draw, candidates = objective.model.drawer(latents, objective.box), []
     for theta in thetas:
         with contextlib.suppress(NotFinite):
@@ -33,60 +45,56 @@ def _ranked(objective: Objective, thetas: Iterable[np.ndarray], latents: np.ndar
     return [theta for _, theta in sorted(candidates, key=lambda candidate: candidate[0])]
 
 
-def screened(
-    objective: Objective, latents: np.ndarray, lengthscale: float, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """Sobol points of the box, from the best to the worst."""
+def _from_the_box(search: Search, rough: bool) -> Iterator[Start]:
+    """The start again, since annealing can lead away from a good one; then the best Sobol points, half annealed."""
+    objective, workspace = search.objective, search.objective.workspace
     low, high = objective.box.T
-    return _ranked(objective, low + (high - low) * even_uniforms(rng, _SCREENED, len(low)), latents, lengthscale)
+    if search.options.anneal and not rough:
+        yield Start(search.start)
+        if workspace.bulk is not workspace.cloud and not search.can_take_differences():
+            yield Start(search.start, workspace.cloud)  # the model may be able to reach a far group
+    if np.isfinite(objective.box).all():
+        points = low + (high - low) * even_uniforms(search.rng, _SOBOL_POINTS, len(low))
+        ranked = _ranked(objective, points, objective.latents, search.lengthscale)
+        yield from map(Start, ranked, itertools.cycle([None, workspace.bulk]))
 
 
-def from_the_data(objective: Objective, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """The model's own guess at the densest part of the data, which no far group draws away, and at the rest."""
-    workspace = objective.workspace
+def _from_the_data(search: Search) -> Iterator[Start]:
+    """The family's own guess at the densest half of the data, which no far group draws away, and at the rest."""
+    objective, workspace = search.objective, search.objective.workspace
     densest = Summary(Cloud(workspace.in_users_units(densest_half(workspace.cloud).points)))
     for summary in dict.fromkeys([densest, workspace.summary, workspace.summary.whole]):
-        try:
-            start = objective.model.default_start(summary, rng)
-        except ValueError:  # that part of the data lies outside the family's range
-            continue
-        if start is not None:
-            yield start.clip(*objective.box.T)
+        with contextlib.suppress(ValueError):  # that part of the data lies outside the family's range
+            theta = objective.model.default_start(summary, search.rng)
+            if theta is not None and not np.array_equal(theta.clip(*objective.box.T), search.start):
+                yield Start(theta)
 
 
-def pilot_objective(objective: Objective, aim: Cloud) -> Objective:
+def _coarse_copy(objective: Objective, aim: Cloud) -> Objective:
     """A small copy of the problem under the energy distance, which feels the data from any distance."""
-    target = Cloud(representatives(aim, _PILOT_POINTS))
+    target = Cloud(representatives(aim, _COARSE_POINTS))
     workspace = objective.workspace.aimed_at(target, Summation(get_kernel("energy")))
-    latents = objective.latents[Cloud(objective.latents).probes(_PILOT_POINTS)]
+    latents = objective.latents[Cloud(objective.latents).probes(_COARSE_POINTS)]
     return dataclasses.replace(objective, workspace=workspace, latents=latents, even=False)
 
 
-def piloted(pilot: Objective, theta: np.ndarray) -> np.ndarray:
-    """Where a coarse descent of a `pilot_objective` leads from `theta`."""
-    start = pilot.at(theta, 1.0)
-    *_, end = descend(start, [Stage(1.0, _PILOT_STEPS, 0.01)], StencilSteps(start))
-    return end.position.theta
+def from_afar(search: Search, anywhere: bool) -> Iterator[Start]:
+    """For a narrow basin in a wide box: the ends of coarse descents, from the start or from `anywhere` in the box.
 
-
-def from_afar(objective: Objective, start: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Starts for a narrow basin in a wide box: the ends of pilot descents from the best of many Sobol points.
-
-    The energy distance gives way to outliers, so the pilots take turns to aim at parts of the data.
+    The energy distance gives way to outliers, so they take turns to aim at parts of the data.
     """
-    workspace, chart, candidates = objective.workspace, Chart(objective), [start]
-    if len(chart.low) and np.isfinite(objective.box).all():
-        candidates += map(chart.theta, even_uniforms(rng, _WIDELY_SCREENED, len(chart.low)))
-    aims = [workspace.bulk, workspace.bulk, densest_half(workspace.cloud), workspace.cloud]
+    workspace, cube, candidates = search.objective.workspace, UnitCube(search.objective), [search.start]
+    if anywhere and len(cube.low) and np.isfinite(search.objective.box).all():
+        candidates += map(cube.theta, even_uniforms(search.rng, _FAR_SOBOL_POINTS, len(cube.low)))
+    aims = [workspace.bulk, densest_half(workspace.cloud), workspace.bulk, workspace.cloud]
     queues: dict[Cloud, tuple[Objective, list[np.ndarray]]] = {}
-    for aim in itertools.cycle(aims):
+    for aim in aims * len(candidates):
         if aim not in queues:
-            pilot = pilot_objective(objective, aim)
-            few = pilot.latents[Cloud(pilot.latents).probes(_SCREEN_LATENTS)]
-            queues[aim] = pilot, _ranked(pilot, candidates, few, 1.0)
-        pilot, waiting = queues[aim]
+            coarse = _coarse_copy(search.objective, aim)
+            few = coarse.latents[Cloud(coarse.latents).probes(_RANKING_LATENTS)]
+            queues[aim] = coarse, _ranked(coarse, candidates, few, _COARSE.lengthscale)
+        coarse, waiting = queues[aim]
         if waiting:
             with contextlib.suppress(NotFinite):
-                yield piloted(pilot, waiting.pop(0))
-        elif len(queues) == len(set(aims)):
-            return
+                start = coarse.at(waiting.pop(0), _COARSE.lengthscale)
+                yield Start(descend(start, GaussNewtonSteps(start), [_COARSE]).position.theta)

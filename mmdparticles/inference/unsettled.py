@@ -5,9 +5,8 @@ import numpy as np
 from ..descent.objective import Position
 from ..descent.quadratic import metric
 from .boxes import on_bounds
+from .differences import MOST_PARAMETERS, GaussNewtonSteps
 from .generators import without_derivative
-from .rough import MOST_PARAMETERS, may_be_rough, wide_slopes
-from .stencil import StencilSteps
 
 
 def _flat(matrix: np.ndarray, below: float) -> np.ndarray:
@@ -38,18 +37,17 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
     found = np.zeros(len(free), bool)
     if len(free) > MOST_PARAMETERS or not free.any():
         return found  # so many parameters are not meant to be read one by one
-    if not smooth and objective.model.built_with is None:
-        slopes = StencilSteps(position).slopes(position)
-        found[free] = _traded_off(slopes) | _unfelt(slopes.T @ slopes)
-        return found
-    moved = metric(position, "pgd")
-    if smooth and isinstance(moved, np.ndarray):
+    if smooth and isinstance(moved := metric(position, "pgd"), np.ndarray):
         moved = moved[np.ix_(free, free)]
         found[free] = _flat(moved, 1e-8)  # some change of these moves no particle
         if noise and np.isfinite(objective.box).all():
             found[free] |= _unfelt(moved / noise)
-    if may_be_rough(objective) and isinstance(moved, np.ndarray):
-        found |= _traded_off(wide_slopes(position))
+    # With several latents, particles can move while their distribution stays as it is.
+    if not objective.model.traits.smooth and not (smooth and objective.even):
+        slopes = GaussNewtonSteps(position).slopes(position)
+        found[free] |= _traded_off(slopes)
+        if not smooth and not objective.model.traits.family:
+            found[free] |= _unfelt(slopes.T @ slopes)
     return (found | objective.model.redundant()) & free
 
 

@@ -8,10 +8,10 @@ from .._checks import listed
 from ..descent.line_search import SETTLED
 from ..descent.quadratic import proposal
 from .boxes import on_bounds
+from .descents import OUT_OF_STEPS
 from .generators import draws_own_noise, without_derivative
 from .misfit import is_misfit
 from .search import Search
-from .stages import OUT_OF_STEPS
 from .unsettled import unsettled, unsettled_by_one_value
 
 
@@ -26,12 +26,16 @@ class Verdict(NamedTuple):
 
 
 def own_noise_advice(search: Search) -> str:
-    if search.objective.model.reseeds:
+    if search.traits.reseeded:
         return "the simulator draws noise that does not come from its rng argument: draw everything from that rng"
     return (
         "the generator draws noise of its own, which the fit cannot hold still: write it as "
         "simulate(theta, n, rng) and use mp.Model.from_simulator(simulate, bounds)"
     )
+
+
+def _may_widen(search: Search) -> bool:
+    return search.options.bounds is None and search.can_widen()
 
 
 def _untried(search: Search) -> str:
@@ -44,26 +48,26 @@ def _untried(search: Search) -> str:
         "allow restarts": not options.restarts and options.step_size is None,
         "give a start": options.start is None,
         "try another start": options.start is not None,
-        "narrow the bounds": closed and not search.may_widen,
-        "close the open bounds": not closed and not search.may_widen,
+        "narrow the bounds": closed and not _may_widen(search),
+        "close the open bounds": not closed and not _may_widen(search),
     }
     return listed([way for way, is_open in ways.items() if is_open][:2], "or")
 
 
 def _stuck(search: Search) -> str | None:
     """Why the estimate is not even a local minimum, if it is not."""
-    position, outcome, options = search.best.position, search.best.outcome, search.options
+    position, stop, options = search.best.position, search.best.stop, search.options
     if search.adrift():
         return f"the model lies too far from the data to feel them: {_untried(search)}"
-    if not search.rough and without_derivative(position).all():
+    if not search.best.rough and without_derivative(position).all():
         return f"the generator has no derivative in any parameter here: {_untried(search)}"
-    if outcome == OUT_OF_STEPS:
+    if stop == OUT_OF_STEPS:
         left = -2 * position.gradient @ proposal(position, "pgd")
-        if left < (0.5 if options.fresh or options.batch else 1e-3) * search.noise() and not search.rough:
+        if left < (0.5 if options.fresh or options.batch else 1e-3) * search.noise() and not search.best.rough:
             return None
-        advice = "raise steps" + ", or change step_size" * (options.step_size is not None)
+        advice = "raise steps" if options.step_size is None else "raise steps, or change step_size"
         return f"took all {search.steps:,} steps, and had not settled: {advice}"
-    if outcome == SETTLED or search.within_noise():
+    if stop == SETTLED or search.within_noise():
         return None
     return (
         "the gradient no longer leads downhill: the generator is rough here, or its Jacobian is wrong. "
@@ -73,14 +77,14 @@ def _stuck(search: Search) -> str | None:
 
 def _on_a_bound(search: Search, names: np.ndarray) -> list[str]:
     stuck = on_bounds(search.labelled_path()[-1].theta, search.objective.box)
-    advice = "the family goes no further, so another may suit better" if search.may_widen else "widen it if you can"
+    advice = "the family goes no further, so another may suit better" if _may_widen(search) else "widen it if you can"
     return [f"on a bound: {listed(names[stuck], most=6)}; {advice}"] if stuck.any() else []
 
 
 def _not_settled(search: Search, names: np.ndarray) -> list[str]:
     position, troubles = search.best.position, []
-    loose = unsettled(position, search.noise(), smooth=not search.rough)
-    if not search.rough and (inert := without_derivative(position)).any():
+    loose = unsettled(position, search.noise(), smooth=not search.best.rough)
+    if not search.best.rough and (inert := without_derivative(position)).any():
         troubles.append(f"no effect on the model: {listed(names[inert], most=6)}")
         loose &= ~inert
     if loose.any():
@@ -99,7 +103,7 @@ def _as_labelled(search: Search, flags: np.ndarray) -> np.ndarray:
 
 def _does_not_fit(search: Search) -> str:
     trouble = "the model does not fit: the MMD is above sampling noise"
-    if not search.may_restart or search.objective.model.built_with is None:
+    if not (search.options.may_restart and search.traits.family):
         trouble += f", unless this is a local minimum ({_untried(search)})"
     advice = "look for outliers, or try another model"
     if search.options.lengthscale is None and search.objective.workspace.kernel.name != "energy":
@@ -109,22 +113,22 @@ def _does_not_fit(search: Search) -> str:
 
 def verdict(search: Search) -> Verdict:
     position, names = search.best.position, np.array(search.objective.model.names)
-    if search.own_noise or draws_own_noise(position):
+    if search.traits.noisy or draws_own_noise(position):
         return Verdict(False, (own_noise_advice(search),), "")
     stop = "no step lowers the MMD any further"
-    if search.best.outcome == OUT_OF_STEPS:
+    if search.best.stop == OUT_OF_STEPS:
         stop = f"took all {search.steps:,} steps, and had settled"
-    if search.by_stencils:
+    if search.best.rough and search.traits.without_derivative:
         stop += "; the fit went by wide differences"
-    elif search.rough:
-        stop += "; the derivative was erratic, so the fit went on by wide differences"
-    if search.one_value and (loose := unsettled_by_one_value(position)).any():
+    elif search.best.rough:
+        stop += "; the derivative was erratic, so the fit went by wide differences"
+    if search.one_value() and (loose := unsettled_by_one_value(position)).any():
         which = listed(names[loose], most=6)
         return Verdict(False, (f"not settled by the data: {which}; all the points are the same",), "")
     if stuck := _stuck(search):
         return Verdict(False, (f"stuck: {stuck}", *_on_a_bound(search, names)), "")
     troubles = [*_on_a_bound(search, names), *_not_settled(search, names)]
-    exact = not search.rough and search.options.step_size is None
-    if not search.one_value and is_misfit(position, search.noise(), exact):
+    exact = not search.best.rough and search.options.step_size is None
+    if not search.one_value() and is_misfit(position, search.noise(), exact):
         troubles.append(_does_not_fit(search))
     return Verdict(True, tuple(troubles), stop)

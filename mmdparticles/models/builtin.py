@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_points
-from .model import Draw, Jacobian, Model
+from .model import Draw, Jacobian, Model, Traits
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 
@@ -29,6 +29,7 @@ def normal_quantile(uniforms: np.ndarray) -> np.ndarray:
 class BuiltIn(Model):
     """A subclass gives its `names`, `_domain`, `_evaluate`, `default_box` and `default_start`."""
 
+    traits = Traits(family=True, smooth=True)
     _domain: tuple[tuple[float, float], ...]
     _dimension: int = 1
     _width = 1  # numbers in one latent
@@ -91,10 +92,10 @@ class BuiltIn(Model):
 
     def for_dimension(self, dimension: int) -> Model:
         if dimension != self._dimension:
-            instead = ", or use multivariate-normal" * (self.name == "normal")
+            instead = ", or use multivariate-normal" if self.name == "normal" else ""
+            columns = "1 column" if self._dimension == 1 else f"{self._dimension} columns"
             raise ValueError(
-                f"{self.name} is a model for {self._dimension} column{'s' * (self._dimension > 1)}, but the data "
-                f"have {dimension}: choose with --columns{instead}."
+                f"{self.name} is a model for {columns}, but the data have {dimension}: choose with --columns{instead}."
             )
         return self
 

@@ -30,6 +30,21 @@ class Draw(NamedTuple):
     log_weight_jacobian: np.ndarray | None = None  # (n, p)
 
 
+class Traits(NamedTuple):
+    """What a fit may take for granted about a model. Of your own it assumes nothing, and finds out what it can."""
+
+    family: bool = False  # it takes its box and its start from the data, and can make even latents
+    smooth: bool = False  # its derivative always holds
+    rough: bool = False  # it has a tipping point, so its derivative misleads
+    reseeded: bool = False  # its latents are only a seed, so a point need not follow θ at all
+    discrete: bool = False  # its points move only by jumps
+    noisy: bool = False  # it draws noise that no fit can hold still
+
+    @property
+    def without_derivative(self) -> bool:
+        return self.reseeded or self.discrete or self.noisy
+
+
 class NotFinite(ValueError):
     """The generator gave NaN or infinity, which a line search takes as a step too far."""
 
@@ -73,6 +88,7 @@ class Model:
 
     name = "your model"
     names: tuple[str, ...]
+    traits = Traits()
     _dimension: int | None = None
     built_with: dict[str, Any] | None = None  # what `models.get` needs to rebuild a built-in model
 
@@ -109,12 +125,9 @@ class Model:
         """
         if not callable(simulate):
             raise ValueError(f"simulate must be a function simulate(theta, n, rng), not {simulate!r}.")
-        return Model(Reseeded(simulate), seeds, bounds, names=names)
-
-    @property
-    def reseeds(self) -> bool:
-        """Whether the latents are only a seed, so that a point need not follow θ smoothly, or at all."""
-        return self.built_with is None and isinstance(self._generator, Reseeded)
+        model = Model(Reseeded(simulate), seeds, bounds, names=names)
+        model.traits = Traits(reseeded=True)
+        return model
 
     def __repr__(self) -> str:
         return f"Model({self.name}: {listed(self.names, most=8)})"
@@ -170,14 +183,14 @@ class Model:
             with np.errstate(all="ignore"):  # copies, in case the function writes to its arguments
                 return getattr(self, f"_{role}")(theta.copy(), latents.copy())
         except Exception as error:
-            who = "simulate(theta, n, rng)" if self.reseeds else f"The {role}"
+            who = "simulate(theta, n, rng)" if self.traits.reseeded else f"The {role}"
             raise ValueError(f"{who} raised {type(error).__name__} at {self._describe(theta)}: {error}") from error
 
     def _points(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
         result = self._call("generator", theta, latents)
         points = as_numbers(result, f"The generator's result at {self._describe(theta)}")
         if np.ndim(result) not in (1, 2) or len(points) != len(latents) or not points.size:
-            who, what = ("simulate(theta, n, rng)", "points") if self.reseeds else ("The generator", "latents")
+            who, what = ("simulate(theta, n, rng)", "points") if self.traits.reseeded else ("The generator", "latents")
             raise ValueError(
                 f"{who} must return shape (n, d) or (n,) for n = {len(latents)} {what}, but returned "
                 f"{np.shape(result)} at {self._describe(theta)}."
@@ -291,5 +304,5 @@ class Model:
         return self.draw(theta, latents, box)
 
     def drawer(self, latents: np.ndarray, box: np.ndarray) -> Callable[[np.ndarray], Draw]:
-        """`_smooth_draw` as a function of θ, for a caller that wants many draws and seldom their Jacobians."""
+        """`smooth_draw` as a function of θ, for a caller that wants many draws and seldom their Jacobians."""
         return lambda theta: self.smooth_draw(theta, latents, box)

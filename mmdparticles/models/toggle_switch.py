@@ -15,7 +15,7 @@ from ..witness.vector.profiles import LOG2_E
 from ..witness.vector.simd import REGISTER_BYTES, ROWS, load_block, store, where_above, zeros_like
 from ..witness.vector.tables import Piecewise, look_up, tabulate
 from .builtin import POSITIVE, BuiltIn
-from .model import Draw
+from .model import Draw, Traits
 from .summary import Summary
 
 _BLOCK = ROWS * REGISTER_BYTES // 8
@@ -129,6 +129,7 @@ class ToggleSwitch(BuiltIn):
     """
 
     name, names = "toggle-switch", ("alpha1", "alpha2", "beta1", "beta2", "mu", "sigma", "gamma")
+    traits = Traits(family=True, rough=True)
     _domain = (POSITIVE,) * 6 + ((0.0, 10.0),)
 
     def __init__(self, horizon: int = 50) -> None:

@@ -1,8 +1,8 @@
-"""Descent with no derivative at all, for simulators whose points jump about when θ moves.
+"""Descent with no derivative, for simulators whose points jump about when θ moves.
 
-A *stencil* is θ and a pair of simulations along each of p arms. The arms turn and stretch until each changes the
-distribution by a few standard errors. That is enough to drown the noise of a sampler that has lost step, and it
-follows a narrow valley in whatever direction it runs.
+With fixed latents their objective is a fine staircase, and a derivative says nothing of the slope of the stairs.
+Central differences that span many stairs do. Their p directions turn and stretch until each changes the
+distribution by a few standard errors, and so they follow a narrow valley whichever way it runs.
 """
 
 import contextlib
@@ -15,18 +15,22 @@ from ..descent.objective import Objective, Position
 from ..descent.projected import Move
 from ..descent.quadratic import bounded_minimum
 from ..models.model import NotFinite
-from .rough import Residuals
+from ..witness.features import Features
+from ..witness.scales import representatives
 
-_SPAN = 3.0  # of an arm, in standard errors
-_FIRST_ARM, _LONGEST_ARM = 0.04, 0.15  # in the chart's units
-_STENCILS, _TRIALS = 8, 4  # the most for one step
-_WIDE_BOX = 20  # the ratio of its ends
+MOST_PARAMETERS = 64  # each costs two simulations at every step
+_CANDIDATES = 128  # for landmarks, from each of the data and the model: as many as `Features` can use
+_SPAN = 3.0  # of a difference, in standard errors: enough to drown the noise of a sampler that has lost step
+_FIRST_WIDTH, _WIDEST = 0.04, 0.15  # of a difference, as shares of the box: a wider one is no longer local
+_MOST_MEASUREMENTS = 8  # for one step; widths can shrink by 5⁸ in as many
+_MOST_TRIALS = 4  # with one set of slopes; by then the damping has grown 200-fold
+_WIDE_BOX = 20  # the ratio of its ends, above which a linear scale would crowd the small values into a corner
 
 
-class Chart:
+class UnitCube:
     """Coordinates for the free parameters, in which the box is the unit cube.
 
-    A positive parameter whose box spans orders of magnitude is charted by its logarithm.
+    A positive parameter whose box spans orders of magnitude goes by its logarithm.
     """
 
     def __init__(self, objective: Objective) -> None:
@@ -55,79 +59,92 @@ class Chart:
         return theta.clip(*self._box.T)
 
 
-class StencilSteps:
-    """Damped Gauss–Newton steps on the `Residuals`, with slopes from a stencil."""
+class GaussNewtonSteps:
+    """Levenberg–Marquardt steps: NGD, with finite differences in place of derivatives.
+
+    MMD² is the squared length of a *residual*, the model's features less the data's, in standard errors of sampling.
+    """
 
     def __init__(self, start: Position) -> None:
-        self.residual, self._chart = Residuals(start), Chart(start.objective)
-        self._draw = start.objective.model.drawer(start.objective.latents, start.objective.box)
-        self._arms = _FIRST_ARM * np.eye(len(self._chart.low))  # one in each column
+        objective, data = start.objective, start.objective.workspace.cloud
+        candidates = np.vstack([representatives(cloud, _CANDIDATES) for cloud in (data, start.particles)])
+        self.features = Features(start.target.summation.kernel, start.lengthscale, candidates)
+        noise = objective.noise(start.target.self_similarity(start.lengthscale)) or 1 / len(objective.latents)
+        self._wanted, self._error = self.features(data), math.sqrt(noise)
+        self._cube, self._draw = UnitCube(objective), objective.model.drawer(objective.latents, objective.box)
+        self._directions = _FIRST_WIDTH * np.eye(len(self._cube.low))  # one in each column
         self._damping, self._quiet = 0.02, 0
 
     def attempt(self, position: Position, tolerance: float) -> Move | str:
-        residual = self.residual(position)
+        residual = self._residual(position)
         negligible = tolerance * (1 + residual @ residual)
-        for _ in range(_STENCILS if residual.size and self._arms.size else 0):
-            if self._quiet >= 2:
+        for _ in range(_MOST_MEASUREMENTS if residual.size and self._directions.size else 0):
+            if self._quiet >= 2:  # one measurement that gains nothing may be bad luck
                 break
             slopes, suited = self._measure(position, residual)
             found, gain = self._search(position, residual, slopes, negligible)
-            self._quiet = 0 if gain > negligible else self._quiet + suited
+            if gain > negligible:
+                self._quiet = 0
+            elif suited:
+                self._quiet += 1
             if gain > negligible / 10:
                 return Move(found, 1.0)
         return SETTLED
 
     def slopes(self, position: Position) -> np.ndarray:
-        """(features, free parameters): standard errors for each of the chart's units, once the arms suit."""
-        residual = self.residual(position)
-        for _ in range(_STENCILS):
+        """(features, free parameters): standard errors for each side of the cube, once the widths suit."""
+        residual = self._residual(position)
+        for _ in range(_MOST_MEASUREMENTS):
             slopes, suited = self._measure(position, residual)
             if suited:
                 break
         return slopes
 
+    def _residual(self, position: Position) -> np.ndarray:
+        return (self.features(position.particles) - self._wanted) / self._error
+
     def _at(self, position: Position, place: np.ndarray) -> Position:
-        theta = self._chart.theta(place)
+        theta = self._cube.theta(place)
         return Position(position.objective, theta, position.lengthscale, self._draw(theta), position.target)
 
     def _measure(self, position: Position, residual: np.ndarray) -> tuple[np.ndarray, bool]:
-        """Slopes from one stencil, and whether its arms had about the right lengths. They are set for the next."""
-        chart, centre = self._chart, self._chart.place(position.theta)
-        moves, changes = np.zeros((2, *self._arms.shape)), np.zeros((2, len(residual), len(centre)))
-        for side, arm in np.ndindex(2, len(centre)):
-            end = (centre + (1 - 2 * side) * self._arms[:, arm]).clip(chart.low, chart.high)
+        """Slopes, and whether their differences had about the right widths. These are set for the next time."""
+        cube, centre = self._cube, self._cube.place(position.theta)
+        moves, changes = np.zeros((2, *self._directions.shape)), np.zeros((2, len(residual), len(centre)))
+        for side, column in np.ndindex(2, len(centre)):
+            end = (centre + (1 - 2 * side) * self._directions[:, column]).clip(cube.low, cube.high)
             with contextlib.suppress(NotFinite):
-                changes[side, :, arm] = self.residual(self._at(position, end)) - residual
-                moves[side, :, arm] = end - centre
+                changes[side, :, column] = self._residual(self._at(position, end)) - residual
+                moves[side, :, column] = end - centre
         slopes = (changes[0] - changes[1]) @ np.linalg.pinv(moves[0] - moves[1])
-        straight, bent = slopes @ self._arms, (changes - slopes @ moves).mean(axis=0)
+        straight, bent = slopes @ self._directions, (changes - slopes @ moves).mean(axis=0)
         squares, turn = np.linalg.eigh(straight.T @ straight + np.diag(np.square(bent).sum(axis=0)))
-        # Far from the minimum, longer arms see past the bumps on the way.
+        # Far from the minimum, wider differences see past the bumps on the way.
         to_gain = np.linalg.norm(slopes @ np.linalg.lstsq(slopes, residual)[0])
         span = max(_SPAN, 0.3 * to_gain / 3**self._quiet)
         stretch = np.clip(span / np.sqrt(np.maximum(squares, 1e-30)), 0.2, 3)
-        before = np.linalg.svd(self._arms, compute_uv=False)
-        directions, lengths, _ = np.linalg.svd(self._arms @ turn * stretch)
-        lengths = np.clip(lengths, 1e-9, _LONGEST_ARM)
-        self._arms = directions * lengths
+        before = np.linalg.svd(self._directions, compute_uv=False)
+        directions, lengths, _ = np.linalg.svd(self._directions @ turn * stretch)
+        lengths = np.clip(lengths, 1e-9, _WIDEST)
+        self._directions = directions * lengths
         return slopes, bool(np.abs(np.log(lengths / before)).max() < math.log(2))
 
     def _trial(
         self, position: Position, residual: np.ndarray, slopes: np.ndarray, damping: float
     ) -> tuple[Position, np.ndarray, float]:
         """Where a step leads, the residual there, and the fall in its square that was promised."""
-        centre, in_arms = self._chart.place(position.theta), np.linalg.inv(self._arms)
-        matrix = slopes.T @ slopes + damping * (residual @ residual) * in_arms.T @ in_arms
-        move = bounded_minimum(matrix, residual @ slopes, self._chart.low - centre, self._chart.high - centre)
+        centre, in_widths = self._cube.place(position.theta), np.linalg.inv(self._directions)
+        matrix = slopes.T @ slopes + damping * (residual @ residual) * in_widths.T @ in_widths
+        move = bounded_minimum(matrix, residual @ slopes, self._cube.low - centre, self._cube.high - centre)
         trial = self._at(position, centre + move)
-        return trial, self.residual(trial), residual @ residual - np.square(residual + slopes @ move).sum()
+        return trial, self._residual(trial), residual @ residual - np.square(residual + slopes @ move).sum()
 
     def _search(
         self, position: Position, residual: np.ndarray, slopes: np.ndarray, negligible: float
     ) -> tuple[Position, float]:
         """A lower position and the gain, if these slopes lead to one."""
         self._damping, height = min(self._damping, 0.1), residual @ residual
-        for _ in range(_TRIALS):
+        for _ in range(_MOST_TRIALS):
             with contextlib.suppress(NotFinite):
                 trial, left, promise = self._trial(position, residual, slopes, self._damping)
                 if promise < negligible / 10:
