@@ -14,8 +14,8 @@ from .._files import replacing
 
 Entry = dict[str, Any]  # a "value" or an "error"
 _FORMAT = 2
-_RECOMPUTED = 3  # replicates: one could match by chance
-_SAME = 0.05  # of the replicates' range, which hardly moves a p-value or an interval
+_RECOMPUTED = 5  # replicates, of which most must recur: a better search may find another minimum for one or two
+_SAME = 0.1  # of the replicates' median deviation, which hardly moves a p-value or an interval
 
 
 class Approximate(NamedTuple):
@@ -64,12 +64,15 @@ def _recurs(done: dict[int, Entry], compute: Callable[[int], Entry]) -> bool:
         return "error" in compute(min(done))
     # A very short file is eked out with new replicates, which show how much they vary.
     indices = itertools.chain(stored, (index for index in itertools.count() if index not in stored))
-    again = {index: compute(index).get("value") for index in itertools.islice(indices, _RECOMPUTED)}
-    if None in again.values():
+    entries = {index: compute(index) for index in itertools.islice(indices, _RECOMPUTED)}
+    again = {index: np.array(entry["value"]) for index, entry in entries.items() if "value" in entry}
+    if not again:
         return False
     values = np.array(list(again.values()))
-    slack = _SAME * np.ptp(values, axis=0) + 1e-9 * np.abs(values[0])
-    return all(Approximate(np.array(again[index]), slack).matches(stored[index]) for index in again if index in stored)
+    middle = np.median(values, axis=0)
+    slack = _SAME * np.median(np.abs(values - middle), axis=0) + 1e-9 * np.abs(middle)
+    recurring = [index for index in again.keys() & stored if Approximate(again[index], slack).matches(stored[index])]
+    return len(recurring) > min(len(stored), _RECOMPUTED) / 2
 
 
 def begin(path: Path, identity: Any, seed: int) -> None:

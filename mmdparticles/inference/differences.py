@@ -30,14 +30,14 @@ _WIDE_BOX = 20  # the ratio of its ends, above which a linear scale would crowd 
 class UnitCube:
     """Coordinates for the free parameters, in which the box is the unit cube.
 
-    A positive parameter whose box spans orders of magnitude goes by its logarithm.
+    A positive parameter goes by its logarithm if its box spans orders of magnitude, and is not a family's own.
     """
 
     def __init__(self, objective: Objective) -> None:
         self._box, self._free = objective.box, np.less(*objective.box.T)
         low, high = objective.box[self._free].T
         closed = np.isfinite(high - low)
-        self._logged = closed & (low >= 0) & (high > _WIDE_BOX * low)
+        self._logged = closed & (low >= 0) & (high > _WIDE_BOX * low) & (not objective.model.traits.family)
         self._shift = np.where(low > 0, 0.0, 3e-3 * high)[self._logged]  # so that a box may begin at zero
         low, high = self._bent(low), self._bent(high)
         self._origin = np.where(closed, low, 0.0)

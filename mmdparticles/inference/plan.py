@@ -71,8 +71,10 @@ def _is_confirmed(search: Search, ends: list[float]) -> bool:
     by a lead, which is longer if the starts are blind points of the box.
     """
     best, traits = search.best, search.traits
-    level = (math.sqrt(max(best.position.mmd2, 0)) + _SAME_END * math.sqrt(search.noise())) ** 2
-    agreeing = sum(1 for end in ends if end <= level)
+    least, slack = math.sqrt(max(best.position.mmd2, 0)), _SAME_END * math.sqrt(search.noise())
+    agreeing = sum(1 for end in ends if end <= (least + slack) ** 2)
+    if least <= 2 * slack:  # no other end could be lower by more than a hundredth of the noise
+        return True
     if search.within_noise():
         return agreeing >= 2 or not best.rough or traits.without_derivative
     return agreeing - (len(ends) - agreeing) >= (_LEAD if traits.family or best.rough else _BLIND_LEAD)

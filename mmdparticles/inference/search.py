@@ -111,11 +111,13 @@ class Search:
             return descend(position, GaussNewtonSteps(position), [last], self.trail)._replace(rough=True)
         if callable(options.lengthscale):
             return descend(position, SearchedSteps(options.method), scheduled(self.schedule, last), self.trail)
-        widest = self._widest(start.theta, start.span) if start.span and options.anneal else self.lengthscale
-        outcome = descend(position, SearchedSteps(options.method), annealed(widest, last), self.trail)
-        return outcome._replace(
-            rough=options.may_restart and self.can_take_differences() and is_rough(outcome.position)
+        widest = (
+            self._widest(start.theta, start.span) if start.span is not None and options.anneal else self.lengthscale
         )
+        outcome = descend(position, SearchedSteps(options.method), annealed(widest, last), self.trail)
+        if options.may_restart and self.can_take_differences() and is_rough(outcome.position):
+            return outcome._replace(rough=True)
+        return outcome
 
     def improve(self, start: Start, rough: bool, box: np.ndarray | None = None, gain: float = _ANY_GAIN) -> float:
         """Descend again, and keep the outcome if it is the best by a `gain`. Returns the MMD² that it ended at."""

@@ -35,6 +35,10 @@ def further_starts(search: Search, rough: bool) -> Iterator[Start]:
     return (start for turn in itertools.zip_longest(*kinds) for start in turn if start is not None)
 
 
+def _few(latents: np.ndarray, count: int) -> np.ndarray:
+    return latents[Cloud(latents).probes(count)]
+
+
 def _ranked(objective: Objective, thetas: Iterable[np.ndarray], latents: np.ndarray, at: float) -> list[np.ndarray]:
     """From the best to the worst, at the lengthscale `at`."""
     draw, candidates = objective.model.drawer(latents, objective.box), []
@@ -55,7 +59,8 @@ def _from_the_box(search: Search, rough: bool) -> Iterator[Start]:
             yield Start(search.start, workspace.cloud)  # the model may be able to reach a far group
     if np.isfinite(objective.box).all():
         points = low + (high - low) * even_uniforms(search.rng, _SOBOL_POINTS, len(low))
-        ranked = _ranked(objective, points, objective.latents, search.lengthscale)
+        latents = _few(objective.latents, _RANKING_LATENTS) if rough else objective.latents
+        ranked = _ranked(objective, points, latents, search.lengthscale)
         yield from map(Start, ranked, itertools.cycle([None, workspace.bulk]))
 
 
@@ -74,7 +79,7 @@ def _coarse_copy(objective: Objective, aim: Cloud) -> Objective:
     """A small copy of the problem under the energy distance, which feels the data from any distance."""
     target = Cloud(representatives(aim, _COARSE_POINTS))
     workspace = objective.workspace.aimed_at(target, Summation(get_kernel("energy")))
-    latents = objective.latents[Cloud(objective.latents).probes(_COARSE_POINTS)]
+    latents = _few(objective.latents, _COARSE_POINTS)
     return dataclasses.replace(objective, workspace=workspace, latents=latents, even=False)
 
 
@@ -91,7 +96,7 @@ def from_afar(search: Search, anywhere: bool) -> Iterator[Start]:
     for aim in aims * len(candidates):
         if aim not in queues:
             coarse = _coarse_copy(search.objective, aim)
-            few = coarse.latents[Cloud(coarse.latents).probes(_RANKING_LATENTS)]
+            few = _few(coarse.latents, _RANKING_LATENTS)
             queues[aim] = coarse, _ranked(coarse, candidates, few, _COARSE.lengthscale)
         coarse, waiting = queues[aim]
         if waiting:
