@@ -85,7 +85,7 @@ def _rows() -> Iterator[list[str]]:
                 reached += excess(family, data, fit) < 0.005
                 errors.append([_error(family, fit.theta), _by_likelihood(family, data)])
             ours, theirs = np.median(errors, axis=0)
-            cells.append(f"{ours:.2g}" + f" / {theirs:.3g}" * bool(family.likelihood))
+            cells.append(f"{ours:.2g} / {theirs:.3g}" if family.likelihood else f"{ours:.2g}")
         yield [family.name, f"{reached} of {len(MOVED) * SEEDS}", *cells]
 
 

@@ -34,7 +34,7 @@ class Phase(NamedTuple):
 class Outcome(NamedTuple):
     position: Position
     stop: str = OUT_OF_STEPS  # why the descent ended
-    rough: bool = False  # whether the generator's derivative is no guide here
+    rough: bool = False  # whether it took finite differences to get here
 
 
 @dataclass

@@ -6,7 +6,6 @@ from ..descent.objective import Objective, Position
 from ..models.model import NotFinite, Traits
 
 _HARMLESS = 0.05  # of ℓ. Such a jitter changes MMD² by about a thousandth of the sampling noise
-_FEWEST_LATENTS = 200  # of which a hundredth is more than a particle or two
 
 
 def observed_traits(objective: Objective, theta: np.ndarray, lengthscale: float) -> Traits:
@@ -44,25 +43,6 @@ def _is_discrete(position: Position) -> bool:
     """Whether the generator has no derivative to speak of: nearly all of its points stand still."""
     jacobian = position.jacobian
     return isinstance(jacobian, np.ndarray) and bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
-
-
-def is_rough(position: Position) -> bool:
-    """Whether the derivative is plainly no guide to the distribution.
-
-    At a tipping point, a hundredth of the particles carry nearly all of the derivative that the data can feel.
-    """
-    objective = position.objective
-    if objective.model.traits.smooth or not isinstance(jacobian := position.jacobian, np.ndarray):
-        return False
-    if _is_discrete(position):
-        return True
-    if objective.even or len(jacobian) < _FEWEST_LATENTS:
-        return False
-    few = 1 + len(jacobian) // 100
-    felt, free = np.square(position.witness.target_density), np.less(*objective.box.T)
-    squares = np.vstack([felt, np.einsum("ijk,ijk->ki", jacobian, jacobian)[free] * felt])
-    ruled_by_few = np.partition(squares, -few)[:, -few:].sum(axis=1) > 0.95 * squares.sum(axis=1)
-    return bool(ruled_by_few[1:].any() and not ruled_by_few[0])  # or else only those few are near the data
 
 
 def follows_derivative(position: Position) -> bool:

@@ -23,44 +23,50 @@ def find_minimum(search: Search) -> None:
     default_box = search.options.bounds is None
     _descend_first(search)  # 1
     if search.options.may_restart:
-        for theta in search.objective.model.other_starts(search.objective.workspace.summary):
-            search.restart(Start(theta), rough=False)
-        _free_from_bounds(search, default_box)  # 2
-        _restart(search, rough=False)  # 3
-        _check_by_differences(search)  # 4
-        _restart(search, rough=True)
+        if not search.best.rough:
+            _mend_the_usual_faults(search, default_box)  # 2
+            _restart(search)  # 3
+            _check_by_differences(search)  # 4
+        if search.best.rough:
+            _restart(search)
     _finish(search, default_box)  # 5
 
 
 def find_again(search: Search, default_box: bool) -> None:
     """The minimum next to the start, for data much like those that gave the start."""
     _descend_first(search)
-    if search.options.may_restart:
+    if search.options.may_restart and not search.best.rough:
         _check_by_differences(search)
     _finish(search, default_box)
 
 
-def _is_rough_from_the_start(search: Search) -> bool:
-    traits = search.traits
-    return search.can_take_differences() and (
-        traits.reseeded or traits.noisy or (search.options.restarts and (traits.discrete or traits.rough))
-    )
-
-
 def _descend_first(search: Search) -> None:
     """Annealed; or, with no derivative to anneal by, from where a coarse descent leads."""
-    start, rough = Start(search.start, search.objective.workspace.bulk), _is_rough_from_the_start(search)
-    if rough and search.options.anneal and search.steps and not search.traits.family:
-        start = next(from_afar(search, anywhere=search.options.restarts), start)
+    traits, options = search.traits, search.options
+    rough = traits.reseeded or traits.noisy or (options.restarts and (traits.discrete or traits.rough))
+    rough = rough and search.can_take_differences()
+    start = Start(search.start, search.objective.workspace.bulk)
+    if rough and options.anneal and search.steps and not traits.family:
+        start = next(from_afar(search, anywhere=options.restarts), start)
     search.best = search.descend(start, rough)
 
 
-def _restart(search: Search, rough: bool) -> None:
-    """While the ground is `rough`, or is not, descend from one start after another until the best is confirmed."""
-    ends = [search.best.position.mmd2]
-    starts = itertools.islice(further_starts(search, rough), _MOST_RESTARTS)
-    while search.best.rough == rough and not _is_confirmed(search, ends) and (start := next(starts, None)):
-        ends.append(search.restart(start, rough))
+def _mend_the_usual_faults(search: Search, default_box: bool) -> None:
+    """Try the starts that the model asks for, and leave the bounds, where a parameter often loses its derivative."""
+    objective = search.objective
+    for theta in objective.model.other_starts(objective.workspace.summary):
+        search.restart(Start(theta))
+    if np.isfinite(objective.box).all() and (stuck := on_bounds(search.theta, objective.box)).any():
+        search.restart(Start(np.where(stuck, objective.box.mean(axis=1), search.theta)))
+    if default_box and search.can_widen():
+        _widen(search)
+
+
+def _restart(search: Search) -> None:
+    """Descend from one start after another, until the best end is confirmed."""
+    ends, starts = [search.best.position.mmd2], itertools.islice(further_starts(search), _MOST_RESTARTS)
+    while not _is_confirmed(search, ends) and (start := next(starts, None)):
+        ends.append(search.restart(start))
 
 
 def _is_confirmed(search: Search, ends: list[float]) -> bool:
@@ -80,17 +86,6 @@ def _is_confirmed(search: Search, ends: list[float]) -> bool:
     return agreeing - (len(ends) - agreeing) >= (_LEAD if traits.family or best.rough else _BLIND_LEAD)
 
 
-def _free_from_bounds(search: Search, default_box: bool) -> None:
-    """A parameter on a bound has often lost its derivative there: put it back in the middle. Then widen the box."""
-    box = search.objective.box
-    if search.best.rough:
-        return
-    if np.isfinite(box).all() and (stuck := on_bounds(search.theta, box)).any():
-        search.restart(Start(np.where(stuck, box.mean(axis=1), search.theta)), rough=False)
-    if default_box and search.can_widen():
-        _widen(search)
-
-
 def _widen(search: Search) -> None:
     """Move the bounds that bind, for as long as that pays."""
     for _ in range(_MOST_BOXES):
@@ -106,17 +101,14 @@ def _widen(search: Search) -> None:
 def _check_by_differences(search: Search) -> None:
     """Go on by finite differences, if there is cause. Should they lead clearly lower, the ground is rough.
 
-    They see jumps so sharp that no particle is on them. Even a smooth family has the like in a very heavy tail, where
-    particles race past wild values and each leaves a dent. GD and NGD may stop short anywhere, so their end tells
-    nothing.
+    Even a smooth family gives cause in a very heavy tail, where particles race past wild values and each leaves a
+    dent. GD and NGD may stop short anywhere, so their end is checked only if the derivative fails there.
     """
     best, workspace = search.best, search.objective.workspace
-    if not search.can_take_differences() or _is_rough_from_the_start(search):
+    wild = search.objective.even and workspace.bulk is not workspace.cloud
+    if (search.traits.smooth and not wild) or not search.can_take_differences():
         return
-    doubtful = not search.traits.smooth or (search.objective.even and workspace.bulk is not workspace.cloud)
-    if best.rough:
-        search.improve(Start(search.theta), rough=True)
-    elif doubtful and search.options.method == "pgd" and best.stop != OUT_OF_STEPS:
+    if (search.options.method == "pgd" and best.stop != OUT_OF_STEPS) or not follows_derivative(best.position):
         search.improve(Start(search.theta), rough=True, gain=_CLEAR_GAIN)
 
 

@@ -16,7 +16,7 @@ from ..witness.scales import median_distance, representatives
 from ..witness.sums.cloud import Cloud
 from .descents import Outcome, Phase, Trail, annealed, descend, descend_as_given, scheduled
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
-from .generators import is_rough, observed_traits
+from .generators import observed_traits
 from .options import FitOptions
 from .replay import Waypoint
 
@@ -114,10 +114,7 @@ class Search:
         widest = (
             self._widest(start.theta, start.span) if start.span is not None and options.anneal else self.lengthscale
         )
-        outcome = descend(position, SearchedSteps(options.method), annealed(widest, last), self.trail)
-        if options.may_restart and self.can_take_differences() and is_rough(outcome.position):
-            return outcome._replace(rough=True)
-        return outcome
+        return descend(position, SearchedSteps(options.method), annealed(widest, last), self.trail)
 
     def improve(self, start: Start, rough: bool, box: np.ndarray | None = None, gain: float = _ANY_GAIN) -> float:
         """Descend again, and keep the outcome if it is the best by a `gain`. Returns the MMD² that it ended at."""
@@ -131,9 +128,10 @@ class Search:
             self.objective, self.path = outcome.position.objective, self.path + self.trail.waypoints
         return outcome.position.mmd2
 
-    def restart(self, start: Start, rough: bool) -> float:
+    def restart(self, start: Start) -> float:
+        """`improve`, from elsewhere, in the way that led to the best so far."""
         self.restarts += 1
-        return self.improve(start, rough)
+        return self.improve(start, self.best.rough)
 
     def labelled_path(self) -> list[Waypoint]:
         """The path, ending at the estimate in the model's usual labelling unless the user's box prefers another."""

@@ -25,9 +25,9 @@ _RANKING_LATENTS, _COARSE_POINTS = 128, 512  # enough to tell near from far, and
 _COARSE = Phase(1.0, 40, 0.01)  # the energy distance has no lengthscale
 
 
-def further_starts(search: Search, rough: bool) -> Iterator[Start]:
+def further_starts(search: Search) -> Iterator[Start]:
     """Starts of several kinds, by turns, so that their agreement means something."""
-    kinds = []
+    kinds, rough = [], search.best.rough
     if search.can_take_differences():  # or else there are too many parameters for a guess to help
         kinds.append(_from_the_data(search) if search.traits.family else from_afar(search, anywhere=True))
     if not (rough and search.traits.without_derivative):

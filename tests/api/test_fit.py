@@ -6,6 +6,8 @@ import pytest
 import reference
 
 import mmdparticles as mp
+from mmdparticles.descent.line_search import SearchedSteps
+from mmdparticles.descent.projected import ProjectedMover
 from mmdparticles.experiments import cases
 from mmdparticles.experiments.two_scale import exact_mmd2
 
@@ -220,3 +222,31 @@ def test_weights_act_as_repeats_and_results_pickle():
 def test_bad_settings_are_named(model, options, message):
     with pytest.raises(ValueError, match=message):
         mp.fit(model, [1.0, 2.0, 4.0], **options)
+
+
+def test_a_ridge_may_be_a_schedule_and_gd_says_that_it_has_none(rng, caplog):
+    data, latents = rng.normal(1, 2, 50), rng.normal(size=(40, 1))
+    model, theta = mp.models.get("normal"), np.array([0.0, 1.0])
+    given = {"start": theta, "latents": latents, "lengthscale": 2, "anneal": False, "step_size": 0.5, "steps": 3}
+    result = mp.fit(model, data, ridge=lambda step: 2 - step, **given)
+    for ridge in (2, 1, 0):
+        gradient = mp.witness_gradient(model.generate(theta, latents), data, 2)
+        theta = theta - 0.5 * mp.project(model.jacobian(theta, latents), gradient, ridge).update
+    assert result.theta == pytest.approx(theta) and "ridge" not in caplog.text
+    mp.fit(model, data, method="gd", ridge=1, **given)
+    assert "GD has no ridge" in caplog.text
+
+
+def test_a_projected_mover_repeats_the_steps_that_it_undoes(rng):
+    objective = mp.fit("g-and-k", rng.gamma(2, size=100)).way.objective
+    mover = ProjectedMover(objective.at(objective.box.mean(axis=1), 2.0), SearchedSteps("pgd"))
+
+    def three_steps():
+        for iteration in range(3):
+            mover.take(mover.step(iteration, 2.0))
+        return mover.position.theta.tolist()
+
+    before, state, after = three_steps(), mover.state(), three_steps()
+    for _ in range(2):
+        mover.restore(state)
+        assert mover.position.theta.tolist() == before != after == three_steps()

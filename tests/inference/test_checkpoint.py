@@ -28,3 +28,17 @@ def test_a_checkpoint_from_a_newer_release_is_refused(tmp_path):
     path.write_text('{"mmdparticles_checkpoint": 3}\n')
     with pytest.raises(ValueError, match="newer"):
         mp.gof_test("normal", [1.0, 2.0, 4.0], 3, checkpoint=path)
+
+
+@pytest.mark.parametrize("kept", [0, 1, 6])
+def test_a_first_format_file_is_known_by_its_replicates(kept, tmp_path, rng):
+    data, path = rng.normal(1e6, 2, 100), tmp_path / "done.jsonl"
+    result = mp.fit("normal", data)
+    whole = result.intervals(0.5, 7, checkpoint=path)
+    lines = ['{"mmdparticles_checkpoint": 1, "run": "a hash of other digits"}', *path.read_text().splitlines()[1:]]
+    path.write_text(stored := "\n".join(lines[: 1 + kept]) + "\n")
+    for other, seed in [(mp.fit("normal", data + 0.2), 0), (result, 1)] if kept else []:
+        with pytest.raises(ValueError, match="other data"):
+            other.intervals(0.5, 7, checkpoint=path, seed=seed)
+    assert path.read_text() == stored
+    assert np.array_equal(result.intervals(0.5, 7, checkpoint=path), whole)
