@@ -34,7 +34,7 @@ class Phase(NamedTuple):
 class Outcome(NamedTuple):
     position: Position
     stop: str = OUT_OF_STEPS  # why the descent ended
-    rough: bool = False  # whether it took finite differences to get here
+    rough: bool = False  # whether the derivative is no guide here, so that descents go by finite differences
 
 
 @dataclass

@@ -30,14 +30,16 @@ _WIDE_BOX = 20  # the ratio of its ends, above which a linear scale would crowd 
 class UnitCube:
     """Coordinates for the free parameters, in which the box is the unit cube.
 
-    A positive parameter goes by its logarithm if its box spans orders of magnitude, and is not a family's own.
+    With `logs`, a positive parameter whose box spans orders of magnitude goes by its logarithm. A family has no need
+    of that, since its box suits the data.
     """
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective, logs: bool = True) -> None:
+        logs = logs and not objective.model.traits.family
         self._box, self._free = objective.box, np.less(*objective.box.T)
         low, high = objective.box[self._free].T
         closed = np.isfinite(high - low)
-        self._logged = closed & (low >= 0) & (high > _WIDE_BOX * low) & (not objective.model.traits.family)
+        self._logged = closed & (low >= 0) & (high > _WIDE_BOX * low) & logs
         self._shift = np.where(low > 0, 0.0, 3e-3 * high)[self._logged]  # so that a box may begin at zero
         low, high = self._bent(low), self._bent(high)
         self._origin = np.where(closed, low, 0.0)
@@ -65,15 +67,16 @@ class GaussNewtonSteps:
     MMD² is the squared length of a *residual*, the model's features less the data's, in standard errors of sampling.
     """
 
-    def __init__(self, start: Position) -> None:
+    def __init__(self, start: Position, logs: bool = True) -> None:
         objective, data = start.objective, start.objective.workspace.cloud
         candidates = np.vstack([representatives(cloud, _CANDIDATES) for cloud in (data, start.particles)])
         self.features = Features(start.target.summation.kernel, start.lengthscale, candidates)
         noise = objective.noise(start.target.self_similarity(start.lengthscale)) or 1 / len(objective.latents)
         self._wanted, self._error = self.features(data), math.sqrt(noise)
-        self._cube, self._draw = UnitCube(objective), objective.model.drawer(objective.latents, objective.box)
+        self._cube, self._draw = UnitCube(objective, logs), objective.model.drawer(objective.latents, objective.box)
         self._directions = _FIRST_WIDTH * np.eye(len(self._cube.low))  # one in each column
-        self._damping, self._quiet = 0.02, 0
+        self._damping = 0.02  # no step is longer than 1/(2√damping) differences: at first, three or four
+        self._quiet = 0  # measurements in a row that led to next to nothing
 
     def attempt(self, position: Position, tolerance: float) -> Move | str:
         residual = self._residual(position)
@@ -122,7 +125,7 @@ class GaussNewtonSteps:
         # Far from the minimum, wider differences see past the bumps on the way.
         to_gain = np.linalg.norm(slopes @ np.linalg.lstsq(slopes, residual)[0])
         span = max(_SPAN, 0.3 * to_gain / 3**self._quiet)
-        stretch = np.clip(span / np.sqrt(np.maximum(squares, 1e-30)), 0.2, 3)
+        stretch = np.clip(span / np.sqrt(np.maximum(squares, 1e-30)), 0.2, 3)  # one measurement is itself noisy
         before = np.linalg.svd(self._directions, compute_uv=False)
         directions, lengths, _ = np.linalg.svd(self._directions @ turn * stretch)
         lengths = np.clip(lengths, 1e-9, _WIDEST)

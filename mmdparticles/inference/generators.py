@@ -46,12 +46,17 @@ def _is_discrete(position: Position) -> bool:
 
 
 def follows_derivative(position: Position) -> bool:
-    """Whether the points go where the Jacobian says, over a thousandth of the way to the middle of the box."""
-    objective = position.objective
-    change = 1e-3 * objective.units * np.where(position.room.min(axis=0) < -0.5, -1, 1) * np.less(*objective.box.T)
+    """Whether the points go where the Jacobian says, to within a fifth, as each parameter changes by a thousandth.
+
+    One that has no derivative moves by a twentieth of its box, which shows if it acts by jumps.
+    """
+    objective, theta = position.objective, position.theta
+    inwards = np.where(position.room.min(axis=0) < -0.5, -1, 1) * np.less(*objective.box.T)
     try:
-        moved = objective.at((position.theta + change).clip(*objective.box.T), position.lengthscale)
-        expected = position.velocity(moved.theta - position.theta)
+        small = 1e-3 * np.abs(theta).clip(1e-3 * objective.units, objective.units)
+        change = inwards * np.where(without_derivative(position), objective.units / 20, small)
+        moved = objective.at((theta + change).clip(*objective.box.T), position.lengthscale)
+        expected = position.velocity(moved.theta - theta)
     except NotFinite:
         return False
     error = moved.particles.points - position.particles.points - expected

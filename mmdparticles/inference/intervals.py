@@ -15,7 +15,7 @@ from ..descent.quadratic import metric
 from ..models.model import Model
 from .boxes import on_bounds
 from .estimate import Estimate
-from .generators import follows_derivative, without_derivative
+from .generators import follows_derivative
 from .options import FitOptions
 from .plan import find_again
 from .replicates import replicate
@@ -50,8 +50,8 @@ def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -
         return np.ones(len(width), bool)  # so many parameters are never identified one by one
     noise = objective.noise(position.target.self_similarity(estimate.lengthscale))
     traits = objective.model.traits
-    jumps = traits.reseeded or traits.rough or without_derivative(position).any()
-    loose = unsettled(position, noise, smooth=traits.smooth or (not jumps and follows_derivative(position)))
+    smooth = traits.smooth or (not (traits.reseeded or traits.rough) and follows_derivative(position))
+    loose = unsettled(position, noise, smooth)
     return (loose | objective.model.redundant() | (limits[:, 1] - limits[:, 0] > 0.7 * width)) & (width > 0)
 
 

@@ -99,16 +99,19 @@ def _widen(search: Search) -> None:
 
 
 def _check_by_differences(search: Search) -> None:
-    """Go on by finite differences, if there is cause. Should they lead clearly lower, the ground is rough.
+    """Go on by finite differences. The ground is rough if the derivative fails here, or if they lead clearly lower.
 
-    Even a smooth family gives cause in a very heavy tail, where particles race past wild values and each leaves a
-    dent. GD and NGD may stop short anywhere, so their end is checked only if the derivative fails there.
+    Even a smooth family needs them in a very heavy tail, where particles race past wild values and each leaves a
+    dent. GD and NGD may stop short anywhere, so to get lower than they did tells nothing.
     """
     best, workspace = search.best, search.objective.workspace
     wild = search.objective.even and workspace.bulk is not workspace.cloud
     if (search.traits.smooth and not wild) or not search.can_take_differences():
         return
-    if (search.options.method == "pgd" and best.stop != OUT_OF_STEPS) or not follows_derivative(best.position):
+    if not search.traits.smooth and not follows_derivative(best.position):
+        search.best = best._replace(rough=True)
+        search.improve(Start(search.theta), rough=True)
+    elif search.options.method == "pgd" and best.stop != OUT_OF_STEPS:
         search.improve(Start(search.theta), rough=True, gain=_CLEAR_GAIN)
 
 

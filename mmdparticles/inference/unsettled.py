@@ -44,7 +44,7 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
             found[free] |= _unfelt(moved / noise)
     # With several latents, particles can move while their distribution stays as it is.
     if not objective.model.traits.smooth and not (smooth and objective.even):
-        slopes = GaussNewtonSteps(position).slopes(position)
+        slopes = GaussNewtonSteps(position, logs=not smooth).slopes(position)
         found[free] |= _traded_off(slopes)
         if not smooth and not objective.model.traits.family:
             found[free] |= _unfelt(slopes.T @ slopes)

@@ -100,9 +100,9 @@ def _toggle_parts(parts: int, theta: Any, latents: Any, log: Any, cut: Any, quan
 
 
 @compiled(allocates=False)
-def _levels(theta: Any, noise: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
-    """The first gene's last level, with no derivatives. `noise` is (blocks, columns, cells in a block)."""
-    alpha1, alpha2, beta1, beta2 = theta
+def _readings(theta: Any, noise: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
+    """The observations alone, which is a third quicker. `noise` is (blocks, columns, cells in a block)."""
+    alpha1, alpha2, beta1, beta2, mu, sigma, gamma = theta
     for block in range(len(noise)):
         own = noise[block]
         u = v = zeros_like(load_block(own, 0)) + 10.0
@@ -110,16 +110,8 @@ def _levels(theta: Any, noise: Any, log: Any, cut: Any, quantile: Any, out: Any)
             new_u = _gene(u, v, alpha1, beta1, load_block(own, column * _BLOCK), log, cut, quantile)[0]
             v = _gene(v, u, alpha2, beta2, load_block(own, (column + 1) * _BLOCK), log, cut, quantile)[0]
             u = new_u
-        store(out, block * _BLOCK, u)
-
-
-@compiled(allocates=False)
-def _readings(theta: Any, noise: Any, levels: Any, log: Any, cut: Any, quantile: Any, out: Any) -> None:
-    mu, sigma, gamma = theta
-    for block in range(len(noise)):
-        u = load_block(levels, block * _BLOCK)
         sd = exp2(look_up(log, u)[0], -gamma * LOG2_E) * (mu * sigma)
-        store(out, block * _BLOCK, _positive_normal((u + mu) / sd, load_block(noise[block], 0), cut, quantile)[0] * sd)
+        store(out, block * _BLOCK, _positive_normal((u + mu) / sd, load_block(own, 0), cut, quantile)[0] * sd)
 
 
 class ToggleSwitch(BuiltIn):
@@ -151,14 +143,8 @@ class ToggleSwitch(BuiltIn):
         count, blocks, tables = len(latents), -(-len(latents) // _BLOCK), _toggle_tables()
         noise = np.resize(latents, (blocks, _BLOCK, self._width)).transpose(0, 2, 1).copy()
 
-        @functools.lru_cache(maxsize=8)  # μ, σ and γ change only the reading
-        def levels(*rates: float) -> np.ndarray:
-            _levels(rates, noise, *tables, out := np.empty(blocks * _BLOCK))
-            return out
-
         def draw(theta: np.ndarray) -> Draw:
-            values = tuple(theta.tolist())
-            _readings(values[4:], noise, levels(*values[:4]), *tables, out := np.empty(blocks * _BLOCK))
+            _readings(tuple(theta.tolist()), noise, *tables, out := np.empty(blocks * _BLOCK))
             self._require_finite(out, "generator", theta)
             return Draw(out[:count, None], lambda: self.draw(theta, latents).jacobian())
 
