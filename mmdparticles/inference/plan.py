@@ -6,9 +6,10 @@ import math
 import numpy as np
 
 from .boxes import on_bounds, widened
-from .descents import OUT_OF_STEPS
+from .descents import OUT_OF_STEPS, Phase, descend
+from .differences import GaussNewtonSteps
 from .generators import follows_derivative
-from .search import Search, Start
+from .search import ROUGH_TOLERANCE, Search, Start
 from .starts import from_afar, further_starts
 
 _MOST_RESTARTS = 12  # a basin that one start in three reaches is then missed under once in a hundred fits
@@ -99,20 +100,27 @@ def _widen(search: Search) -> None:
 
 
 def _check_by_differences(search: Search) -> None:
-    """Go on by finite differences. The ground is rough if the derivative fails here, or if they lead clearly lower.
-
-    Even a smooth family needs them in a very heavy tail, where particles race past wild values and each leaves a
-    dent. GD and NGD may stop short anywhere, so to get lower than they did tells nothing.
-    """
-    best, workspace = search.best, search.objective.workspace
-    wild = search.objective.even and workspace.bulk is not workspace.cloud
-    if (search.traits.smooth and not wild) or not search.can_take_differences():
-        return
-    if not search.traits.smooth and not follows_derivative(best.position):
-        search.best = best._replace(rough=True)
+    if search.can_take_differences() and _derivative_misleads(search):
+        search.best = search.best._replace(rough=True)
         search.improve(Start(search.theta), rough=True)
-    elif search.options.method == "pgd" and best.stop != OUT_OF_STEPS:
-        search.improve(Start(search.theta), rough=True, gain=_CLEAR_GAIN)
+
+
+def _derivative_misleads(search: Search) -> bool:
+    """Whether the points do not follow it at the best end, or finite differences lead clearly lower from there.
+
+    Even a smooth family's can, in a very heavy tail, where particles race past wild values and each leaves a dent.
+    """
+    end, even, workspace = search.best.position, search.objective.even, search.objective.workspace
+    if search.traits.smooth:
+        if not even or workspace.bulk is workspace.cloud:
+            return False
+    elif not follows_derivative(end):
+        return True
+    if search.options.method != "pgd" or search.best.stop == OUT_OF_STEPS:
+        return False  # such a descent may stop short anywhere
+    steps = search.steps if even else 2  # more would chase the noise of random latents
+    further = descend(end, GaussNewtonSteps(end), [Phase(search.lengthscale, steps, ROUGH_TOLERANCE)]).position
+    return further.witness.energy < end.witness.energy - _CLEAR_GAIN * search.noise()
 
 
 def _finish(search: Search, default_box: bool) -> None:

@@ -25,7 +25,7 @@ _NOISE_MARGIN = 1.5  # the true parameters leave one noise on average, and a fit
 # These are shares of the sampling noise.
 _ANY_GAIN = 1e-4  # less is the same minimum, reached again
 _EVEN_TOLERANCE, _RANDOM_TOLERANCE = 1e-6, 3e-4  # of a descent: random latents make the last digits meaningless
-_ROUGH_TOLERANCE = 3e-3  # a finer gain is only the next stair
+ROUGH_TOLERANCE = 3e-3  # a finer gain is only the next stair
 
 
 class Start(NamedTuple):
@@ -107,7 +107,7 @@ class Search:
         position = objective.at(start.theta.clip(*objective.box.T), self.lengthscale)
         last = Phase(self.lengthscale, self.steps, _EVEN_TOLERANCE if objective.even else _RANDOM_TOLERANCE)
         if rough:
-            last = last._replace(tolerance=_ROUGH_TOLERANCE)
+            last = last._replace(tolerance=ROUGH_TOLERANCE)
             return descend(position, GaussNewtonSteps(position), [last], self.trail)._replace(rough=True)
         if callable(options.lengthscale):
             return descend(position, SearchedSteps(options.method), scheduled(self.schedule, last), self.trail)
