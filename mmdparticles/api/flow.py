@@ -31,7 +31,6 @@ from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
-from ..witness.estimates import Estimator
 from ..witness.kernels import Kernel
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
@@ -179,7 +178,7 @@ class Flow:
         dtype: Any = "float64",
         seed: int | None = 0,
     ) -> None:
-        how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+        how = Summation.checked(kernel, summation, tolerance, dtype)
         self.steps = schedules.steps_for(lengthscale, USUAL_STEPS) if steps is None else limits.count("steps", steps, 0)
         if momentum not in (True, False):
             raise ValueError(f"momentum must be True or False, not {momentum!r}: its strength needs no setting.")
@@ -228,8 +227,7 @@ class Flow:
         workspace.announce()
         reported = reported_steps(self.steps, len(self._start) + len(workspace.cloud))
         film = Film(workspace.in_users_units(self._start), self.steps)
-        gauge = Estimator(workspace.target, Cloud(self._start), self.lengthscale)
-        recorder = Recorder(workspace, self.lengthscale, reported, film, gauge)
+        recorder = Recorder(workspace, self.lengthscale, reported, film)
 
         def result(tracks: dict[str, Track], last: Tick) -> FlowRun:
             return FlowRun(tracks["free"], last.steps["free"].particles.points * workspace.scales, self._seed)

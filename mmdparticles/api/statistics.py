@@ -60,7 +60,8 @@ def witness_gradient(
     summation : "exact", "grid" or "auto"
         "grid" takes linear time, in one to three dimensions. "auto" takes the cheaper of the two.
     tolerance : float
-        An inexact sum's root mean square error, relative to the larger of attraction and repulsion.
+        An inexact sum's root mean square error: the gradient's, relative to the larger of attraction and repulsion,
+        and each kernel mean's, relative to their sum. An MMD² is within 1% whatever the tolerance.
     dtype : "float64" or "float32"
         The precision of exact sums. The result is float64 either way.
 
@@ -68,10 +69,10 @@ def witness_gradient(
     -------
     array, shape (n, d)
     """
-    usual = weights is None and lengthscale is not None and (kernel, tolerance, dtype) == ("gaussian", 1e-4, "float64")
-    if usual and (gradient := small_gradient(x, y, lengthscale, summation)) is not None:
+    usual = (kernel, summation, tolerance, dtype) == ("gaussian", "exact", 1e-4, "float64") and weights is None
+    if usual and lengthscale is not None and (gradient := small_gradient(x, y, lengthscale)) is not None:
         return gradient
-    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    how = Summation.checked(kernel, summation, tolerance, dtype)
     particles = Cloud(as_points(x, "x"))
     target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER, constant=False)
@@ -97,24 +98,23 @@ def mmd2(
     The default is the V-statistic, which is never negative. ``unbiased=True`` gives the U-statistic,
     which leaves out each point's pair with itself. The other arguments are `witness_gradient`'s.
     """
-    how = Summation.checked(kernel, summation, tolerance, dtype, shortcuts=True)
+    how = Summation.checked(kernel, summation, tolerance, dtype)
     particles = _cloud(x, None, "x")
     target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)
+    biased = target.mmd2(witness, lengthscale)
     if not unbiased:
-        return target.mmd2(witness, lengthscale)
+        return biased
 
-    def off_diagonal(cloud: Cloud | GaussianMixture, mean: float) -> float:
+    def diagonal(cloud: Cloud | GaussianMixture, mean: float) -> float:
+        """What each point's pair with itself adds to a cloud's `mean` kernel value."""
         if isinstance(cloud, GaussianMixture):
-            return mean
+            return 0.0
         if len(cloud) < 2:
             raise ValueError("The U-statistic needs at least two points in each of x and y, not one.")
-        diagonal = 1 / len(cloud) if cloud.weights is None else cloud.mean_of(cloud.weights)
-        return (mean - diagonal * how.kernel.at_zero) / (1 - diagonal)
+        share = 1 / len(cloud) if cloud.weights is None else cloud.mean_of(cloud.weights)
+        return (how.kernel.at_zero - mean) * share / (1 - share)
 
-    return (
-        off_diagonal(particles, particles.mean_of(witness.particle_density))
-        + off_diagonal(target.source, target.self_similarity(lengthscale))
-        - 2 * particles.mean_of(witness.target_density)
-    )
+    own = particles.mean_of(witness.particle_density)
+    return biased - diagonal(particles, own) - diagonal(target.source, target.self_similarity(lengthscale))

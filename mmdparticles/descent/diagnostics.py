@@ -5,38 +5,31 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..witness.estimates import Estimator, Reading, mean_square
-from ..witness.sums.cloud import Cloud
 from ..witness.target import Target, Witness
 
 DOMINANCE_CONSTANT = 0.01  # the paper's C
 _TINY = 1e-300
 
 
-def report(
-    target: Target, particles: Cloud, witness: Witness, lengthscale: float, final: float, gauge: Estimator | None = None
-) -> dict[str, float]:
-    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one, which `gauge` estimates."""
-    if lengthscale == final:
-        mmd2, force = Reading.of(target, particles, witness, final)
-        current, current_force = mmd2, force
-    else:
-        mmd2, force = (
-            gauge.read(particles)
-            if gauge
-            else Reading.of(target, particles, target.witness_at(particles, final), final)
-        )
-        current, current_force = (
-            target.passing_mmd2(particles, witness, lengthscale),
-            mean_square(particles, witness.gradient),
-        )
+def report(target: Target, witness: Witness, lengthscale: float, final: float, last: bool = False) -> dict[str, float]:
+    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one.
+
+    The `last` row is a result, so its MMD² is measured in full.
+    """
+    if last:
+        target = target.in_float64()
+    at_final = (
+        witness if lengthscale == final and not (last and witness.single) else target.witness_at(witness.at, final)
+    )
+    mmd2 = target.mmd2(at_final, final) if last else target.passing_mmd2(at_final, final)
+    dimension, force = witness.gradient.shape[1], at_final.mean_square
     return {
         "lengthscale": lengthscale,
         "mmd2": mmd2,
-        "mmd2_current": current,
-        "gradient_norm": math.sqrt(current_force),
+        "mmd2_current": mmd2 if lengthscale == final else target.passing_mmd2(witness, lengthscale),
+        "gradient_norm": math.sqrt(witness.mean_square),
         # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
-        "log_dominance_left": particles.points.shape[1] * math.log(lengthscale / final) + math.log(max(force, _TINY)),
+        "log_dominance_left": dimension * math.log(lengthscale / final) + math.log(max(force, _TINY)),
         "log_dominance_right": math.log(max(DOMINANCE_CONSTANT * mmd2, _TINY)),
     }
 

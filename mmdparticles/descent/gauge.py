@@ -29,7 +29,7 @@ class Gauge:
         return cls(kernel, Cloud(cloud.points / backdrop.scales, cloud.weights))
 
     def affordable(self, cloud: Cloud) -> Cloud:
-        if len(cloud) > _MOST_EXACT and self._summation.is_exact(cloud, [cloud]):
+        if len(cloud) > _MOST_EXACT and self._summation.takes_all_pairs(cloud.points.shape[1]):
             return Cloud(representatives(cloud, _MOST_EXACT))
         return cloud
 
@@ -50,7 +50,7 @@ class Gauge:
 
     def mmd2(self, cloud: Cloud, lengthscale: float) -> float:
         witness = self.target.witness_at(self.affordable(cloud), lengthscale, gradient=False)
-        return self.target.mmd2(witness, lengthscale)
+        return self.target.passing_mmd2(witness, lengthscale)
 
 
 def known_kernel(backdrop: Backdrop) -> str:

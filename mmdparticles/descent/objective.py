@@ -79,7 +79,7 @@ class Position:
         values = witness.particle_density - witness.target_density
         return pull(weights[:, None] * witness.gradient) + (weights * values) @ log_weight_jacobian
 
-    @property
+    @functools.cached_property
     def mmd2(self) -> float:
         return self.target.mmd2(self.witness, self.lengthscale)
 

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._progress import keeping
-from ..witness.estimates import Estimator
-from ..witness.target import Target
 from .diagnostics import as_columns, report
 from .driver import Step, Tick
 from .film import Film
@@ -37,20 +35,11 @@ class _Entry(NamedTuple):
 class Recorder:
     """A history row and a frame for each mover at the `reported` iterations, and at the last one.
 
-    A lone flow may be long and large, so it gives a `film`, which chooses the frames by how much moves,
-    and a `gauge`, which estimates every row but the last.
+    A lone flow may be long and large, so it gives a `film`, which chooses the frames by how much moves.
     """
 
-    def __init__(
-        self,
-        workspace: Workspace,
-        final: float,
-        reported: Container[int],
-        film: Film | None = None,
-        gauge: Estimator | None = None,
-    ) -> None:
+    def __init__(self, workspace: Workspace, final: float, reported: Container[int], film: Film | None = None) -> None:
         self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
-        self._gauge = gauge
         self._entries: dict[int, dict[str, _Entry]] = {}
 
     def follow(self, ticks: Iterable[Tick], result: Callable[[dict[str, Track], Tick], Made]) -> Made:
@@ -66,28 +55,25 @@ class Recorder:
         if self._film is not None:
             self._film.add(tick.iteration, self._lone_cloud(tick))
         if tick.iteration in self._reported:
-            self._report(tick, self._workspace.target, self._gauge)
+            self._report(tick, last=False)
 
     def _tracks(self, last: Tick) -> dict[str, Track]:
-        if last.iteration not in self._entries or self._gauge:
-            self._report(last, self._workspace.target.careful(), None)
+        self._report(last, last=True)
         return {name: self._track(name, last) for name in last.steps}
 
     def _lone_cloud(self, tick: Tick) -> np.ndarray:
         (step,) = tick.steps.values()
         return self._workspace.in_users_units(step.particles.points)
 
-    def _report(self, tick: Tick, target: Target, gauge: Estimator | None) -> None:
-        self._entries[tick.iteration] = {
-            name: self._entry(tick, step, target, gauge) for name, step in tick.steps.items()
-        }
+    def _report(self, tick: Tick, last: bool) -> None:
+        self._entries[tick.iteration] = {name: self._entry(tick, step, last) for name, step in tick.steps.items()}
 
-    def _entry(self, tick: Tick, step: Step, target: Target, gauge: Estimator | None) -> _Entry:
-        scales, particles = self._workspace.scales, step.particles
-        witness = step.witness if target is self._workspace.target else None
-        witness = witness or target.witness_at(particles, tick.lengthscale)
-        row = {"iteration": tick.iteration} | step.facts()
-        row |= report(target, particles, witness, tick.lengthscale, self._final, gauge)
+    def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
+        target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
+        witness = step.witness or target.witness_at(particles, tick.lengthscale)
+        row = (
+            {"iteration": tick.iteration} | step.facts() | report(target, witness, tick.lengthscale, self._final, last)
+        )
         if self._film is not None:
             return _Entry(row, None, None, None)
         shown = particles.probes(_SHOWN)

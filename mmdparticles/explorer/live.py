@@ -10,7 +10,6 @@ import numpy as np
 
 from .. import models
 from ..data.points import Points
-from ..descent.diagnostics import mean_square
 from ..descent.driver import Tick, drive
 from ..descent.gauge import Gauge
 from ..descent.lockstep import Pacemaker
@@ -181,7 +180,7 @@ class LiveRun:
             self._gauge.mmd2(free, measured_at) ** 0.5,
             self._gauge.mmd2(model, measured_at) ** 0.5,
             float(gap(model.points * scales, free.points * scales)),
-            mean_square(model, projected.witness.gradient) ** 0.5,
+            projected.witness.mean_square**0.5,
             projected.facts()["residual"],
         )
         self.readings = _thinned(self.readings, reading, _MOST_READINGS)

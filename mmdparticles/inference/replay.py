@@ -38,7 +38,9 @@ class Replay:
         unweighted, rows = dataclasses.replace(self.objective, smooth=False), []
         for waypoint in self.path:
             position = self.objective.at(waypoint.theta, waypoint.lengthscale)
-            row = report(position.target, position.particles, position.witness, waypoint.lengthscale, self.lengthscale)
+            row = report(
+                position.target, position.witness, waypoint.lengthscale, self.lengthscale, waypoint is self.path[-1]
+            )
             if position.draw.weights is not None:  # R is about moving particles, not weight
                 position = unweighted.at(waypoint.theta, waypoint.lengthscale)
             wanted = position.witness.gradient

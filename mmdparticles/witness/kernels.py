@@ -1,16 +1,28 @@
 """The kernels, and their registry."""
 
+import bisect
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import one_of, positive
-from .sums.blend import Blend
+from .sums.cloud import Cloud
+from .sums.exact import exact_field
 from .vector import profiles
 from .vector.tables import Piecewise, tabulate
+
+_DISTANCES = np.geomspace(2, 200, 400)  # in lengthscales, at which a kernel's tail is looked at
+
+
+class Blend(NamedTuple):
+    """The mean of Gaussian kernels of variance ℓ²·G**power, where G ~ Gamma(shape, rate)."""
+
+    shape: float
+    rate: float
+    power: int
 
 
 @dataclass(frozen=True)
@@ -30,15 +42,41 @@ class Kernel:
         """What the compiled sums need to know."""
         return self.formula(1.0 / (lengthscale * lengthscale))
 
+    @property
+    def tabulated(self) -> bool:
+        return self.formula is profiles.TabulatedProfile
+
+    @functools.cached_property
+    def _tail(self) -> list[float]:
+        """From the furthest of the distances inwards: the largest size of k or of ℓ·∇k, there or beyond."""
+        field = exact_field(self.profile(1.0), _DISTANCES[::-1, None].copy(), [Cloud(np.zeros((1, 1)))])
+        return np.maximum.accumulate(np.maximum(abs(field.gradient[:, 0]), abs(field.densities[0]))).tolist()
+
+    def reach(self, negligible: float) -> float:
+        """The distance, in lengthscales, beyond which a whole cloud adds no more than is `negligible`."""
+        beyond = bisect.bisect_right(self._tail, negligible)
+        return float(_DISTANCES[-beyond]) if beyond else math.inf
+
     def derivatives(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """h′(q) and h″(q), for the natural gradient."""
-        if self.name == "gaussian":
-            value = np.exp(-0.5 * q)
-            return -0.5 * value, 0.25 * value
+        raise ValueError(f'NGD needs a kernel with two derivatives, not "{self.name}".')
+
+    def as_gaussians(self) -> Blend | None:
+        """The kernel as a mean of other Gaussian ones, if it is one."""
+        return None
+
+
+class _Gaussian(Kernel):
+    def derivatives(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value = np.exp(-0.5 * q)
+        return -0.5 * value, 0.25 * value
+
+
+class _InverseMultiquadric(Kernel):
+    def derivatives(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return -0.5 * (1 + q) ** -1.5, 0.75 * (1 + q) ** -2.5
 
     def as_gaussians(self) -> Blend:
-        """The kernel as a mean of Gaussian ones, for the grid."""
         return Blend(0.5, 0.5, -1)
 
 
@@ -65,7 +103,7 @@ class Matern(Kernel):
         return f"Matern({self.smoothness!r})"
 
     def profile(self, lengthscale: float) -> Any:
-        if self.formula is profiles.TabulatedProfile:
+        if self.tabulated:
             return self.formula(1.0 / (lengthscale * lengthscale), *_matern_table(self.smoothness))
         return super().profile(lengthscale)
 
@@ -93,7 +131,7 @@ def _matern(order: float, t: np.ndarray) -> np.ndarray:
     """2^(1−ν)/Γ(ν) · t^ν K_ν(t)."""
     if order <= 30:
         value = _bessel_term(order, t) / math.gamma(order)
-        return np.where(np.isfinite(value), value, 1.0 * (t < 1))  # K overflows only where this is 1
+        return np.where(np.isfinite(value), value, np.where(t < 1, 1.0, 0.0))  # K overflows only where this is 1
 
     # K overflows for high orders. The kernel is also the mean of exp(−t²/4G) over G ~ Gamma(ν),
     # whose integrand in log G is so nearly a Gaussian that the trapezoid rule converges at once.
@@ -117,7 +155,7 @@ def _matern_table(s: float) -> Piecewise:
     )
 
 
-GAUSSIAN = Kernel("gaussian", profiles.GaussianProfile, 1.0)
+GAUSSIAN = _Gaussian("gaussian", profiles.GaussianProfile, 1.0)
 KERNELS = {
     kernel.name: kernel
     for kernel in (
@@ -125,7 +163,7 @@ KERNELS = {
         Matern(1.5),
         Matern(2.5),
         Kernel("laplace", profiles.LaplaceProfile, None),
-        Kernel("imq", profiles.MultiquadricProfile, 1.0),
+        _InverseMultiquadric("imq", profiles.MultiquadricProfile, 1.0),
         Kernel("energy", profiles.EnergyProfile, None, at_zero=0.0),
     )
 }

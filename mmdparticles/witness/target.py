@@ -2,31 +2,59 @@
 
 import dataclasses
 import functools
+import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._compile import compiled
 from .mixture import GaussianMixture
-from .summation import Summation
+from .summation import FINEST_TOLERANCE, Summation
+from .sums.bands import NO_WEIGHTS
 from .sums.cloud import Cloud
 from .sums.distances import Distances
 
 _LONG_SECONDS = 300
+_MARGIN = 400  # MMD² must be so many times the error of a kernel mean: it is made of four, and is to be within 1%
 
 
 class Witness(NamedTuple):
     """One pass over the pairs. The witness is f = `particle_density` − `target_density`."""
 
+    at: Cloud
     gradient: np.ndarray  # (n, d): ∇f at each particle
     particle_density: np.ndarray  # (n,): the mean of k(x, ·) over the particles
     target_density: np.ndarray  # (n,): and over the target
     energy: float  # MMD² without the target's constant term
+    mean_square: float  # of ∇f
+    error: float  # about how far off the two densities may be
+    single: bool  # whether that is float32's rounding
 
     @property
     def density(self) -> np.ndarray:
         """The larger kernel mean: the witness's curvature is about density/ℓ²."""
         return np.maximum(self.particle_density, self.target_density)
+
+
+class _Constant(NamedTuple):
+    value: float
+    error: float
+
+
+@compiled
+def _means(own: np.ndarray, target: np.ndarray, gradient: np.ndarray, weights: np.ndarray) -> Any:
+    """A witness's energy and mean square. NumPy takes longer to begin than this does to finish, for a small cloud."""
+    energy = squares = 0.0
+    for start in range(0, len(own), 256):  # block by block, which keeps the digits of a long sum
+        block = 0.0
+        for row in range(start, min(start + 256, len(own))):
+            weight = weights[row] if len(weights) else 1 / len(own)
+            block += weight * (own[row] - 2 * target[row])
+            for axis in range(gradient.shape[1]):
+                squares += weight * gradient[row, axis] * gradient[row, axis]
+        energy += block
+    return energy, squares
 
 
 class Target:
@@ -39,7 +67,8 @@ class Target:
                 "pass mixture.sample(n) as the target."
             )
         self.source, self.summation = source, summation
-        self._constants: dict[float, float] = {}
+        self._constants: dict[float, _Constant] = {}
+        self._finer: dict[Summation, Target] = {}
 
     def witness_at(
         self, particles: Cloud, lengthscale: float, at: Cloud | None = None, gradient: bool = True
@@ -47,39 +76,68 @@ class Target:
         """The witness between `particles` and the target, at the particles themselves or at `at`."""
         at = particles if at is None else at
         if isinstance(self.source, GaussianMixture):
-            repulsion, (own,), _ = self.summation.field(at, [particles], lengthscale, gradient=gradient)
+            field = self.summation.field(at, [particles], lengthscale, gradient=gradient)
             target, attraction = self.source.sums(at.points, lengthscale)
-            slope = repulsion - attraction
+            own, slope = field.densities[0], field.gradient - attraction
         else:
-            clouds = [particles, self.source]
-            slope, (own, target), _ = self.summation.field(at, clouds, lengthscale, gradient=gradient, keep=True)
-        return Witness(slope, own, target, at.mean_of(own - 2 * target))
+            field = self.summation.field(at, [particles, self.source], lengthscale, gradient=gradient, keep=True)
+            (own, target), slope = field.densities, field.gradient
+        energy, mean_square = _means(own, target, slope, NO_WEIGHTS if at.weights is None else at.weights)
+        return Witness(at, slope, own, target, energy, mean_square, field.error, field.single)
+
+    def _constant(self, lengthscale: float) -> _Constant:
+        if isinstance(self.source, GaussianMixture):
+            return _Constant(self.source.self_similarity(lengthscale), 0.0)
+        constant = self._constants.pop(lengthscale, None)
+        if constant is None:
+            summation = dataclasses.replace(self.summation, dtype="float64")
+            field = summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
+            constant = _Constant(self.source.mean_of(field.densities[0]), field.error)
+            self._constants = dict([*self._constants.items()][-3:])  # the latest few
+        self._constants[lengthscale] = constant
+        return constant
 
     def self_similarity(self, lengthscale: float) -> float:
         """The target's constant term, E k(Y, Y′)."""
-        if isinstance(self.source, GaussianMixture):
-            return self.source.self_similarity(lengthscale)
-        value = self._constants.pop(lengthscale, None)
-        if value is None:
-            field = self.summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
-            value = self.source.mean_of(field.densities[0])
-            self._constants = dict([*self._constants.items()][-3:])  # the latest few
-        self._constants[lengthscale] = value
-        return value
+        return self._constant(lengthscale).value
+
+    def in_float64(self, tolerance: float | None = None) -> "Target":
+        """The same target with float64 sums, and perhaps a finer tolerance."""
+        summation = dataclasses.replace(
+            self.summation, dtype="float64", tolerance=tolerance or self.summation.tolerance
+        )
+        if summation == self.summation:
+            return self
+        if summation not in self._finer:
+            self._finer[summation] = Target(self.source, summation)
+        return self._finer[summation]
 
     def mmd2(self, witness: Witness, lengthscale: float) -> float:
-        """The V-statistic. It is a squared norm, so whatever falls below zero is rounding."""
-        return max(witness.energy + self.self_similarity(lengthscale), 0.0)
+        """The V-statistic within 1%, from the witness at the particles themselves.
+
+        It is a small difference of kernel means, so they may have to be summed again, more finely.
+        """
+        constant, tolerance = self._constant(lengthscale), self.summation.tolerance
+        value = max(witness.energy + constant.value, 0.0)  # a squared norm: what falls below zero is rounding
+        least = _MARGIN * max(witness.error, constant.error)
+        if value >= least or (tolerance <= FINEST_TOLERANCE and not witness.single):
+            return value
+        digits = 0 if witness.single else math.ceil(math.log10(2 * least / max(value, least / 5000)))
+        finer = self.in_float64(max(tolerance * 0.1**digits, min(tolerance, FINEST_TOLERANCE)))
+        return finer.mmd2(finer.witness_at(witness.at, lengthscale, gradient=False), lengthscale)
 
     @functools.cached_property
     def _distances(self) -> Distances | None:
         return self.summation.distances(self.source) if isinstance(self.source, Cloud) else None
 
-    def passing_mmd2(self, particles: Cloud, witness: Witness, lengthscale: float) -> float:
-        """MMD² at a lengthscale that will not recur, and so is not worth a quadratic constant term of its own."""
-        distances = self._distances
+    def passing_mmd2(self, witness: Witness, lengthscale: float) -> float:
+        """MMD² for one of a history's many rows. It has a grid's error, where the witness came from a grid."""
+        distances = self._distances if lengthscale not in self._constants else None
         constant = distances.mean_of(self.summation.kernel.profile(lengthscale)) if distances else None
-        return self.mmd2(witness, lengthscale) if constant is None else max(witness.energy + constant, 0.0)
+        constant = self.self_similarity(lengthscale) if constant is None else constant
+        if witness.single and witness.energy + constant < _MARGIN * witness.error:
+            witness = self.in_float64().witness_at(witness.at, lengthscale, gradient=False)
+        return max(witness.energy + constant, 0.0)
 
     def warn_if_long(
         self, particles: Cloud, passes: int, advice: str, batch: int | None = None, constant: bool = True
@@ -88,16 +146,10 @@ class Target:
         seconds = passes * self.summation.exact_seconds(particles, [particles])
         if isinstance(self.source, Cloud):
             seconds += passes * self.summation.exact_seconds(particles, [Cloud(self.source.points[:batch])])
-            seconds += constant * self.summation.exact_seconds(self.source, [self.source])
+            seconds += self.summation.exact_seconds(self.source, [self.source]) if constant else 0.0
         if seconds > _LONG_SECONDS:
             minutes = f"some {seconds / 60:,.0f} minutes on two cores"
             warnings.warn(f"This needs exact sums over all pairs, which would take {minutes}. {advice}", stacklevel=3)
-
-    def careful(self) -> "Target":
-        """The same without the Fourier grid, whose error suits a gradient but shows in a small MMD²."""
-        if self.summation.kernel.name == "gaussian" or not self.summation.shortcuts:
-            return self
-        return Target(self.source, dataclasses.replace(self.summation, shortcuts=False))
 
     def minibatch(self, size: int, rng: np.random.Generator) -> "Target":
         if isinstance(self.source, GaussianMixture):

@@ -8,13 +8,12 @@ from hypothesis import strategies as st
 
 import mmdparticles as mp
 from mmdparticles.witness.kernels import get_kernel
-from mmdparticles.witness.summation import Summation
-from mmdparticles.witness.sums import grid, regions, strips
+from mmdparticles.witness.summation import EXACT_WAYS, WAYS, Summation
+from mmdparticles.witness.sums import grid, near, pairs
+from mmdparticles.witness.sums.bands import DOUBLE
 from mmdparticles.witness.sums.cloud import Cloud
 from mmdparticles.witness.sums.distances import Distances
-from mmdparticles.witness.sums.exact import exact_field
-from mmdparticles.witness.sums.neighbours import near_field
-from mmdparticles.witness.sums.strips import strip_field
+from mmdparticles.witness.sums.exact import exact_field, framed_field
 
 
 def draw(layout, rng, count, d):
@@ -64,6 +63,62 @@ def test_the_tolerance_holds(seed, d, kernel, layout, tolerance):
     assert relative_error(found, x, y, lengthscale, kernel, weights) <= tolerance
 
 
+SUITED = {  # the kernels and the dimensions that each way is for
+    "all_pairs": (["gaussian", "matern32"], [1, 2, 3]),
+    "matrix_products": (["gaussian", "matern32"], [30]),
+    "short_grid": (["gaussian"], [1]),
+    "blurred_grid": (["gaussian"], [1, 2, 3]),
+    "blend_of_gaussians": (["matern32", "matern52", "imq"], [1, 2]),
+    "fourier_grid": (["matern32", "matern52", "imq"], [1, 2]),
+    "near_pairs": (["gaussian", "matern32"], [1, 2, 3]),
+    "two_halves": (["gaussian"], [1, 2, 3]),
+}
+
+
+@pytest.mark.parametrize("way", dict.fromkeys(WAYS + EXACT_WAYS), ids=lambda way: way.__name__)
+def test_every_way_holds_its_tolerance_for_gradients_and_kernel_means(way, rng):
+    kernels, dimensions = SUITED[way.__name__]
+    ran = 0
+    for case in range(35):
+        kernel, d, layout = get_kernel(str(rng.choice(kernels))), rng.choice(dimensions), LAYOUTS[case % 7]
+        x, y = (draw(layout, rng, rng.integers(200, 900), d) for _ in range(2))
+        clouds = [Cloud(x), Cloud(y, rng.dirichlet(np.ones(len(y))) if case % 2 else None)]
+        lengthscale, tolerance = 10 ** rng.uniform(-1.5, 1), rng.choice([1e-2, 1e-4, 1e-6])
+        offer = way(Summation(kernel, "auto", tolerance, None).request(clouds[0], clouds, lengthscale), 1e10)
+        if offer is None or (offer.cost > 3e7 and "blend" not in way.__name__) or (found := offer.run()) is None:
+            continue
+        exact = exact_field(kernel.profile(lengthscale), x, clouds)
+        assert np.linalg.norm(found.gradient - exact.gradient) <= tolerance * exact.force**0.5 + 1e-140
+        for mean, true in zip(found.densities, exact.densities, strict=True):
+            assert np.linalg.norm(mean - true) <= tolerance * np.linalg.norm(sum(exact.densities))
+            assert abs(np.mean(mean - true)) <= found.error + 1e-12  # on which MMD² relies
+        ran += 1
+    assert ran >= 10
+
+
+@settings(max_examples=40)
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 2),
+    st.sampled_from(["gaussian", "matern32", "matern52", "imq"]),
+    st.sampled_from(LAYOUTS),
+    st.sampled_from([1e-2, 1e-4]),
+)
+def test_mmd2_is_within_one_percent_however_small(seed, d, kernel, layout, tolerance):
+    rng = np.random.default_rng(seed)
+    y, lengthscale = draw(layout, rng, 2500, d), 10 ** rng.uniform(-1.5, 1)
+    x = y + lengthscale * 10 ** rng.uniform(-2, 0) * rng.normal(size=y.shape)  # closer than any sample would be
+    found = mp.mmd2(x, y, lengthscale, kernel=kernel, summation="grid", tolerance=tolerance)
+    assert found == pytest.approx(mp.mmd2(x, y, lengthscale, kernel=kernel), rel=0.01)
+
+
+@pytest.mark.parametrize("kernel", ["matern32", "matern52", "imq"])
+def test_a_large_fit_reports_its_true_mmd(kernel, rng):
+    data = rng.standard_t(30, 9000)
+    found, exact = (mp.fit("normal", data, kernel=kernel, summation=how, latents=2048) for how in ("auto", "exact"))
+    assert found.mmd2 == pytest.approx(exact.mmd2, rel=0.01) and found.theta == pytest.approx(exact.theta, abs=1e-3)
+
+
 @pytest.mark.parametrize("error", [1e-4, 1e-6, 1e-8, 1e-11])
 def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
     worst = 0.0
@@ -77,13 +132,6 @@ def test_the_spacing_bounds_the_error_of_a_single_pair(error, rng):
     assert error / 10 < worst <= error
 
 
-@pytest.mark.parametrize("kernel", ["gaussian", "matern52", "imq"])
-def test_mmd2_on_the_grid(kernel, rng):
-    x, y = rng.normal(size=(3000, 2)), rng.normal(size=(2000, 2))
-    exact = mp.mmd2(x, y, 0.4, kernel=kernel)
-    assert mp.mmd2(x, y, 0.4, kernel=kernel, summation="grid") == pytest.approx(exact, rel=1e-3)
-
-
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize(
     ("layout", "lengthscale"), [("outlier", 0.3), ("clusters", 0.3), ("heavy", 0.3), ("normal", 1e-5), ("ties", 1e-3)]
@@ -91,26 +139,26 @@ def test_mmd2_on_the_grid(kernel, rng):
 def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, monkeypatch):
     x, y = draw(layout, rng, 60_000, d), draw(layout, rng, 60_000, d)
     y += 0.5 * lengthscale
-    pairs = []
+    counts = []
 
-    def counted(profile, at, clouds, **options):
-        pairs.append(len(at) * sum(map(len, clouds)))
-        return exact_field(profile, at, clouds, **options)
+    def counted(profile, at, clouds, *options):
+        counts.append(len(at) * sum(map(len, clouds)))
+        return framed_field(profile, at, clouds, *options)
 
-    monkeypatch.setattr(regions, "exact_field", counted)
+    monkeypatch.setattr(pairs, "framed_field", counted)
     tracemalloc.start()
     found = mp.witness_gradient(x, y, lengthscale, summation="auto")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert relative_error(found, x, y, lengthscale, rows=slice(0, None, 20)) <= 1e-4
-    assert sum(pairs) < 0.1 * len(x) ** 2
+    assert sum(counts) < 0.1 * len(x) ** 2
     assert peak < 400e6
 
 
 def test_a_far_particle_does_not_have_a_crowd_sorted_in_vain(rng, monkeypatch):
     x, y = rng.normal(size=(2, 60_000, 2))
-    x[0], sorted_sizes, sort = 1e6, [], strips._sort
-    monkeypatch.setattr(strips, "_sort", lambda points, *rest: sorted_sizes.append(len(points)) or sort(points, *rest))
+    x[0], sorted_sizes, sort = 1e6, [], near._sort
+    monkeypatch.setattr(near, "_sort", lambda points, *rest: sorted_sizes.append(len(points)) or sort(points, *rest))
     found = mp.witness_gradient(x, y, 0.1, summation="auto")
     assert relative_error(found, x, y, 0.1, rows=slice(50)) < 1e-4 and max(sorted_sizes, default=0) < 1000
 
@@ -129,14 +177,12 @@ def test_the_targets_spreading_is_reused(rng, monkeypatch):
 @pytest.mark.parametrize(("d", "lengthscale"), [(1, 0.02), (2, 0.3)])
 def test_smooth_kernels_need_neither_all_pairs_nor_a_blend(kernel, d, lengthscale, rng, monkeypatch):
     x, y = rng.normal(size=(2, 8000, d))
-    for slow in ("exact_field", "blended_field"):
-        monkeypatch.setattr(f"mmdparticles.witness.summation.{slow}", None)
+    for slow in ("pairs.framed_field", "blend._blend"):
+        monkeypatch.setattr(f"mmdparticles.witness.sums.{slow}", None)
     found = mp.witness_gradient(x, y, lengthscale, kernel=kernel, summation="auto")
     assert relative_error(found, x, y, lengthscale, kernel, rows=slice(1000)) <= 1e-4
     particles = Cloud(x)
-    densities = (
-        Summation(get_kernel(kernel), shortcuts=True).field(particles, [particles, Cloud(y)], lengthscale).densities
-    )
+    densities = Summation(get_kernel(kernel)).field(particles, [particles, Cloud(y)], lengthscale).densities
     for density, cloud in zip(densities, (x, y), strict=True):
         expected = reference.sums(x[:50], cloud, lengthscale, kernel)[0]
         np.testing.assert_allclose(density[:50], expected, atol=1e-4 * expected.max())
@@ -144,12 +190,12 @@ def test_smooth_kernels_need_neither_all_pairs_nor_a_blend(kernel, d, lengthscal
 
 @pytest.mark.parametrize("d", [1, 2, 3])
 @pytest.mark.parametrize("layout", ["normal", "ties", "outlier", "apart"])
-def test_strips_and_the_tree_meet_every_near_pair_once(layout, d, rng):
+def test_every_near_pair_is_met_once(layout, d, rng):
     x, y = Cloud(draw(layout, rng, 701, d)), Cloud(draw(layout, rng, 903, d) + 0.01)
     profile = get_kernel("gaussian").profile(0.03)
     expected = exact_field(profile, x.points, [x, y])
-    by_strips = [strip_field(profile, x, [x, y], 9 * 0.03, 1.0, 1e9, keep) for keep in (False, True, True)]
-    for found in (*by_strips, near_field(profile, x.points, [x, y], 9 * 0.03)):
+    for keep in (False, True, True):
+        found = near.within(Summation().request(x, [x, y], 0.03, keep=keep), profile, 9 * 0.03, DOUBLE, 1e9).run()
         np.testing.assert_allclose(found.gradient, expected.gradient, atol=1e-11)
         np.testing.assert_allclose(found.densities, expected.densities, atol=1e-13)
 

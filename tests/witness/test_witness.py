@@ -73,7 +73,7 @@ def test_the_loop_across_tiles_and_with_a_far_point(far, rng):
 def test_many_dimensions_go_through_products_and_keep_their_digits(kernel, d, origin, rng, monkeypatch):
     x, y = (rng.normal(size=(count, d)) + origin for count in (397, 203))
     x[5], y[1], weights, lengthscale = x[300], x[0], rng.random(len(y)), d**0.5
-    monkeypatch.setattr("mmdparticles.witness.summation.exact_field", None)
+    monkeypatch.setattr("mmdparticles.witness.sums.pairs.framed_field", None)
     options = {"kernel": kernel, "weights": weights}
     expected = reference.gradient(x - origin, y - origin, lengthscale, **options)
     assert_close(mp.witness_gradient(x, y, lengthscale, **options), expected, 1e-10)

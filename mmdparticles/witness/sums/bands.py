@@ -7,7 +7,7 @@ coordinates' slots and Σ w·k in the weights'.
 `weighted` and `densities` are True or None. Numba knows a None when it compiles, and leaves that work out.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,20 @@ NO_WEIGHTS = np.empty(0)
 _SCRATCH_BYTES = 2 * TILE * ROWS * REGISTER_BYTES
 
 
+class Frame(NamedTuple):
+    """How points are packed: as (x − centre)·per_unit, in the float type of `like`.
+
+    float32 has few digits, so they are spent on the points' differences.
+    """
+
+    centre: np.ndarray  # (d,), or empty for the origin
+    per_unit: float
+    like: np.ndarray  # of shape (0,)
+
+
+DOUBLE = Frame(np.empty(0), 1.0, np.empty(0))
+
+
 @compiled
 def new_sums(like: np.ndarray, copies: int) -> np.ndarray:
     """Zeros shaped like a stack of packed arrays, starting on a cache line."""
@@ -44,51 +58,55 @@ def new_sums(like: np.ndarray, copies: int) -> np.ndarray:
 
 
 @compiled
-def pack(points: np.ndarray, weights: np.ndarray, far: bool) -> np.ndarray:
-    """Pack (n, d) points. Empty `weights` mean ones.
+def pack(points: np.ndarray, weights: np.ndarray, far: bool, centre: Any, per_unit: float, like: Any) -> Any:
+    """Pack (n, d) points in a `Frame`, and give the furthest coordinate from its centre too. No `weights` mean ones.
 
     The padding weighs nothing. For a loop that reads no weights it lies `far` away, where a Gaussian is exactly 0.
     """
     count, dimension = points.shape
-    lanes = lanes_of(points)
-    packed = new_sums(np.empty(((count + lanes - 1) // lanes, dimension + 1, lanes), points.dtype), np.intp(1))[0]
+    lanes, furthest = lanes_of(like), 0.0
+    largest, lightest = (np.inf, 0.0) if like.itemsize == 8 else (1e15, 1e-18)  # products of two must stay in range
+    packed = new_sums(np.empty(((count + lanes - 1) // lanes, dimension + 1, lanes), like.dtype), np.intp(1))[0]
     for chunk in range(len(packed)):
         for lane in range(lanes):
             index = min(chunk * lanes + lane, count - 1)
             for axis in range(dimension):
-                packed[chunk, axis, lane] = points[index, axis]
+                offset = points[index, axis] - (centre[axis] if len(centre) else 0.0)
+                packed[chunk, axis, lane] = min(max(offset * per_unit, -largest), largest)
+                furthest = max(furthest, abs(offset))
             if index == chunk * lanes + lane:
-                packed[chunk, dimension, lane] = weights[index] if len(weights) else 1.0
+                packed[chunk, dimension, lane] = max(weights[index], lightest) if len(weights) else 1.0
             elif far:
-                packed[chunk, 0, lane] = 1e100 if points.itemsize == 8 else 1e18
-    return packed
+                packed[chunk, 0, lane] = 1e100 if like.itemsize == 8 else 1e18
+    return packed, furthest
 
 
 @compiled
 def unpack(sums: np.ndarray, count: int, first_share: float, second_share: float, scale: float) -> Any:
-    """Two clouds' densities (2, n), the difference of their gradients, and the stronger one's sum of squares.
+    """Two clouds' densities, the difference of their gradients, and a `Field`'s force and size.
 
     The last of the packed `sums` is the second cloud's, and the others add up to the first's.
     """
     (copies, chunks, slots, _), lanes = sums.shape, lanes_of(sums)
-    densities, gradient = np.empty((2, count)), np.empty((count, slots - 1))
+    own, other, gradient = np.empty(count), np.empty(count), np.empty((count, slots - 1))
     flat = sums.reshape((copies, chunks * slots * lanes))
     for copy in range(1, copies - 1):
         for index in range(flat.shape[1]):
             flat[0, index] += flat[copy, index]
-    first_force = second_force = 0.0
+    first_force = second_force = size = 0.0
     for chunk in range(chunks):
         for lane in range(min(lanes, count - chunk * lanes)):
             row = chunk * lanes + lane
-            densities[0, row] = sums[0, chunk, slots - 1, lane] * first_share
-            densities[1, row] = sums[copies - 1, chunk, slots - 1, lane] * second_share
+            own[row] = sums[0, chunk, slots - 1, lane] * first_share
+            other[row] = sums[copies - 1, chunk, slots - 1, lane] * second_share
+            size += own[row] + other[row]
             for axis in range(slots - 1):
                 first = sums[0, chunk, axis, lane] * first_share * scale
                 second = sums[copies - 1, chunk, axis, lane] * second_share * scale
                 gradient[row, axis] = second - first
                 first_force += first * first
                 second_force += second * second
-    return densities, gradient, max(first_force, second_force)
+    return own, other, gradient, max(first_force, second_force), size / count
 
 
 def axes_for(dimension: int, gradient: bool = True) -> int | None:

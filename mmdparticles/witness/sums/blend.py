@@ -6,25 +6,16 @@ method's handling of outliers, clusters and tiny lengthscales.
 """
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cloud import Cloud, Field
-from .exact import exact_field
-from .regions import gaussian_field
+from ..kernels import GAUSSIAN, Blend
+from .cloud import Field
+from .grid import least_cost
+from .request import Offer, Request
 
-TYPICAL_TERMS = 25
+_TYPICAL_TERMS = 25
 _STEEPEST = math.exp(-0.5)  # the largest ℓ·‖∇k‖ of a Gaussian kernel
-
-
-class Blend(NamedTuple):
-    """The mean of Gaussian kernels of variance ℓ²·G**power, where G ~ Gamma(shape, rate)."""
-
-    shape: float
-    rate: float
-    power: int
 
 
 def _terms(blend: Blend, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -41,21 +32,26 @@ def _terms(blend: Blend, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
     return lengthscales[order], weights[order] / weights.sum()
 
 
-def _blend(
-    blend: Blend, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, tolerance: float, force: float
-) -> Field:
+def _blend(request: Request, blend: Blend, tolerance: float) -> Field:
+    at, clouds, lengthscale = request.at, request.clouds, request.lengthscale
+    rows, exact = request.probed
     scales, weights = _terms(blend, tolerance)
     pulls = _STEEPEST * weights / scales
-    negligible = tolerance * force * lengthscale / 8
-    # Terms so long that they are flat count as one, and so do those too short to reach a neighbour.
-    first = max(0, min(int(np.searchsorted(np.cumsum(pulls), negligible)) - 1, int(pulls.argmax())))
+    weak = tolerance / 8 * lengthscale * math.sqrt(exact.force / len(rows))
+    slight = tolerance / 8 * float(np.linalg.norm(sum(exact.densities))) / math.sqrt(len(rows))
+    corners = np.array([cloud.box for cloud in (at, *clouds)]).reshape(-1, request.dimension)
+    falls = weights * np.minimum((np.linalg.norm(np.ptp(corners, axis=0)) / lengthscale / scales) ** 2 / 2, 1)
+    # Terms so long that they are flat count as constants, and those too short to add anything as the last one.
+    first = int(min(np.searchsorted(np.cumsum(pulls), weak), np.searchsorted(np.cumsum(falls), slight), pulls.argmax()))
     gradient = np.zeros(at.points.shape)
     densities = [np.full(len(at), weights[:first].sum()) for _ in clouds]
     for term in range(first, len(scales)):
-        slack = min(tolerance / 4 * math.sqrt(pulls.max() / max(pulls[term], 1e-300)), 0.01)
-        field = gaussian_field(at, clouds, lengthscale * scales[term], slack)
+        minor = min(pulls.max() / max(pulls[term], 1e-300), weights.max() / max(weights[term], 1e-300))
+        slack = min(tolerance / 4 * math.sqrt(minor), 0.01)
+        changes = {"tolerance": slack, "densities": True, "keep": False, "negligible": None}
+        field = request.again(kernel=GAUSSIAN, lengthscale=lengthscale * scales[term], **changes)
         nearby = math.sqrt(np.square(sum(field.densities)).mean())
-        last = 2 * pulls[term + 1 :].sum() * nearby <= negligible
+        last = 2 * pulls[term + 1 :].sum() * nearby <= weak and weights[term + 1 :].sum() * nearby <= slight
         gradient += weights[term] * field.gradient
         for density, part in zip(densities, field.densities, strict=True):
             density += (weights[term:].sum() if last else weights[term]) * part
@@ -64,14 +60,17 @@ def _blend(
     return Field(gradient, densities)
 
 
-def blended_field(
-    blend: Blend, profile: Any, at: Cloud, clouds: Sequence[Cloud], lengthscale: float, tolerance: float
-) -> Field:
-    """The clouds' sums at `at`, checked against exact sums at some of the points."""
-    rows = at.probes(128)
-    exact = exact_field(profile, at.points[rows], clouds)
-    for tightened in (tolerance, tolerance * 1e-3) if exact.force > 0 else ():
-        field = _blend(blend, at, clouds, lengthscale, tightened, math.sqrt(exact.force / len(rows)))
-        if np.square(field.gradient[rows] - exact.gradient).sum() <= exact.force * (tolerance / 2) ** 2:
-            return field
-    return exact_field(profile, at.points, clouds)
+def blend_of_gaussians(request: Request, budget: float) -> Offer | None:
+    blend = request.kernel.as_gaussians()
+    cost = _TYPICAL_TERMS * 3.0**request.dimension * least_cost(request)  # the short terms need fine grids
+    if blend is None or cost > budget or request.probed[1].force == 0:
+        return None
+
+    def run() -> Field | None:
+        for tolerance in (request.tolerance, request.tolerance * 1e-3):
+            miss, field = request.miss(_blend(request, blend, tolerance))
+            if miss <= 0.5:  # the probes are only a sample
+                return field
+        return None
+
+    return Offer(cost, run)

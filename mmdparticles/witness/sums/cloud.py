@@ -1,12 +1,13 @@
 """Weighted points as the sums see them, and what the sums return."""
 
 import functools
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._compile import compiled
-from .bands import NO_WEIGHTS, pack
+from .bands import DOUBLE, NO_WEIGHTS, Frame, pack
 
 Box = tuple[np.ndarray, np.ndarray]
 
@@ -44,9 +45,10 @@ class Cloud:
         self.spread: dict[float, Any] = {}  # by the grid's spacing
         self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
         self.centred: Any = None
-        self.in_strips: Any = None
+        self.in_cells: Any = None
         self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
-        self._packed: dict[bool, np.ndarray] = {}
+        self._packed: dict[tuple[bool, bool], tuple[Frame, Any]] = {}
+        self._frame = DOUBLE
 
     def __len__(self) -> int:
         return len(self.points)
@@ -55,11 +57,30 @@ class Cloud:
     def box(self) -> Box:
         return _bounding_box(self.points)
 
-    def packed(self, far: bool = False) -> np.ndarray:
+    @functools.cached_property
+    def middle(self) -> np.ndarray:
+        some = np.sort(self.points[self.probes(63)], axis=0)
+        return some[len(some) // 2]
+
+    @functools.cached_property
+    def radius(self) -> float:
+        """The furthest that a coordinate lies from the `middle`."""
+        return float(np.abs(np.subtract(self.box, self.middle)).max())
+
+    def single_frame(self, lengthscale: float) -> Frame:
+        """A float32 frame about the middle. Its unit is near the lengthscale, and changes only now and then."""
+        per_unit = 2.0 ** -(math.frexp(lengthscale)[1] // 4 * 4)
+        if self._frame is DOUBLE or self._frame.per_unit != per_unit:
+            self._frame = Frame(self.middle, per_unit, np.empty(0, np.float32))
+        return self._frame
+
+    def packed(self, far: bool = False, frame: Frame = DOUBLE) -> tuple[np.ndarray, float]:
         """The points as the exact loop reads them; see `bands.pack`."""
-        if far not in self._packed:
-            self._packed[far] = pack(self.points, NO_WEIGHTS if self.weights is None else self.weights, far)
-        return self._packed[far]
+        known = self._packed.get((far, frame is DOUBLE))
+        if known is None or known[0] is not frame:
+            weights = NO_WEIGHTS if self.weights is None else self.weights
+            known = self._packed[far, frame is DOUBLE] = frame, pack(self.points, weights, far, *frame)
+        return known[1]
 
     def subset(self, rows: np.ndarray) -> "Cloud":
         """Some of the points, each with the weight that it has in the whole."""
@@ -82,3 +103,6 @@ class Field(NamedTuple):
     gradient: np.ndarray  # (n, d)
     densities: list[np.ndarray]  # (n,) for each cloud
     force: float = 0.0  # the sum of squares of the stronger cloud's own gradient, where it is known
+    error: float = 0.0  # about how far off the densities may be
+    size: float = 0.0  # the mean of the densities' sum, where pairs were summed
+    single: bool = False  # whether that was in float32

@@ -88,7 +88,7 @@ class Distances:
     def __init__(self, cloud: Cloud) -> None:
         widest = float(np.square(cloud.box[1] - cloud.box[0]).sum())
         self._unit = 1 / widest if widest > 1e-250 else 1.0
-        packed, work = cloud.packed(), len(cloud) ** 2 * (cloud.points.shape[1] + 20) / 2
+        packed, work = cloud.packed()[0], len(cloud) ** 2 * (cloud.points.shape[1] + 20) / 2
         strands, parts = 1 if work < 2e7 else 2 if work < 1e9 else 16, 1 + int(work / SLICE_WORK)
         moments = aligned_zeros((strands, 4 * ((_OCTAVES << _BITS) + 1)))
         for part in range(parts):

@@ -11,7 +11,7 @@ from ..._checks import LARGEST
 from ..._compile import compiled, run_tasks
 from ..vector.profiles import GaussianProfile, GaussianSlopeProfile
 from ..vector.simd import ROWS, lanes_of
-from .bands import NEVER, NO_WEIGHTS, add_band, axes_for, new_sums, pack, tile_for, unpack
+from .bands import DOUBLE, NEVER, NO_WEIGHTS, Frame, add_band, axes_for, new_sums, pack, tile_for, unpack
 from .cloud import Cloud, Field
 
 SERIAL_WORK = 5e5  # pairs × (d + 10) below which starting threads costs more than it saves
@@ -87,30 +87,43 @@ def _strands(
         )
 
 
-def exact_field(
-    profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient: bool = True, densities: bool = True
-) -> Field:
-    """The sums of one or two clouds at the points `at` (n, d); all C-contiguous and of one float type.
+def exact_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient: bool = True) -> Field:
+    """The float64 sums of one or two clouds at the C-contiguous points `at` (n, d)."""
+    return framed_field(profile, at, clouds, DOUBLE, gradient, True)[0]
+
+
+def is_lean(profile: Any, clouds: Sequence[Cloud]) -> bool:
+    """Each variant of the loop takes seconds to compile, so only the commonest kernel has one without weights."""
+    return type(profile) is GaussianProfile and clouds[0].weights is None and clouds[-1].weights is None
+
+
+def unpacked(sums: np.ndarray, count: int, clouds: Sequence[Cloud], profile: Any, frame: Frame) -> Field:
+    scale = profile.scale * frame.per_unit
+    own, other, gradient, force, size = unpack(sums, count, clouds[0].share, clouds[-1].share, scale)
+    return Field(gradient, [own, other] if len(clouds) == 2 else [own], force, 0.0, size)
+
+
+def framed_field(
+    profile: Any, at: np.ndarray, clouds: Sequence[Cloud], frame: Frame, gradient: bool, densities: bool
+) -> tuple[Field, float]:
+    """The sums in a `frame`, whose unit the `profile` shares; and how far `at` lies from its centre.
 
     If `at` is the first cloud's own points, each of its pairs is computed once.
     """
-    (count, dimension), one, other = at.shape, clouds[0], clouds[-1]
-    # Each variant of the loop takes seconds to compile, so only the commonest kernel has leaner ones.
-    lean = type(profile) is GaussianProfile and one.weights is None and other.weights is None
-    weighted, wanted = None if lean else True, True if densities or not lean else None
-    if wanted is None:
-        profile = GaussianSlopeProfile(profile.scale)
-    mirrored, first = at is one.points, one.packed(lean)
-    second = other.packed(lean) if len(clouds) == 2 else first[:0]
-    rows = first if mirrored else pack(at, NO_WEIGHTS, False)
+    lean, mirrored = is_lean(profile, clouds), at is clouds[0].points
+    weighted = None if lean else True
+    wanted: bool | None = True
+    if lean and not densities and frame is DOUBLE:
+        profile, wanted = GaussianSlopeProfile(profile.scale), None
+    first, furthest = clouds[0].packed(lean, frame)
+    second = clouds[1].packed(lean, frame)[0] if len(clouds) == 2 else first[:0]
+    rows, furthest = (first, furthest) if mirrored else pack(at, NO_WEIGHTS, False, *frame)
 
-    work, strands = share_out(at.shape, len(one) / (1 + mirrored) + len(other) * (len(clouds) - 1), mirrored)
-    sums = new_sums(rows, strands + 1 if mirrored else 2)
-    add_pairs(
-        strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, axes_for(dimension, gradient)
-    )
-    values, slope, force = unpack(sums, count, one.share, other.share, profile.scale)
-    return Field(slope, [values[0], values[1]] if len(clouds) == 2 else [values[0]], force)
+    sources = (len(first) / 2 if mirrored else len(first)) + len(second)
+    work, strands = share_out(at.shape, sources * first.shape[2], mirrored)
+    sums, axes = new_sums(rows, strands + 1 if mirrored else 2), axes_for(at.shape[1], gradient)
+    add_pairs(strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, axes)
+    return unpacked(sums, len(at), clouds, profile, frame), furthest
 
 
 def add_pairs(
@@ -152,9 +165,9 @@ def _prepare_plain(x: np.ndarray, y: np.ndarray, strands: int) -> Any:
     for points in (x, y):
         for value in points.ravel():
             usable &= abs(value) < LARGEST
-    far, ones = np.bool_(True), np.empty(0)
-    rows = pack(x, ones, far)
-    return rows, pack(y, ones, far), new_sums(rows, strands + 1), usable
+    far, none, one = np.bool_(True), np.empty(0), np.float64(1.0)
+    rows, columns = pack(x, none, far, none, one, none)[0], pack(y, none, far, none, one, none)[0]
+    return rows, columns, new_sums(rows, strands + 1), usable
 
 
 @compiled
@@ -164,7 +177,7 @@ def _plain_in_one_call(x: np.ndarray, y: np.ndarray, scale: float, axes: Any) ->
     if not usable:
         return None
     _strand(zero, one, GaussianSlopeProfile(scale), None, None, rows, rows, columns, zero, one, sums, yes, axes)
-    return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[1]
+    return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[2]
 
 
 def plain_gradient(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray | None:
@@ -182,4 +195,4 @@ def plain_gradient(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray | N
     if not usable:
         return None
     add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, axes)
-    return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[1]
+    return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[2]

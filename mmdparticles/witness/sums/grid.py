@@ -15,8 +15,16 @@ from ..._compile import run_tasks
 from ..vector.matrices import LINE
 from .bands import NO_WEIGHTS
 from .cloud import Box, Cloud, Field, inverse_order
+from .request import Offer, Request
 from .splines import TAPS, blur_part, blur_parts, read_part, read_parts, spread_part, spread_parts
 
+# Costs, by dimension − 1.
+_SETUP = 4e5
+_POINT = (6.0, 14.0, 150.0)  # spreading or reading one point
+_NODE = (14.0, 14.0, 22.0)  # clearing and blurring one node
+MOST_NODES = 1 << 23
+_ERROR = 4e-3  # of a pair's gradient, in 1/ℓ, at a spacing of ℓ; measured, and a test holds it
+_FINEST_ERROR = 1e-13  # rounding rules below this
 _PARALLEL_POINTS = 4096
 _KEPT_SPREADS = 4
 
@@ -24,10 +32,10 @@ _KEPT_SPREADS = 4
 def spacing_for(error: float, lengthscale: float) -> float:
     """A spacing at which no pair's gradient is off by more than `error`/ℓ.
 
-    The error falls as the seventh power of the spacing; the constant is measured, and a test holds it.
-    Spacings come from a ladder, so that a target's spreading serves many steps of a shrinking ℓ.
+    The error falls as the seventh power of the spacing. Spacings come from a ladder, so that a target's
+    spreading serves many steps of a shrinking ℓ.
     """
-    spacing = lengthscale * min((error / 4e-3) ** (1 / 7), 0.55)
+    spacing = lengthscale * min((error / _ERROR) ** (1 / 7), 0.55)
     return 2.0 ** (math.floor(4 * math.log2(spacing)) / 4)
 
 
@@ -178,7 +186,7 @@ def blurred(
 
 
 def read(grid: np.ndarray, lattice: Lattice, at: np.ndarray, values: bool, gradients: bool) -> Any:
-    value, gradient = np.empty(len(at) * values), np.empty((len(at) * gradients, at.shape[1]))
+    value, gradient = np.empty(len(at) if values else 0), np.empty((len(at) if gradients else 0, at.shape[1]))
     parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
     run_tasks(read_part, read_parts, parts, _point_cost(at), at, grid, *lattice.arguments(), value, gradient)
     return value, gradient
@@ -204,3 +212,47 @@ def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: Cloud, densiti
         restore = inverse_order(slabs.order)
         gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
     return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))
+
+
+def least_cost(request: Request) -> float:
+    """What a grid costs even when it has few nodes."""
+    return _SETUP + request.points * _POINT[request.dimension - 1]
+
+
+def _allowed_error(request: Request, pull: float) -> float:
+    """A grid's error goes with the density, and the promise is relative to the gradient as well."""
+    return request.tolerance * min(pull, 1.0)
+
+
+def spacing_of(request: Request) -> float:
+    return spacing_for(max(_allowed_error(request, request.pull), _FINEST_ERROR), request.lengthscale)
+
+
+def node_cost(request: Request) -> float:
+    blurs = len(request.clouds) - (0.8 if request.keep else 0)  # a target is often ready
+    return _NODE[request.dimension - 1] * blurs * max(1.0, request.reach / spacing_of(request) / 20)
+
+
+def blurred_grid(request: Request, budget: float) -> Offer | None:
+    if request.kernel.name != "gaussian" or budget < least_cost(request):
+        return None
+    at, clouds, lengthscale = request.at, request.clouds, request.lengthscale
+    out_of_reach = _allowed_error(request, request.pull) < _FINEST_ERROR
+    box = box_around(at, clouds, request.reach)
+    lattice = Lattice.over(box, spacing_of(request))
+    # Far from the origin, neighbouring floats may lie further apart than the nodes.
+    if lattice.nodes > MOST_NODES or np.abs(lattice.first).max() >= 2.0**46 or (out_of_reach and budget < 1e9):
+        return None
+
+    def run() -> Field:
+        grids = blurred(clouds, box, lattice, lengthscale, request.reach, request.keep)
+        density, force = read_sizes(grids, lattice, at.points[at.probes(512)])
+        pull = force * lengthscale / density if density > 0 else 0.0
+        allowed = _allowed_error(request, pull)
+        if not out_of_reach and (allowed < _FINEST_ERROR or spacing_for(allowed, lengthscale) < lattice.spacing):
+            return request.again(pull=pull)
+        error = max(_ERROR * (lattice.spacing / lengthscale) ** 7 / 4, _FINEST_ERROR)  # values are the smoother
+        field = read_field(grids, lattice, at, request.densities, force)
+        return request.with_enough_reach(field._replace(error=error * density))
+
+    return Offer(least_cost(request) + lattice.nodes * node_cost(request), run)

@@ -5,7 +5,6 @@ Fits in one dimension ask for thousands of such sums, and planning each would co
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +12,13 @@ import numpy as np
 from ..._compile import compiled
 from ..vector.matrices import LINE
 from .bands import NO_WEIGHTS
-from .cloud import Cloud, Field
+from .cloud import Field
 from .grid import gaussian_taps, spacing_for
+from .request import Offer, Request
 from .splines import TAPS, blur_part, read_part, spread_part
 
-MOST_POINTS = 20_000
+_MOST_POINTS = 20_000  # from which on the planned grid, with its threads, is quicker
+_SETUP, _POINT = 8e3, 25.0
 _MOST_NODES = 8192
 _REACH = 9.0  # lengthscales; beyond it, a whole cloud pulls with less than the rounding of the taps
 _ROUNDING = 1e-14
@@ -57,14 +58,22 @@ def _stencil(error: float) -> tuple[float, np.ndarray]:
     return spacing, gaussian_taps(1 / spacing, math.ceil(_REACH / spacing))
 
 
-def line_field(at: Cloud, clouds: Sequence[Cloud], lengthscale: float, tolerance: float) -> Field | None:
-    """The Gaussian sums, or None if they need more nodes or a finer grid than this shortcut has."""
+def _line_field(request: Request) -> Field | None:
+    at, clouds, lengthscale, tolerance = request.at, request.clouds, request.lengthscale, request.tolerance
     error = max(tolerance * 1e-4, 1e-13)
     spacing, taps = _stencil(error)
     points = (clouds[0].points, clouds[1].points if len(clouds) == 2 else at.points[:0])
     first, last = (NO_WEIGHTS if cloud.weights is None else cloud.weights for cloud in (clouds[0], clouds[-1]))
     densities, gradients = np.empty((2, len(at))), np.empty((2, len(at), 1))
     density, force = _sums(at.points, points, (first, last), spacing * lengthscale, taps, densities, gradients)
-    if error * math.sqrt(density) + _ROUNDING * math.sqrt(len(at)) > tolerance * lengthscale * math.sqrt(force):
+    off = error * math.sqrt(density / len(at)) + _ROUNDING
+    if off > tolerance * lengthscale * math.sqrt(force / len(at)):
         return None
-    return Field(gradients[0] - gradients[1], [densities[0], densities[1]][: len(clouds)])
+    return Field(gradients[0] - gradients[1], [densities[0], densities[1]][: len(clouds)], force, off)
+
+
+def short_grid(request: Request, budget: float) -> Offer | None:
+    points = len(request.at) + len(request.clouds[-1])
+    if request.dimension > 1 or request.kernel.name != "gaussian" or points >= _MOST_POINTS:
+        return None
+    return Offer(_SETUP + _POINT * points, lambda: _line_field(request))

@@ -17,9 +17,12 @@ from ..vector.profiles import value_and_slope
 from ..vector.simd import aligned_zeros, column_sums, load_block, store, total, where_above, zeros_like
 from .bands import new_sums
 from .cloud import Cloud, Field
+from .pairs import count_pairs, pair_cost
+from .request import Offer, Request
 
 TILE = 128  # points on a side of the pairs that are held at once
 _SKEW = 8  # added to the length of a row, so that the rows do not all fall on the same lines of the cache
+MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat float64 differences
 _WIDEST = 3e3  # the largest ‖x‖²/ℓ², at which a kernel value is still good to about 1e-12
 
 
@@ -181,3 +184,14 @@ def product_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], gradient: bo
     weights, slope = here.facts[1, :count], np.zeros(at.points.shape)
     _finish(moments, sums[:, 1].sum(axis=0), here.strips, weights, profile.scale, slope)
     return Field(slope, [own_sums[0, :count] / weights for own_sums in sums])
+
+
+def matrix_products(request: Request, budget: float) -> Offer | None:
+    at, clouds, kernel = request.at, request.clouds, request.kernel
+    if request.dimension < MANY_DIMENSIONS or min(len(at), len(clouds[-1])) < _MANY_POINTS:
+        return None
+    if kernel.curvature is None or request.dtype == "float32":  # at a kink, a distance's rounding would count in full
+        return None
+    cost = count_pairs(request) * pair_cost(request) * (0.33 + 10 / request.dimension)
+    profile = kernel.profile(request.lengthscale)
+    return Offer(cost, lambda: product_field(profile, at, clouds, request.gradient, request.keep))

@@ -1,0 +1,43 @@
+"""The way that always works: every pair, from the differences of its coordinates."""
+
+from ..vector.simd import REGISTER_BYTES
+from .bands import DOUBLE, Frame
+from .cloud import Field
+from .exact import framed_field
+from .request import Offer, Request
+
+_NARROW = 1.0 if REGISTER_BYTES == 64 else 1.6  # what registers of half the width add
+
+
+def pair_cost(request: Request, frame: Frame = DOUBLE) -> float:
+    """Of one pair. float32 has twice the lanes and a shorter exponential; other kernels take a root as well."""
+    cost = _NARROW * (0.2 + 0.08 * request.dimension + (0 if request.kernel.name == "gaussian" else 0.25))
+    return cost if frame is DOUBLE else 0.45 * cost
+
+
+def count_pairs(request: Request) -> float:
+    """A cloud's pairs with itself are computed once for both ends."""
+    at = request.at
+    return len(at) * sum([0.55 * len(cloud) if cloud is at else len(cloud) for cloud in request.clouds])
+
+
+def in_given_units(request: Request, field: Field, frame: Frame, furthest: float) -> Field:
+    """The answer, from sums that were made in a `frame`."""
+    if frame is DOUBLE:
+        return field
+    if request.kernel.name == "energy":  # its values are distances, where other kernels' have no unit
+        unit = 1 / frame.per_unit
+        field = Field(unit * field.gradient, [unit * v for v in field.densities], size=unit * field.size)
+    return request.with_enough_digits(field, furthest)
+
+
+def all_pairs(request: Request, budget: float) -> Offer:
+    frame = request.frame()
+
+    def run() -> Field:
+        profile = request.kernel.profile(request.lengthscale * frame.per_unit)
+        points, clouds = request.at.points, request.clouds
+        field, furthest = framed_field(profile, points, clouds, frame, request.gradient, request.densities)
+        return in_given_units(request, field, frame, furthest)
+
+    return Offer(count_pairs(request) * pair_cost(request, frame), run)
