@@ -35,7 +35,8 @@ class Workspace:
             varying = spreads[spreads > 0]
             ratio = varying.max() / varying.min() if len(varying) else 1.0
             if standardise := bool(standardise or ratio > _UNEVEN):
-                self.scales = np.where(spreads > 0, spreads, np.abs(cloud.points[0]) + (cloud.points[0] == 0))
+                constants = np.where(cloud.points[0] == 0, 1.0, np.abs(cloud.points[0]))
+                self.scales = np.where(spreads > 0, spreads, constants)
                 cloud = Cloud(cloud.points / self.scales, cloud.weights)
                 self.notes.append(
                     f"Standardised {listed(points.names)}, whose spreads differ {ratio:.3g}-fold: the lengthscale "

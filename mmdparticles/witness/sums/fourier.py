@@ -118,9 +118,9 @@ def _plan(request: Request, error: float, order: float, rounding: float, budget:
     if near is None:
         return fine
 
-    def run() -> Field:
-        far, cusp = rest.run(), near.run()
-        assert far and cusp
+    def run() -> Field | None:
+        if not ((cusp := near.run()) and (far := rest.run())):
+            return None
         densities = [a + b for a, b in zip(far.densities, cusp.densities, strict=True)] if request.densities else []
         return Field(far.gradient + cusp.gradient, densities)
 

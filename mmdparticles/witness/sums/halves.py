@@ -12,7 +12,6 @@ from .pairs import pair_cost
 from .request import USUAL_PULL, Offer, Request
 
 _CUTTING, _POINT = 2e6, 25.0  # the costs of planning two sums, and of handing a point to its half
-_VISITED = (1.2, 2.5, 5.5)  # the pairs that `near.py` visits for each one within reach, by dimension − 1
 
 
 def _within_reach(cloud: Cloud, box: Box, reach: float) -> Cloud:
@@ -59,7 +58,7 @@ def two_halves(request: Request, budget: float) -> Offer | None:
     # What it would cost if each point had the way that suits its own surroundings.
     company = np.maximum(near.neighbours(at, at, request.reach), 1.0)
     pairs = sum(company if cloud is at else near.neighbours(at, cloud, request.reach) for cloud in request.clouds)
-    sparse = points / len(at) * near.POINT * (2 + dimension) + pairs * _VISITED[dimension - 1] * pair_cost(request)
+    sparse = points / len(at) * near.POINT * (2 + dimension) + pairs * near.VISITED[dimension - 1] * pair_cost(request)
     nodes = (2 * request.reach / grid.spacing_of(request)) ** dimension
     dense = grid.least_cost(request) / len(at) + nodes * grid.node_cost(request) / company
     ideal = len(at) * float(np.minimum(sparse, dense).mean())

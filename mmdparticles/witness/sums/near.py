@@ -23,7 +23,10 @@ from .request import Offer, Request
 _CELLS_IN_REACH = 8
 _SETUP, POINT = 5e4, 40.0  # the costs of beginning, and of sorting a point
 _SHORT_RUNS = 1.15  # what a pair costs here, beside one of all pairs
-_MANY = 50_000  # points, from which on a sorting in vain is worth foreseeing
+_EACH_RUN = 24  # and what it costs to start a run, in pairs
+VISITED = (1.2, 2.5, 5.5)  # the pairs that are visited for each one within reach, by dimension − 1
+_MANY = 50_000  # points, from which on a sorting in vain is worth avoiding
+_UNFORESEEN = 10  # times the foreseen cost: far points have stretched the cells, and another way should be tried
 _SLICE = 3e8  # the cost after which Python may notice Ctrl-C
 
 
@@ -82,13 +85,13 @@ def _window(keys: np.ndarray, row: int, shape: Any, margin: int) -> Any:
 
 @compiled(allocates=False)
 def _pairs(keys: np.ndarray, starts: np.ndarray, shape: Any, margin: int) -> int:
-    """About how many pairs the sums would visit, with an allowance for starting each run."""
+    """About how many pairs the sums would visit."""
     pairs = 0
     for row in range(0, len(keys), 4 * ROWS):
         slabs, strips, (left, right) = _window(keys, row, shape, margin)
         for slab in range(*slabs):
             for strip in range(slab * shape[1] + strips[0], slab * shape[1] + strips[1]):
-                pairs += 4 * ROWS * (starts[strip * shape[2] + right] - starts[strip * shape[2] + left] + 24)
+                pairs += 4 * ROWS * (starts[strip * shape[2] + right] - starts[strip * shape[2] + left] + _EACH_RUN)
     return pairs
 
 
@@ -181,10 +184,22 @@ def within(request: Request, profile: Any, reach: float, frame: Frame, budget: f
     window = math.prod(min(3 / count, 1) for count in cells.shape[:2]) * min(2 * cells.margin / cells.shape[2], 1)
     if len(at) * sources * window > allowed:  # even if they were evenly spread
         return None
-    if len(at) > _MANY and len(at) * np.median(neighbours(at, clouds[-1], reach)) > allowed:
-        return None  # a far point makes a crowd look sparse
+    if len(at) <= _MANY:
+        return _sorted_offer(request, profile, cells, frame, budget)
+    # Sorting so many would be dear if another way won after all, so their cost is foreseen from a sample.
+    pairs = len(clouds) * len(at) * float(neighbours(at, clouds[-1], reach).mean())
+    cost = sorting + each * (VISITED[request.dimension - 1] * pairs + _EACH_RUN * 3**request.dimension * len(at))
 
-    lean = is_lean(profile, clouds)
+    def run() -> Field | None:
+        offer = _sorted_offer(request, profile, cells, frame, min(budget, _UNFORESEEN * cost))
+        return offer and offer.run()
+
+    return Offer(cost, run) if cost < budget else None
+
+
+def _sorted_offer(request: Request, profile: Any, cells: _Cells, frame: Frame, budget: float) -> Offer | None:
+    at, clouds, each = request.at, request.clouds, _SHORT_RUNS * pair_cost(request, frame)
+    sorting, lean = _SETUP + POINT * request.points, is_lean(profile, clouds)
     tables = [_sorted(cloud, cells, lean, frame, request.keep and cloud is clouds[-1]) for cloud in clouds]
     here = tables[0] if clouds[0] is at else _sorted(Cloud(at.points), cells, False, frame)
     costs = [each * _pairs(here.keys, table.starts, cells.shape, cells.margin) for table in tables]
