@@ -5,7 +5,6 @@ docs/saved-runs.md lists the keys. To drop one or change its meaning takes a new
 """
 
 import json
-import math
 import os
 import zipfile
 from collections.abc import Callable
@@ -15,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._limits import limits
+from ..data.tables.arrays import read_array
 from .format_1 import migrate
 
 FORMAT = 2
@@ -50,17 +50,6 @@ def _decode(value: Any, arrays: Any) -> Any:
     return arrays[value["array"]] if "array" in value else {key: _decode(item, arrays) for key, item in value.items()}
 
 
-def _require_honest_sizes(path: Path) -> None:
-    """No array may claim more memory than the file holds for it."""
-    with zipfile.ZipFile(path) as archive:
-        for entry in archive.infolist():
-            with archive.open(entry) as stream:
-                np.lib.format.read_magic(stream)
-                shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
-            if math.prod(shape) * dtype.itemsize > entry.file_size:
-                raise EOFError(f"{entry.filename} is cut short")
-
-
 def is_saved_run(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return False
@@ -87,12 +76,13 @@ def read(source: Any, build: Callable[[Record], Any]) -> Any:
     # Our own files are not compressed, so one of any size opens; only what would swell is limited.
     limits.require("file_bytes", sum(e.file_size - e.compress_size for e in entries.values()), f"{path}, unzipped,")
     try:
-        _require_honest_sizes(path)
-        with np.load(path, allow_pickle=False) as arrays:
-            version = int(arrays["format"])
-            if version <= FORMAT:
-                record = _decode(json.loads(str(arrays["contents"])), arrays)
-                return build(migrate(record) if version == 1 else record)
+        with zipfile.ZipFile(path) as archive:
+            arrays = {
+                name.removesuffix(".npy"): read_array(archive.open(e), e.file_size) for name, e in entries.items()
+            }
+        if (version := int(arrays["format"])) <= FORMAT:
+            record = _decode(json.loads(str(arrays["contents"])), arrays)
+            return build(migrate(record) if version == 1 else record)
     except Exception as error:  # whatever zipfile, NumPy, JSON or a constructor makes of damage
         raise ValueError(damaged.format(f"{type(error).__name__}: {error}")) from None
     raise ValueError(f"{path} has format {version}, from a newer mmdparticles; this one reads up to {FORMAT}. Upgrade.")

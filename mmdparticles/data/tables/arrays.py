@@ -6,6 +6,7 @@ import math
 import re
 import zipfile
 from collections.abc import Collection
+from typing import IO
 
 import numpy as np
 
@@ -45,15 +46,20 @@ def _the_one(names: Collection[str], request: Request) -> str:
     return next(iter(names))
 
 
+def read_array(stream: IO[bytes], size: int) -> np.ndarray:
+    """An .npy array from a stream of `size` bytes. It may not claim more memory than the stream holds for it."""
+    version = np.lib.format.read_magic(stream)
+    header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
+    shape, _, dtype = header(stream)
+    if math.prod(shape) * dtype.itemsize > size:
+        raise ValueError("it is cut short")
+    stream.seek(0)
+    return np.lib.format.read_array(stream, allow_pickle=False)
+
+
 def from_npy(content: bytes, request: Request) -> np.ndarray | Table:
-    stream = io.BytesIO(content)
     try:
-        version = np.lib.format.read_magic(stream)
-        header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
-        size, _, dtype = header(stream)
-        if math.prod(size) * dtype.itemsize > len(content):
-            raise ValueError("it is cut short")
-        array = np.load(io.BytesIO(content), allow_pickle=False)
+        array = read_array(io.BytesIO(content), len(content))
     except Exception as error:  # a damaged header fails in Python's own tokeniser
         raise ValueError(f"{request.title} is not a plain .npy array of numbers ({error}). Save it again.") from None
     return _from_fields(array) if array.dtype.names and array.ndim == 1 else array

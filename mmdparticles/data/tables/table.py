@@ -39,13 +39,10 @@ def _names(layout: Layout, separator: str) -> list[Column]:
     header = [[unicodedata.normalize("NFC", cell).strip() for cell in row] for row in layout.header]
     if header and len(header[0]) == layout.width - 1 and separator in _UNNAMED_ROWS:
         header = [["", *row] for row in header]
-    width = max(layout.width, len(header[0]) if header else 0)
     columns = []
-    for place in range(width):
-        name, *aliases = [row[place] if place < len(row) else None for row in header] or [f"column {place + 1}"]
-        name = re.sub(r"^'(?=[=+\-@])", "", name) if name is not None else "\0"
-        columns.append(Column(name, aliases=tuple(filter(None, aliases))))
-    columns = [column for column in columns if column.name != "\0"]
+    for place, name in enumerate(header[0] if header else (f"column {k + 1}" for k in range(layout.width))):
+        aliases = tuple(row[place] for row in header[1:] if place < len(row) and row[place])
+        columns.append(Column(re.sub(r"^'(?=[=+\-@])", "", name), aliases=aliases))
     if separator in (SPACES, ALIGNED) and len(columns) > layout.width:
         for place, column in enumerate(columns):  # names with spaces in them cannot be told apart
             column.name = f"column {place + 1}"
