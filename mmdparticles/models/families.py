@@ -122,17 +122,14 @@ class Gamma(_OnUniforms):
         jacobian[:, 0, 0] = theta[1] * by_shape
         return points, jacobian
 
-    def _guess(self, data: Summary) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator | None = None) -> np.ndarray:
         _positive_part(self.name, data)
         shape = min((data.centre[0] / data.scale[0]) ** 2 + 1 / 3, 1e6)
         return np.array([shape, data.scale[0] / math.sqrt(shape)])
 
     def default_box(self, data: Summary) -> np.ndarray:
-        shape, scale = self._guess(data)
+        shape, scale = self.default_start(data)
         return np.array([(shape / 30, shape * 30), (scale / 50, max(scale * 50, 10 * data.extent[0] / shape))])
-
-    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return self._guess(data)
 
 
 class Beta(_OnUniforms):
@@ -142,7 +139,7 @@ class Beta(_OnUniforms):
         points, by_shapes = beta_quantile(theta[0], theta[1], latents[:, 0])
         return points[:, None], by_shapes[:, None]
 
-    def _guess(self, data: Summary) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator | None = None) -> np.ndarray:
         if not 0 < data.centre[0] < 1:
             raise ValueError(
                 f"beta is a model for data between 0 and 1, but the median is {data.centre[0]:g}: rescale the data."
@@ -152,10 +149,7 @@ class Beta(_OnUniforms):
         return np.array([centre, 1 - centre]) * total + 1 / 3
 
     def default_box(self, data: Summary) -> np.ndarray:
-        return self._guess(data)[:, None] * [1 / 30, 30]
-
-    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return self._guess(data)
+        return self.default_start(data)[:, None] * [1 / 30, 30]
 
 
 class StudentT(_OnUniforms):

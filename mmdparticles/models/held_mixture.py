@@ -56,13 +56,4 @@ class HeldMixture(NormalMixture):
         return np.column_stack([np.repeat(np.arange(self._parts), sizes), np.vstack(normal)])
 
     def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
-        weights, log_slopes, means, sds = self._unpack(theta)
-        part, normal = latents[:, 0].astype(int), latents[:, 1:]
-        (count, d), parts = normal.shape, self._parts
-        jacobian, by_weight = np.zeros((count, d, len(theta))), np.zeros((count, len(theta)))
-        for axis in range(d):
-            jacobian[np.arange(count), axis, parts - 1 + part * d + axis] = 1
-            jacobian[np.arange(count), axis, parts - 1 + (parts + part) * d + axis] = normal[:, axis]
-        by_weight[:, : parts - 1] = log_slopes[part]
-        shares = weights / np.bincount(part, minlength=parts)
-        return Draw(means[part] + sds[part] * normal, lambda: jacobian, shares[part], by_weight)
+        return self._weighted_draw(theta, latents[:, 0].astype(int), latents[:, 1:])

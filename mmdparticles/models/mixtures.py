@@ -113,26 +113,27 @@ class NormalMixture(AnyDimension):
         points, jacobian = _inverse_cdf(weights, means.T.copy(), sds.T.copy(), latents)
         return points, np.concatenate([jacobian[..., : self._parts] @ log_slopes, jacobian[..., self._parts :]], 2)
 
+    def _weighted_draw(self, theta: np.ndarray, part: np.ndarray, normal: np.ndarray) -> Draw:
+        """Standard normals, (n, d), each in the component that `part` gives it. They share that component's weight."""
+        weights, log_slopes, means, sds = self._unpack(theta)
+        (count, d), parts = normal.shape, self._parts
+        jacobian, by_weight = np.zeros((count, d, len(theta))), np.zeros((parts, len(theta)))
+        for axis in range(d):
+            jacobian[np.arange(count), axis, parts - 1 + part * d + axis] = 1
+            jacobian[np.arange(count), axis, parts - 1 + (parts + part) * d + axis] = normal[:, axis]
+        by_weight[:, : parts - 1] = log_slopes
+        shares = weights / np.bincount(part, minlength=parts)
+        points = means.take(part, axis=0) + sds.take(part, axis=0) * normal
+        return Draw(points, lambda: jacobian, shares[part], by_weight.take(part, axis=0))
+
     def smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
         """Every component on all the latents, with its weight.
 
         Through the inverse CDF, a weight changes the objective only when a point hops across the gap
         between two components, and once they are well apart its gradient says nothing.
         """
-        weights, log_slopes, means, sds = self._unpack(theta)
-        normal, (parts, d), count = normal_quantile(latents), means.shape, len(latents)
-        jacobian = np.zeros((parts, count, d, len(theta)))
-        for part, axis in np.ndindex(parts, d):
-            jacobian[part, :, axis, parts - 1 + part * d + axis] = 1
-            jacobian[part, :, axis, parts - 1 + (parts + part) * d + axis] = normal[:, axis]
-        by_weight = np.zeros((parts, len(theta)))
-        by_weight[:, : parts - 1] = log_slopes
-        return Draw(
-            (means[:, None] + sds[:, None] * normal).reshape(-1, d),
-            lambda: jacobian.reshape(-1, d, len(theta)),
-            np.repeat(weights / count, count),
-            np.repeat(by_weight, count, axis=0),
-        )
+        part = np.repeat(np.arange(self._parts), len(latents))
+        return self._weighted_draw(theta, part, np.tile(normal_quantile(latents), (self._parts, 1)))
 
     def default_box(self, data: Summary) -> np.ndarray:
         whole = data.whole  # a far group may well be a component
