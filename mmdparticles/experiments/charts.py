@@ -55,10 +55,10 @@ def paths(
     box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.ndarray, str, str]], truth: Sequence[float]
 ) -> Panel:
     """Paths through a plane of two parameters, each with a dot at its end."""
-    layers = [Layer("star", np.array([truth]), ORANGE, "truth", 10)]
+    layers = []
     for points, colour, label in lines:
         layers += [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
-    layers = [*layers[1:], layers[0]]  # the star on top
+    layers.append(Layer("star", np.array([truth]), ORANGE, "truth", 10))
     every = np.vstack([truth, *(points for points, _, _ in lines)])
     x, y = (Axis(span([every[:, k]]), names[k]) for k in (0, 1))
     return Panel(box, x, y, layers, title)

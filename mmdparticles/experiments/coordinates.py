@@ -27,9 +27,6 @@ class InCoordinates(Model):
         scaled[self._exp], scaled[self._softplus] = np.log(scaled[self._exp]), np.log(np.expm1(scaled[self._softplus]))
         return scaled / self._scales
 
-    def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return self._model.latent(rng, count)
-
     def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
         natural = self.natural(theta)
         slopes = self._scales * np.where(self._exp, natural, np.where(self._softplus, -np.expm1(-np.abs(natural)), 1.0))

@@ -44,7 +44,7 @@ class Report(NamedTuple):
 
 @dataclass
 class Lab:
-    """Every setting meets the same seeds, and so the same data."""
+    """For one experiment. Every setting meets the same seeds, and so the same data."""
 
     folder: Path
     quick: bool = False

@@ -30,7 +30,6 @@ def _write(path: Path, text: str) -> None:
 
 def reproduce(name: str, lab: Lab) -> dict[str, Any]:
     """Run one experiment, write its files, and renew the page of claims from all that the folder holds."""
-    lab = dataclasses.replace(lab, checkpoints=[], failed=0)
     picture, numbers, page = (check_output(lab.folder / file) for file in (f"{name}.png", f"{name}.json", "claims.md"))
     report = EXPERIMENTS[name](lab)
     record: dict[str, Any] = {"title": report.figure.title, "quick": lab.quick, "seed": lab.seed, "failed": lab.failed}

@@ -84,7 +84,7 @@ class Brush:
         return Painter(line, lambda frame: line.set_data(*self._seen(points(frame)).T), layer.moves)
 
     def _image(self, layer: Layer, pixels: Moving, how: str) -> Painter:
-        extent = layer.extent or (*self._panel.x.limits, *self._panel.y.limits)
+        extent = (*self._panel.x.limits, *self._panel.y.limits)
         image = self._axes.add_image(_Image(self._axes, origin="lower", extent=extent, interpolation=how))
         image.set_clip_path(self._axes.patch)
         return Painter(image, lambda frame: image.set_data(pixels(frame)), layer.moves)

@@ -85,7 +85,6 @@ def _layer(panel: Panel, layer: Layer, scene: Scene) -> dict[str, Any]:
         "size": layer.size,
         "alpha": layer.alpha,
         "trail": TRAIL_FRAMES if layer.kind == "trails" else 0,
-        "corners": panel.corners(layer),
         "styles": _pieces(lambda f: _styles(layer, f, theme), frames) if layer.marks and not splatted else None,
     }
 

@@ -90,8 +90,8 @@ class Stage:
         x, y = (axis if labelled else axis._replace(label="", ticked=False) for axis in (self.x, self.y))
         return Panel(box, x, y, layers, title, aspect=self.unit[0] / self.unit[1] if self.dimension > 1 else None)
 
-    def target_layer(self, label: str = "target", target: Points | None = None) -> Layer:
-        target = target or self.target
+    def target_layer(self, target: Points | None = None) -> Layer:
+        target, label = target or self.target, "target"
         if self.dimension == 1:
             curve = self.density(target.values, target.weights)
             return Layer("area", np.vstack([curve[0] * [1, 0], curve, curve[-1] * [1, 0]]), ORANGE, label, alpha=0.45)

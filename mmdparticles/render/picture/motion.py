@@ -92,22 +92,20 @@ def arrow_layers(stage: Stage, arrows: Moving, rows: np.ndarray | None = None) -
         factors, tails = _magnified(flat, length) * stage.pixel, stage.placed(starts, frame)
         return [tails, *(tails + vector * factors for vector in flat)]
 
-    def shafts(frame: int, tail: int, tip: int) -> np.ndarray:
-        return _segments(corners(frame)[tail], corners(frame)[tip])
+    def arrow(tip: int, colour: str, label: str, size: float) -> Layer:
+        def drawn(frame: int) -> np.ndarray:
+            ends = corners(frame)[0], corners(frame)[tip]
+            return np.vstack([_segments(*ends), _heads(*ends, stage.pixel)])
 
-    def heads(frame: int, tail: int, tip: int) -> np.ndarray:
-        return _heads(corners(frame)[tail], corners(frame)[tip], stage.pixel)
-
-    def arrow(tail: int, tip: int, colour: str, label: str, size: float) -> Layer:
-        return Layer("line", lambda f: np.vstack([shafts(f, tail, tip), heads(f, tail, tip)]), colour, label, size)
+        return Layer("line", drawn, colour, label, size)
 
     if not triangles:
-        return [arrow(0, 1, WANTED, "wanted motion", 1.2)]
+        return [arrow(1, WANTED, "wanted motion", 1.2)]
     return [
-        Layer("dashes", lambda frame: shafts(frame, 2, 1), LOST, "lost", 1.4),
-        Layer("line", lambda frame: heads(frame, 2, 1), LOST, size=1.4),
-        arrow(0, 2, KEPT, "kept", 3.2),
-        arrow(0, 1, WANTED, "wanted", 1.2),
+        Layer("dashes", lambda frame: _segments(corners(frame)[2], corners(frame)[1]), LOST, "lost", 1.4),
+        Layer("line", lambda frame: _heads(corners(frame)[2], corners(frame)[1], stage.pixel), LOST, size=1.4),
+        arrow(2, KEPT, "kept", 3.2),
+        arrow(1, WANTED, "wanted", 1.2),
         Layer("dots", lambda frame: corners(frame)[0], WANTED, size=2.4),
     ]
 

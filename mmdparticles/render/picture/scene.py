@@ -45,8 +45,8 @@ class Layer:
     """Something drawn, from an array or from a function of the frame's number.
 
     "dots", "rings", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen; "trails"
-    joins each point to where it was in the frames before. "image" takes values (rows, columns) from the
-    bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
+    joins each point to where it was in the frames before. "image" fills the panel with values
+    (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
     """
 
     kind: str
@@ -55,7 +55,6 @@ class Layer:
     label: str = ""
     size: float = 2.0  # a dot's radius or a line's width, in pixels
     alpha: float = 1.0
-    extent: tuple[float, float, float, float] | None = None  # of an image; the whole panel by default
     negative: str = ""
     marks: Callable[[int], Marks] | None = None
     encoded: list[str] = field(default_factory=list)  # a still image as the page gets it, made once
@@ -143,12 +142,6 @@ class Panel:
     def title_rise(self) -> float:
         """The title's height above the panel, clear of the legend."""
         return 8 + self.legend_height()
-
-    def corners(self, layer: Layer) -> list[float]:
-        """An image's left, right, bottom and top, as shares."""
-        if layer.extent is None:
-            return [0.0, 1.0, 0.0, 1.0]
-        return self.shares(np.reshape(layer.extent, (2, 2)).T).T.ravel().tolist()
 
 
 @dataclass

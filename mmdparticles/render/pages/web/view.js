@@ -161,9 +161,8 @@ function paint(pen, layer, frame, zoom) {
   const piece = pieceOf(layer, frame), size = layer.size * zoom;
   pen.fillStyle = pen.strokeStyle = layer.colour;
   if (layer.kind === "image") {
-    const [left, right, bottom, top] = layer.corners;
     pen.globalAlpha = 1;
-    pen.drawImage(piece, left * width, (1 - top) * height, (right - left) * width, (top - bottom) * height);
+    pen.drawImage(piece, 0, 0, width, height);
     return;
   }
   if (layer.trail) {
