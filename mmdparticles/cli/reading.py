@@ -1,6 +1,7 @@
 """The options of every command that reads a target."""
 
 import csv
+from typing import Any
 
 from .._checks import listed
 from ..data.points import Points
@@ -15,9 +16,13 @@ TARGETS = (
 _DETAILS = ("decimal", "encoding", "header", "sheet", "invert", "skip", "separator")
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+
+
 def add_reading(parser: Parser) -> None:
     group = parser.add_argument_group("reading the data (detected unless given)")
-    group.add_argument("--columns", metavar="A,B", help="names, or numbers from 1")
+    group.add_argument("--columns", type=_names, metavar="A,B", help="names, or numbers from 1")
     group.add_argument("--where", action="append", metavar="COL=VALUE", help="keep only these rows; may be repeated")
     group.add_argument("--skip", type=int, metavar="N", help="lines above the table and its names")
     group.add_argument("--separator", metavar="S", help='such as ";", or tab, space or none')
@@ -29,9 +34,7 @@ def add_reading(parser: Parser) -> None:
     group.add_argument("--standardise", action=SWITCH, help="whether to divide each column by its spread")
 
 
-def read_target(source: str, arguments: Arguments) -> Points:
-    columns = arguments.columns and [
-        name.strip() for name in next(csv.reader([arguments.columns], skipinitialspace=True))
-    ]
+def read_target(source: Any, arguments: Arguments, columns: list[str] | None = None) -> Points:
+    """`columns` stands in for --columns."""
     details = {name: getattr(arguments, name) for name in _DETAILS}
-    return read_points(source, columns or None, arguments.where, **details)
+    return read_points(source, columns or arguments.columns or None, arguments.where, **details)
