@@ -90,7 +90,7 @@ def test_stored_files_open_whole(path, tmp_path):
 def same(one, other):
     if np.shape(one) == np.shape(other) and np.asarray(one).dtype.kind == np.asarray(other).dtype.kind == "f":
         return np.allclose(one, other, rtol=1e-14, atol=0)
-    return np.array_equal(one, other)
+    return np.shape(one) == np.shape(other) and np.all(np.asarray(one) == np.asarray(other))
 
 
 def assert_migrated(fields, arrays, result, kept):
