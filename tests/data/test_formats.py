@@ -241,3 +241,9 @@ def test_the_users_image_is_left_as_it_was():
     content = written(Image.linear_gradient("L").resize((2000, 1500)).save, "JPEG", exif=exif)
     image = Image.open(io.BytesIO(content))
     assert np.ptp(mp.read_points(image).values[:, 1]) > 1900 and image.size == (2000, 1500)
+
+
+def test_rows_of_a_long_arff_file_are_chosen_by_a_numbered_label(tmp_path):
+    head = "@relation r\n@attribute s string\n@attribute x numeric\n@attribute c {0,1}\n@data\n"
+    (path := tmp_path / "a.arff").write_text(head + "".join(f"a{row},{row}.5,{row % 2}\n" for row in range(1000)))
+    assert np.array_equal(mp.read_points(path, where="c=1").values[:, 0], np.arange(1, 1000, 2) + 0.5)

@@ -118,6 +118,11 @@ def from_arff(content: bytes, request: Request) -> Table:
     for column, (name, kind) in zip(table.columns, declared, strict=False):
         column.name = name.strip("'\"")
         if kind.lower() not in ("numeric", "real", "integer"):
+            if request.with_text and column.values is not None and len(column.cells) < len(column.values):
+                # Labels that look like numbers: of a long file, only the first rows were kept as text.
+                column.cells = ["?" if math.isnan(value) else f"{value:.15g}" for value in column.values]
+                for row, fault in column.faults.items():
+                    column.cells[row] = fault.cell
             column.values = None
     return Table(table.columns, table.lines)
 
