@@ -131,7 +131,8 @@ class Result:
         return notebook_html(self._scene(Look(60)), repr(self))
 
     def _at_lengthscale(self, digits: int = 3) -> str:
-        return f"at lengthscale {self.lengthscale:.{digits}g}{' (standardised units)' * self.standardised}"
+        units = " (standardised units)" if self.standardised else ""
+        return f"at lengthscale {self.lengthscale:.{digits}g}{units}"
 
 
 def printable(text: str) -> str:

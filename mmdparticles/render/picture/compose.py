@@ -56,7 +56,8 @@ class _Composer:
             Timeline.at(self._tracks, look.at or [last]) if look.still else Timeline.over(self._tracks, look.frames)
         )
         self.strip, self.headed = look.still and len(self.timeline) > 1, look.title != ""
-        self.layers = look.layers or frozenset().union(*(cast.usual for cast in show.casts)) - {"curve" * self.strip}
+        usual = frozenset().union(*(cast.usual for cast in show.casts))
+        self.layers = look.layers or (usual - {"curve"} if self.strip else usual)
         self._casts = show.casts if self.layers - {"curve", "axes", "legend"} else []
         self._charts = show.charts if "curve" in self.layers else []
         self._columns = len(self.timeline) if self.strip else 1
@@ -74,7 +75,7 @@ class _Composer:
     def usual_size(self) -> tuple[int, int]:
         if not self.strip:
             return self._show.size
-        height = 70 * self.headed + 50 + _SNAPSHOT * len(self._casts) + 200 * bool(self._charts)
+        height = (120 if self.headed else 50) + _SNAPSHOT * len(self._casts) + (200 if self._charts else 0)
         return 90 + _SNAPSHOT * self._columns, height
 
     def layout(self, area: Box) -> Arrangement:
@@ -103,7 +104,7 @@ class _Composer:
     def _label(self, cast: Cast, performance: Performance, frame: int, width: float) -> str:
         """A panel's name, and its own step where the caption does not give that."""
         step = self.timeline.step(cast.track, frame)
-        parts = [cast.name] * (len(self._casts) > 1 and (not self.strip or frame == 0))
+        parts = [cast.name] if len(self._casts) > 1 and (not self.strip or frame == 0) else []
         if self.strip or (self._look.still and step != self.timeline.steps[frame]):
             parts.append(f"step {step:,.0f}")
         if self.strip and "lengthscale" in self.layers and len(self._casts) == 1 and width > 170:
@@ -114,6 +115,7 @@ class _Composer:
         if not self._casts:
             return []
         stage, panels = self._stage(layout.clouds[0][2:]), list[Panel]()
+        cells = len(layout.clouds) + 1 if layout.spare_cell else len(layout.clouds)
         target_layer = functools.cache(lambda target: stage.target_layer(target=target))
         for place, cast in enumerate(self._casts):
             tints = self._tints.by_track[place] if self._tints.by_track else None
@@ -121,21 +123,18 @@ class _Composer:
             for frame in range(self._columns):
                 box = layout.clouds[len(panels)]
                 label = self._label(cast, performance, frame, box[2])
-                corner = label * (not self.headed and bool(self.layers & {"axes", "legend"}))
+                corner = label if not self.headed and self.layers & {"axes", "legend"} else ""
                 panel = performance.panel(
                     box, functools.partial(target_layer, cast.track.backdrop.target), frame, corner
                 )
-                panel.title = label * self.headed
+                panel.title = label if self.headed else ""
                 panel.title_colour = (
                     cast.colour if self._charts and len(self._casts) > 1 else INK
                 )  # the key to the curves
                 panel.x = panel.x._replace(crowded=layout.columns > 1)
                 if len(panels) % layout.columns:
                     panel.y = panel.y._replace(label="", ticked=False)
-                if (
-                    len(panels) + layout.columns < len(layout.clouds) + (len(layout.charts) == 1 and not self.strip)
-                    and not self._look.panel
-                ):
+                if len(panels) + layout.columns < cells and not self._look.panel:
                     panel.x = panel.x._replace(label="", ticked=False)
                 panels.append(panel.frozen(frame) if self._look.still else panel)
         return panels
@@ -179,7 +178,7 @@ def compose(show: Show, look: Look) -> Scene:
     return Scene(
         size,
         show.title if look.title is None else look.title,
-        clouds + composer.chart_panels(layout) + [key] * bool(key.layers),
+        clouds + composer.chart_panels(layout) + ([key] if key.layers else []),
         1 if look.still else len(timeline),
         caption if composer.headed and not composer.strip else None,
         look.theme,

@@ -7,6 +7,8 @@ from .scene import Box, grid_of
 
 _SMALLEST = (420, 330)  # the least that a scene measures in its own pixels; below that, type shrinks with it
 _CHART_WIDTH, _CHART_HEIGHT = 310, 215  # with their ticks and titles
+_TITLE_GAP = 30  # between stacked charts, for the lower one's title
+_LOWEST_CHART = 45  # a stacked chart needs this for two ticks and its curves' names
 
 
 class Margins(NamedTuple):
@@ -24,6 +26,7 @@ class Arrangement(NamedTuple):
     columns: int  # of the clouds
     charts: list[Box]
     chart_columns: int
+    spare_cell: bool = False  # whether the charts stand in the grid of clouds, as its last cell
 
 
 def own_size(usual: tuple[float, float], pixels: tuple[int, int] | None) -> tuple[float, float]:
@@ -56,8 +59,17 @@ def _chart_boxes(area: Box, count: int, columns: int, top: float, gap: float) ->
     return grid_of(inner, math.ceil(count / columns), columns, (66, gap))[:count]
 
 
+def _in_a_spare_cell(area: Box, clouds: int, charts: int, margins: Margins) -> Arrangement:
+    columns = _best_columns(clouds + 1, area[2], area[3])
+    *boxes, (x, y, wide, high) = _cloud_boxes(area, clouds + 1, columns, margins)
+    indent = max(62 - margins.gap if clouds % columns else 66 - margins.left, 0)
+    lift, drop = max(48 - margins.bottom, 0), max(24 - margins.top, 0)
+    cell = (x + indent, y + drop, wide - indent - max(16 - margins.right, 0), high - lift - drop)
+    return Arrangement(boxes, columns, grid_of(cell, charts, 1, (0, _TITLE_GAP)), 1, spare_cell=True)
+
+
 def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int | None = None) -> Arrangement:
-    """A lone chart is one more cell of the grid. More stand beside a lone cloud, and under several."""
+    """A chart, or two that fit, are one more cell of the grid. More stand beside a lone cloud, and under several."""
     left, top, width, height = area
     if not clouds:
         across = _best_columns(charts, width / 1.4, height)
@@ -65,14 +77,10 @@ def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int 
     if not charts:
         columns = columns or _best_columns(clouds, width, height)
         return Arrangement(_cloud_boxes(area, clouds, columns, margins), columns, [], 1)
-    if charts == 1 and clouds > 1 and not columns:
-        columns = _best_columns(clouds + 1, width, height)
-        *boxes, (x, y, wide, high) = _cloud_boxes(area, clouds + 1, columns, margins)
-        indent = max(62 - margins.gap if clouds % columns else 66 - margins.left, 0)
-        lift, drop = max(48 - margins.bottom, 0), max(24 - margins.top, 0)
-        return Arrangement(
-            boxes, columns, [(x + indent, y + drop, wide - indent - max(16 - margins.right, 0), high - lift - drop)], 1
-        )
+    if charts <= 2 and clouds > 1 and not columns:
+        grid = _in_a_spare_cell(area, clouds, charts, margins)
+        if charts == 1 or grid.charts[0][3] >= _LOWEST_CHART:
+            return grid
     if clouds == 1 and width > 1.25 * height:
         across = 1 if height / charts >= 105 else 2
         wide = min(_CHART_WIDTH * (1, 1.36)[across - 1], width * (0.38, 0.5)[across - 1])
