@@ -18,7 +18,7 @@ def linear_model(units):
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52", "energy"])
 def test_the_first_moves_are_the_equations(units, kernel):
     start = np.array([1, 0.5, 0.6, 0.8, 0]) / units
-    run = mp.compare(linear_model(units), "moons", 100, 3, lockstep=True, start=start, kernel=kernel)
+    run = mp.compare(linear_model(units), "moons", 100, 3, lockstep=True, ridge=0, start=start, kernel=kernel)
     before, moves = run.frames["free"][0], {method: frames[1] - frames[0] for method, frames in run.frames.items()}
     z = (before - [1, 0.5]) / [0.6, 0.8]
     jacobian = linear_model(units).jacobian(start, z).reshape(-1, 5)
@@ -37,7 +37,7 @@ def test_the_first_moves_are_the_equations(units, kernel):
 def test_with_a_parameter_for_every_coordinate_pgd_is_the_free_flow(given, rng):
     products = {"products": lambda theta, z: (lambda v: v, lambda u: u)} if given == "products" else {}
     model = mp.Model(lambda theta, z: theta.reshape(-1, 2), lambda rng, n: np.zeros(n), [(-20, 20)] * 60, **products)
-    run = mp.compare(model, "ring", 30, 100, lockstep=True, start=rng.normal(size=60), kernel="gaussian")
+    run = mp.compare(model, "ring", 30, 100, lockstep=True, ridge=0, start=rng.normal(size=60), kernel="gaussian")
     assert run.history["pgd"]["gap"].max() < 1e-5 and run.history["pgd"]["residual"].max() < 1e-5
     assert np.abs(run.frames["free"][-1] - run.frames["free"][0]).max() > 1
 
@@ -67,6 +67,8 @@ def test_the_gap_falls_up_the_ladder(target, rng):
     assert pgd[0] > pgd[1] > pgd[2] and pgd[2] < pgd[0] / 5 and pgd[2] < gd[2] / 2
     assert ladder.parameters == ((2, 7, 26) if len(ladder.scales) == 1 else (6, 56, 1158))
     assert ladder.mmd2["pgd"][2] < ladder.mmd2["pgd"][0] / 10
+    new = {method: np.sqrt(values) for method, values in ladder.mmd2_new.items()}
+    assert (np.diff(new["pgd"]) < 0.01).all() and new["pgd"][2] < 0.7 * new["gd"][2]  # 4,000 draws leave about 0.01
 
 
 def test_a_rung_is_the_comparison_with_that_warp():
