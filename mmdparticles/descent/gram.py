@@ -148,6 +148,12 @@ def _weighted_rows(position: Position, jacobian: np.ndarray) -> np.ndarray:
     return (np.sqrt(weights)[:, None, None] * extended).reshape(-1, jacobian.shape[2])
 
 
+def movable_parameters(position: Position) -> np.ndarray:
+    """Equal bounds hold a parameter fixed. It has no column in J, or the others would count on its help."""
+    low, high = position.objective.box.T
+    return low < high
+
+
 class Grams:
     """Gram matrices. The latest is used again for as long as the Jacobian stays the same."""
 
@@ -158,15 +164,18 @@ class Grams:
 
     def at(self, position: Position, latents: np.ndarray, sizes: np.ndarray) -> Gram:
         """At a `position` that was drawn from these `latents`. `sizes` are those of the Gram one step before."""
-        objective = position.objective
-        if isinstance(objective.model, Warp):
+        objective, movable = position.objective, movable_parameters(position)
+        if isinstance(objective.model, Warp) and movable.all():
             if self._shared is None or not np.array_equal(self._latents, latents):
                 self._latents, features = latents, objective.model.features(latents)
                 self._shared = _Shared(features, objective.workspace.scales)
             return self._shared
         if isinstance(position.jacobian, Products):
-            return _Iterated(position.jacobian, position.particles.points.shape, sizes)
-        rows = _weighted_rows(position, position.jacobian)
+            push, pull = position.jacobian
+            products = Products(lambda v: push(np.where(movable, v, 0.0)), lambda u: np.where(movable, pull(u), 0.0))
+            return _Iterated(products, position.particles.points.shape, sizes)
+        jacobian = np.where(movable, position.jacobian, 0.0)
+        rows = np.where(movable, _weighted_rows(position, jacobian), 0.0)
         if self._dense is None or (np.abs(rows - self._dense.rows) > 1e-9 * np.abs(rows).max(axis=0)).any():
-            self._dense = _Dense(position.jacobian, rows, sizes)
+            self._dense = _Dense(jacobian, rows, sizes)
         return self._dense

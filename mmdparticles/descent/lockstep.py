@@ -18,7 +18,7 @@ from ..witness.sums.cloud import Cloud
 from ..witness.target import Witness
 from .driver import Motion
 from .free import FreeMover, FreeStep
-from .gram import Gram, Grams
+from .gram import Gram, Grams, movable_parameters
 from .objective import Position
 from .projection import residual
 from .schedules import Schedule
@@ -98,8 +98,8 @@ class LockedMover:
             latents = self.fresh(iteration)
             sample = shown.objective.at(shown.theta, lengthscale, latents)
             gram = self.fresh_grams.at(sample, latents, self.sizes)
-        step_size = self.pacemaker.step_size
-        full = -step_size * self._direction(sample.gradient, gram, iteration)
+        step_size, gradient = self.pacemaker.step_size, np.where(movable_parameters(shown), sample.gradient, 0.0)
+        full = -step_size * self._direction(gradient, gram, iteration)
         following = _moved(shown, full) if self.pacemaker.given else _as_far_as_linear(shown, full)
         change = following.theta - shown.theta if isinstance(following, Position) else full
         share = _share(shown, change, full)

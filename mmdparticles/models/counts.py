@@ -139,3 +139,7 @@ class NegativeBinomial(_Counts):
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return self._guess(data)
+
+    def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """Above the data, and narrow. Towards the box's corner the tail is so long that no kernel reaches its end."""
+        return start * [2, 4]

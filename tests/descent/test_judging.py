@@ -47,9 +47,7 @@ def test_new_draws_are_measured_as_the_particles_are(name, rng):
 @pytest.mark.parametrize(("name", "theta"), [("poisson", [3]), ("poisson", [40]), ("negative-binomial", [4, 2])])
 def test_a_count_model_moves_to_its_data(name, theta):
     data = mp.models.get(name).sample(theta, 300)
-    start, bounds = 2.0 * np.array(theta), [(0.5, 100), (2, 2)][: len(theta)]  # a held one spares the landscape
-    start[1:] = 2
-    run = mp.compare(name, data, 100, 40, lockstep=True, methods="pgd", start=start, bounds=bounds)
+    run = mp.compare(name, data, 60, 40, lockstep=True, methods="pgd")
     assert run.theta["pgd"][0] == pytest.approx(data.mean(), rel=0.15) and not run.notes
 
 
@@ -66,7 +64,11 @@ def test_the_model_comes_back_from_a_file(tmp_path):
     ladder = mp.ladder("moons", (0, 3), 30, 5)
     for rungs in (ladder, mp.load(ladder.save(tmp_path / "ladder.npz"))):
         top = rungs[-1]
-        for run in (top["pgd"], mp.load(top.save(tmp_path / "a.npz"))["pgd"], mp.load(top["pgd"].save(tmp_path / "b.npz"))):
+        for run in (
+            top["pgd"],
+            mp.load(top.save(tmp_path / "a.npz"))["pgd"],
+            mp.load(top["pgd"].save(tmp_path / "b.npz")),
+        ):
             model = mp.models.get("warp", knots=3)
             np.testing.assert_allclose(model.generate(run.theta, run.latents), run.particles, atol=1e-5)
             assert np.array_equal(run.sample(9, seed=2), model.sample(run.theta, 9, seed=2))

@@ -124,6 +124,17 @@ def test_the_default_ridge_is_a_share_of_the_largest_eigenvalue(gram, rng):
     assert np.linalg.norm(after - wanted) < 0.02 * np.linalg.norm(wanted - before)
 
 
+@pytest.mark.parametrize("matrix_free", [False, True])
+def test_a_parameter_that_is_held_fixed_takes_no_part_in_the_projection(matrix_free):
+    model, settings = bent_model(matrix_free), HELD | {"methods": ("gd", "pgd"), "ridge": 0}
+    bounds = [(-20, 20)] * 3 + [(0.4, 0.4)]
+    held = mp.compare(model, "moons", 40, 5, start=[0.5, -0.3, 0.8, 0.4], bounds=bounds, **settings)
+    smaller = mp.Model(lambda theta, z: bent([*theta, 0.4], z), normals, bounds[:3])
+    without = mp.compare(smaller, "moons", 40, 5, start=[0.5, -0.3, 0.8], **settings)
+    np.testing.assert_allclose(held.theta["pgd"][:3], without.theta["pgd"], atol=1e-5)
+    assert (held.history["pgd"]["step_share"] == 1).all() and (held.history["gd"]["step_share"] == 1).all()
+
+
 def test_ngd_says_which_settings_it_ignores():
     run = mp.compare("affine", "moons", 30, 2, lockstep=True, methods=("ngd",), step_size=0.1, fresh=True)
     assert list(run.mmd2) == ["free", "ngd"] and "ignores step_size and fresh" in run.notes[0]
@@ -151,6 +162,8 @@ def test_the_commands_take_the_settings(command):
     flags = ["--particles", 30, "--steps", 3, "--ridge", 0.1, "--step-size", 0.5, "--fresh", "--json"]
     settings = {"particles": 30, "steps": 3, "ridge": 0.1, "step_size": 0.5, "fresh": True}
     printed = json.loads(command("compare", "--lockstep", "--methods", "gd,pgd", *flags)[1])
-    assert printed["mmd2_new"] == mp.compare("affine", "ring", lockstep=True, methods=("gd", "pgd"), **settings).mmd2_new
+    assert (
+        printed["mmd2_new"] == mp.compare("affine", "ring", lockstep=True, methods=("gd", "pgd"), **settings).mmd2_new
+    )
     printed = json.loads(command("ladder", "--knots", "0,2", *flags)[1])
     assert printed["mmd2_new"]["pgd"] == mp.ladder("ring", (0, 2), **settings).mmd2_new["pgd"].tolist()
