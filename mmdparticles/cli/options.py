@@ -98,7 +98,7 @@ def add_lengthscale(parser: Parser) -> Any:
 
 
 def add_lockstep(parser: Parser) -> None:
-    group = parser.add_argument_group("the paper's settings, in lockstep (each a number or a schedule)")
+    group = parser.add_argument_group("the paper's settings, in lockstep (R and S are numbers or schedules)")
     group.add_argument("--ridge", type=_schedule, metavar="R", help="lambda; 0 is the exact projection")
     group.add_argument("--step-size", type=_schedule, metavar="S", help="gamma, for the free flow, GD and PGD")
     group.add_argument("--fresh", action="store_true", help="estimate each step on new latents")

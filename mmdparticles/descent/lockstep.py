@@ -4,7 +4,7 @@ free   x ← x − γ∇f
 PGD    θ ← θ − γ (mean JᵀJ + λI)⁻¹ g
 GD     θ ← θ − γ g / λ_max(mean JᵀJ)
 
-A γ that the user gives is the paper's: GD's step is then γg, and no step is shortened.
+A γ that the user gives is the paper's: GD's step is then γg, and no step is halved.
 """
 
 from collections.abc import Callable
