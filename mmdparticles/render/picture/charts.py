@@ -113,14 +113,15 @@ def _against_parameters(rungs: Sequence[Rung], heights: dict[str, Moving], top: 
 
         colour = METHOD_COLOURS[method]
         layers += [Layer("line", points, colour, size=2.2), Layer("dots", points, colour, size=4)]
-    x = Axis(span([parameters], True, 0.08), "parameters", log=True)
-    made = Panel((0, 0, 0, 0), x, Axis((-0.04 * top, 1.25 * top)), layers)
+    least, most = span([parameters], True, 0.05)
+    x = Axis((least, most * (most / least) ** 0.2), "parameters", log=True)  # with room for the names
+    made = Panel((0, 0, 0, 0), x, Axis((-0.1 * top, 1.15 * top)), layers)
 
     def words(frame: int) -> list[Word]:
         line = 14 / made.box[3]
-        (low, lower), (high, higher) = sorted((float(made.y.share(v(frame)[-1])) + line, m) for m, v in heights.items())
+        (low, lower), (high, higher) = sorted((float(made.y.share(v(frame)[-1])), m) for m, v in heights.items())
         places = {lower: low, higher: max(high, low + line)}
-        return [Word(0.97, up, METHOD_NAMES[m], METHOD_COLOURS[m], "right") for m, up in places.items()]
+        return [Word(0.98, up, METHOD_NAMES[m], METHOD_COLOURS[m], "right") for m, up in places.items()]
 
     made.words = words
     return made
