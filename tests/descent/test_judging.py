@@ -56,7 +56,9 @@ def test_a_method_that_is_held_back_says_so_in_the_notes_and_under_its_panel(rng
     model = mp.Model(lambda theta, z: theta[0] + z, lambda rng, n: rng.normal(size=n), [(0, 1)])
     run = mp.compare(model, data, 40, 20, lockstep=True, methods="pgd", start=[0.5])
     assert "PGD was held back in" in run.notes[-1]
-    free, pgd = ([word.text for word in panel.words(0)] for panel in run._scene(Look(still=True)).panels[:2])
+    scene = run._scene(Look(still=True))
+    assert scene.title == "Free particles and your model, on the data"
+    free, pgd = ([word.text for word in panel.words(0)] for panel in scene.panels[:2])
     assert any("held back in" in text for text in pgd) and not any("held back" in text for text in free)
 
 

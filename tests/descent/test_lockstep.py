@@ -37,7 +37,7 @@ def test_the_first_moves_are_the_equations(units, kernel):
 def test_with_a_parameter_for_every_coordinate_pgd_is_the_free_flow(given, rng):
     products = {"products": lambda theta, z: (lambda v: v, lambda u: u)} if given == "products" else {}
     model = mp.Model(lambda theta, z: theta.reshape(-1, 2), lambda rng, n: np.zeros(n), [(-20, 20)] * 60, **products)
-    run = mp.compare(model, "ring", 30, 100, lockstep=True, ridge=0, start=rng.normal(size=60), kernel="gaussian")
+    run = mp.compare(model, "ring", 30, 100, lockstep=True, methods="pgd", ridge=0, start=rng.normal(size=60))
     assert run.history["pgd"]["gap"].max() < 1e-5 and run.history["pgd"]["residual"].max() < 1e-5
     assert np.abs(run.frames["free"][-1] - run.frames["free"][0]).max() > 1
 
@@ -81,9 +81,7 @@ def test_a_rung_is_the_comparison_with_that_warp():
 @pytest.mark.parametrize("knots", [0, 1, 2, 9])
 def test_a_warp_starts_as_a_flow_does(knots, rng):
     data = rng.normal(size=(400, 2)) * [2, 90] + [50, -300]
-    warp = mp.compare(mp.models.get("warp", knots=knots), data, 512, 1, lockstep=True, kernel="laplace").frames["pgd"][
-        0
-    ]
+    warp = mp.compare(mp.models.get("warp", knots=knots), data, 512, 1, lockstep=True, methods="pgd").frames["pgd"][0]
     flow = mp.flow(data, 20_000, 0).particles
     assert np.abs((warp.mean(axis=0) - flow.mean(axis=0)) / flow.std(axis=0)).max() < 0.05
     assert warp.std(axis=0) == pytest.approx(flow.std(axis=0), rel=0.03) and abs(np.corrcoef(warp.T)[0, 1]) < 0.05
@@ -96,7 +94,7 @@ def test_a_mixture_finds_separate_groups(seed, lockstep):
     places = rng.permutation(np.stack(np.meshgrid(*[np.arange(7.0)] * dimension), -1).reshape(-1, dimension))[:count]
     data = 5 * places[rng.choice(count, 800, p=rng.dirichlet([4] * count))] + 0.4 * rng.normal(size=(800, dimension))
     model = mp.models.get("normal-mixture", components=int(count))
-    run = mp.compare(model, data, 150, 400 if lockstep else 120, lockstep=lockstep, seed=seed)
+    run = mp.compare(model, data, 150, 400 if lockstep else 120, lockstep=lockstep, methods="pgd", seed=seed)
     assert run.mmd2["pgd"] ** 0.5 < 0.05
 
 
@@ -109,7 +107,7 @@ def test_a_mixtures_weights_move_too(rng):
 
 
 def test_a_mixture_follows_the_free_flow_to_the_ring():
-    assert mp.compare(mp.models.get("normal-mixture", components=8), "ring").mmd2["pgd"] ** 0.5 < 0.05
+    assert mp.compare(mp.models.get("normal-mixture", components=8), "ring", methods="pgd").mmd2["pgd"] ** 0.5 < 0.05
 
 
 @pytest.mark.parametrize(

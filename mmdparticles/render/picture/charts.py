@@ -65,7 +65,8 @@ def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
 
             def title(frame: int) -> str:
                 width = made.box[2]
-                return f"{plain(names[place], max(int(width / 7.2) - 8, 4))} = {number(now(frame), 4 if width > 170 else 3)}"
+                name = plain(names[place], max(int(width / 7.2) - 8, 4))
+                return f"{name} = {number(now(frame), 4 if width > 170 else 3)}"
 
             made.title = title
             return made

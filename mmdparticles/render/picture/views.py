@@ -48,6 +48,11 @@ def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, l
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
+def _in_a_sentence(model: str) -> str:
+    """A name such as "warp" needs its noun. One such as "your model" has it."""
+    return model if model.endswith(" model") else f"the {model} model"
+
+
 def _model_cast(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> Cast:
     return Cast(track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE, remark=held_back(track))
 
@@ -73,7 +78,7 @@ def comparison_scene(
     shown += [charts.landscape_chart(landscape, models, names)] if landscape else []
     locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
     steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
-    title = f"Free particles and the {model} model, on {free.backdrop.target.title}"
+    title = f"Free particles and {_in_a_sentence(model)}, on {free.backdrop.target.title}"
     return compose(Show(title, casts, shown, _caption(free, False, steps), (1280, 680)), look)
 
 
@@ -85,7 +90,8 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
         charts.gap_chart([track]),
     ]
     shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
-    title = f"The {model} model by {name}, on {track.backdrop.target.title}"
+    subject = _in_a_sentence(model)
+    title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.backdrop.target.title}"
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
