@@ -18,7 +18,7 @@ def linear_model(units):
 @pytest.mark.parametrize("kernel", ["gaussian", "matern52", "energy"])
 def test_the_first_moves_are_the_equations(units, kernel):
     start = np.array([1, 0.5, 0.6, 0.8, 0]) / units
-    run = mp.compare(linear_model(units), "moons", 100, 3, lockstep=True, start=start, kernel=kernel)
+    run = mp.compare(linear_model(units), "moons", 100, 3, lockstep=True, ridge=0, start=start, kernel=kernel)
     before, moves = run.frames["free"][0], {method: frames[1] - frames[0] for method, frames in run.frames.items()}
     z = (before - [1, 0.5]) / [0.6, 0.8]
     jacobian = linear_model(units).jacobian(start, z).reshape(-1, 5)
@@ -37,7 +37,7 @@ def test_the_first_moves_are_the_equations(units, kernel):
 def test_with_a_parameter_for_every_coordinate_pgd_is_the_free_flow(given, rng):
     products = {"products": lambda theta, z: (lambda v: v, lambda u: u)} if given == "products" else {}
     model = mp.Model(lambda theta, z: theta.reshape(-1, 2), lambda rng, n: np.zeros(n), [(-20, 20)] * 60, **products)
-    run = mp.compare(model, "ring", 30, 100, lockstep=True, start=rng.normal(size=60), kernel="gaussian")
+    run = mp.compare(model, "ring", 30, 100, lockstep=True, methods="pgd", ridge=0, start=rng.normal(size=60))
     assert run.history["pgd"]["gap"].max() < 1e-5 and run.history["pgd"]["residual"].max() < 1e-5
     assert np.abs(run.frames["free"][-1] - run.frames["free"][0]).max() > 1
 
@@ -67,6 +67,8 @@ def test_the_gap_falls_up_the_ladder(target, rng):
     assert pgd[0] > pgd[1] > pgd[2] and pgd[2] < pgd[0] / 5 and pgd[2] < gd[2] / 2
     assert ladder.parameters == ((2, 7, 26) if len(ladder.scales) == 1 else (6, 56, 1158))
     assert ladder.mmd2["pgd"][2] < ladder.mmd2["pgd"][0] / 10
+    new = {method: np.sqrt(values) for method, values in ladder.mmd2_new.items()}
+    assert (np.diff(new["pgd"]) < 0.01).all() and new["pgd"][2] < 0.7 * new["gd"][2]  # 4,000 draws leave about 0.01
 
 
 def test_a_rung_is_the_comparison_with_that_warp():
@@ -79,9 +81,7 @@ def test_a_rung_is_the_comparison_with_that_warp():
 @pytest.mark.parametrize("knots", [0, 1, 2, 9])
 def test_a_warp_starts_as_a_flow_does(knots, rng):
     data = rng.normal(size=(400, 2)) * [2, 90] + [50, -300]
-    warp = mp.compare(mp.models.get("warp", knots=knots), data, 512, 1, lockstep=True, kernel="laplace").frames["pgd"][
-        0
-    ]
+    warp = mp.compare(mp.models.get("warp", knots=knots), data, 512, 1, lockstep=True, methods="pgd").frames["pgd"][0]
     flow = mp.flow(data, 20_000, 0).particles
     assert np.abs((warp.mean(axis=0) - flow.mean(axis=0)) / flow.std(axis=0)).max() < 0.05
     assert warp.std(axis=0) == pytest.approx(flow.std(axis=0), rel=0.03) and abs(np.corrcoef(warp.T)[0, 1]) < 0.05
@@ -94,7 +94,7 @@ def test_a_mixture_finds_separate_groups(seed, lockstep):
     places = rng.permutation(np.stack(np.meshgrid(*[np.arange(7.0)] * dimension), -1).reshape(-1, dimension))[:count]
     data = 5 * places[rng.choice(count, 800, p=rng.dirichlet([4] * count))] + 0.4 * rng.normal(size=(800, dimension))
     model = mp.models.get("normal-mixture", components=int(count))
-    run = mp.compare(model, data, 150, 400 if lockstep else 120, lockstep=lockstep, seed=seed)
+    run = mp.compare(model, data, 150, 400 if lockstep else 120, lockstep=lockstep, methods="pgd", seed=seed)
     assert run.mmd2["pgd"] ** 0.5 < 0.05
 
 
@@ -107,7 +107,7 @@ def test_a_mixtures_weights_move_too(rng):
 
 
 def test_a_mixture_follows_the_free_flow_to_the_ring():
-    assert mp.compare(mp.models.get("normal-mixture", components=8), "ring").mmd2["pgd"] ** 0.5 < 0.05
+    assert mp.compare(mp.models.get("normal-mixture", components=8), "ring", methods="pgd").mmd2["pgd"] ** 0.5 < 0.05
 
 
 @pytest.mark.parametrize(
