@@ -67,6 +67,13 @@ class FreeMover:
         self._require_steady(step)
         self.particles = Cloud(step.particles.points + step.velocity)
 
+    def state(self) -> np.ndarray:
+        """What `restore` needs to undo later steps."""
+        return self.particles.points
+
+    def restore(self, state: np.ndarray) -> None:
+        self.particles = Cloud(state)
+
     @property
     def _noisy(self) -> bool:
         return bool(self.batch or self.noise)

@@ -118,6 +118,14 @@ class LockedMover:
             )
         self.position, self.sizes = step.following, step.sizes
 
+    def state(self) -> tuple[np.ndarray, np.ndarray]:
+        """What `restore` needs to undo later steps."""
+        return self.position.theta, self.sizes
+
+    def restore(self, state: tuple[np.ndarray, np.ndarray]) -> None:
+        theta, self.sizes = state
+        self.position = self.position.objective.at(theta, self.position.lengthscale)
+
 
 def _moved(position: Position, change: np.ndarray) -> Position | NotFinite:
     objective = position.objective

@@ -1,6 +1,5 @@
 """One live run: the free flow beside a parametric one, with a lengthscale that can be steered."""
 
-import copy
 import dataclasses
 import functools
 from collections import deque
@@ -13,7 +12,6 @@ from ..data.points import Points
 from ..descent.driver import Tick, drive
 from ..descent.gauge import Gauge
 from ..descent.lockstep import Pacemaker
-from ..descent.projected import ProjectedMover
 from ..descent.recorder import arrows_of
 from ..descent.schedules import Decay, annealing
 from ..descent.showcase import Pace, free_mover, showcase_start, telling_lengthscale, watched_movers
@@ -53,14 +51,6 @@ class CurvePoint(NamedTuple):
     residual: float
 
 
-class _Past(NamedTuple):
-    """What it takes to go back to a step."""
-
-    particles: np.ndarray
-    theta: np.ndarray
-    rule: Any  # a line search remembers how bold it may be
-
-
 def _thinned(kept: list[Any], latest: Any, most: int) -> list[Any]:
     """`latest` after an even choice of what came before it, up to about `most`."""
     past = [one for one in kept if one.step < latest.step]
@@ -93,7 +83,7 @@ class LiveRun:
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
         self.moments: list[Moment] = []
         self.readings: list[CurvePoint] = []
-        self._past: deque[_Past] = deque(maxlen=_MOST_UNDONE)
+        self._past: deque[tuple[Any, Any]] = deque(maxlen=_MOST_UNDONE)  # the two movers' states
         self._held = np.zeros(len(self.free.particles), bool)
         self.steer(settings)
 
@@ -147,8 +137,7 @@ class LiveRun:
         self._resume()
 
     def advance(self) -> None:
-        rule = copy.copy(self.model.rule) if isinstance(self.model, ProjectedMover) else None
-        self._past.append(_Past(self.free.particles.points, self.model.position.theta, rule))
+        self._past.append((self.free.state(), self.model.state()))
         self.tick.steps["free"].velocity[self._held] = 0.0
         self.tick = next(self._ticks)
         self.step = self.tick.iteration
@@ -159,13 +148,11 @@ class LiveRun:
             raise ValueError(
                 "This is the start." if not self.step else f"The page goes back {_MOST_UNDONE} steps at most."
             )
-        past, self.step = self._past.pop(), self.step - 1
+        (free, model), self.step = self._past.pop(), self.step - 1
         if max(self.pieces) > self.step:
             self.pieces[self.step] = self.pieces.pop(max(self.pieces))
-        self.free.particles = Cloud(past.particles)
-        self.model.position = self.model.position.objective.at(past.theta, self.lengthscale)
-        if isinstance(self.model, ProjectedMover):
-            self.model.rule = past.rule
+        self.free.restore(free)
+        self.model.restore(model)
         self._resume()
 
     def _read(self) -> None:

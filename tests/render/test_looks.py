@@ -178,7 +178,7 @@ def test_wanted_is_kept_plus_lost(results):
 
 
 def test_on_a_line_the_model_is_a_least_squares_curve():
-    lines = drawn(mp.compare("normal", "two-scales", 40, 5, lockstep=True)["pgd"], at=2, layers="arrows").lines
+    lines = drawn(mp.compare("normal", "two-scales", 40, 5, lockstep=True, ridge=0)["pgd"], at=2, layers="arrows").lines
     curve, dots = (lines[1].get_xydata(), lines[1].axes.collections[0].get_offsets())
     np.testing.assert_allclose(curve[:, 1], np.polyval(np.polyfit(*dots.T, 1), curve[:, 0]), rtol=1e-6)
 
