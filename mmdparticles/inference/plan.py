@@ -118,9 +118,10 @@ def _derivative_misleads(search: Search) -> bool:
         return True
     if search.options.method != "pgd" or search.best.stop == OUT_OF_STEPS:
         return False  # such a descent may stop short anywhere
-    steps = search.steps if even else 2  # more would chase the noise of random latents
+    # Random latents add a ninth of the noise, which a longer descent or a finer margin would only chase.
+    steps, gain = (search.steps, _CLEAR_GAIN) if even else (2, 1 / 9)
     further = descend(end, GaussNewtonSteps(end), [Phase(search.lengthscale, steps, ROUGH_TOLERANCE)]).position
-    return further.witness.energy < end.witness.energy - _CLEAR_GAIN * search.noise()
+    return further.witness.energy < end.witness.energy - gain * search.noise()
 
 
 def _finish(search: Search, default_box: bool) -> None:
