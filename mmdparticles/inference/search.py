@@ -76,7 +76,8 @@ class Search:
         return self.objective.noise(self.objective.workspace.target.self_similarity(self.lengthscale))
 
     def within_noise(self) -> bool:
-        return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise()
+        rounding = 1e-10 * abs(self.best.position.witness.energy)  # constant data have no other noise
+        return self.best.position.mmd2 <= _NOISE_MARGIN * self.noise() + rounding
 
     def adrift(self) -> bool:
         """Whether the model lies too far from the data to feel them: over five lengthscales, for the Gaussian."""
