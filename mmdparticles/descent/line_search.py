@@ -83,7 +83,7 @@ class SearchedSteps:
                 gain = position.witness.energy - trial.witness.energy
                 # Where the parabola through what was promised and what was gained has its lowest point.
                 better = 0.5 / max(1 - gain / (share * promise), 0.25)
-                if gain > 1e-4 * share * promise and np.isfinite(trial.gradient).all():
+                if gain > 1e-4 * share * promise and np.isfinite(trial.gradient).all():  # Armijo's usual rule
                     self._first_share = min(max(share * better, 0.25), 1e3)
                     return Move(trial, share)
                 share *= min(max(better, 0.1), 0.5)

@@ -14,8 +14,8 @@ from .objective import Position
 from .projection import MOST_DIRECT, Operator, as_products, conjugate_gradients, natural_matrix
 
 Secants = Sequence[tuple[np.ndarray, np.ndarray]]  # (change of θ, change of g), oldest first
-_NATURAL_POINTS = 512
-_INNER_STEPS = 15
+_NATURAL_POINTS = 512  # NGD's matrix costs their square, and only has to point the way
+_INNER_STEPS = 15  # of conjugate gradients: more would chase directions that hardly move the particles
 
 
 def _curvatures(position: Position) -> np.ndarray:

@@ -18,7 +18,8 @@ from .boxes import on_bounds
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
 
 _LEVEL = 0.01  # of false alarms
-_POINTS, _FEW_LATENTS = 256, 2048
+_POINTS = 256  # of the data, for the eigenvalues: their Gram matrix costs the square
+_FEW_LATENTS = 2048  # eight times as many are still quick to sum
 
 
 def _squared_weights(position: Position, points: np.ndarray) -> float:
