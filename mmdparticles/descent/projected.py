@@ -72,12 +72,13 @@ class ProjectedMover:
     def take(self, step: ProjectedStep) -> None:
         self.position, self.step_size = self.rule.move(step.position, step.iteration)
 
-    def state(self) -> tuple[Move, Rule]:
-        """All that `restore` needs to undo later steps. A rule may learn as it goes, so it is copied."""
-        return Move(self.position, self.step_size), copy.deepcopy(self.rule)
+    def state(self) -> tuple[np.ndarray, float, Rule]:
+        """What `restore` needs to undo later steps. A rule may learn as it goes, so it is copied."""
+        return self.position.theta, self.step_size, copy.deepcopy(self.rule)
 
-    def restore(self, state: tuple[Move, Rule]) -> None:
-        (self.position, self.step_size), self.rule = state[0], copy.deepcopy(state[1])
+    def restore(self, state: tuple[np.ndarray, float, Rule]) -> None:
+        theta, self.step_size, rule = state
+        self.position, self.rule = self.position.objective.at(theta, self.position.lengthscale), copy.deepcopy(rule)
 
 
 def direction(position: Position, method: str, ridge: float) -> np.ndarray:
