@@ -77,8 +77,8 @@ class ProjectedMover:
         return self.position.theta, self.step_size, copy.deepcopy(self.rule)
 
     def restore(self, state: tuple[np.ndarray, float, Rule]) -> None:
-        theta, self.step_size, rule = state
-        self.position, self.rule = self.position.objective.at(theta, self.position.lengthscale), copy.deepcopy(rule)
+        theta, self.step_size, self.rule = state
+        self.position = self.position.objective.at(theta, self.position.lengthscale)
 
 
 def direction(position: Position, method: str, ridge: float) -> np.ndarray:
