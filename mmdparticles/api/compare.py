@@ -79,7 +79,7 @@ class Comparison(Result):
 
     @property
     def history(self) -> dict[str, dict[str, np.ndarray]]:
-        return {method: track.history for method, track in self.tracks.items()}
+        return {method: dict(track.history) for method, track in self.tracks.items()}
 
     @property
     def frames(self) -> dict[str, np.ndarray]:
@@ -87,7 +87,7 @@ class Comparison(Result):
 
     @property
     def mmd2(self) -> dict[str, float]:
-        return {method: float(history["mmd2"][-1]) for method, history in self.history.items()}
+        return {method: track.mmd2() for method, track in self.tracks.items()}
 
     @property
     def mmd2_new(self) -> dict[str, float | None] | None:
@@ -96,7 +96,7 @@ class Comparison(Result):
 
     @property
     def theta(self) -> dict[str, np.ndarray]:
-        return {method: history["theta"][-1] for method, history in self.history.items() if method != "free"}
+        return {method: track.history["theta"][-1] for method, track in self.tracks.items() if method != "free"}
 
     def __getitem__(self, method: str) -> MethodRun:
         track = self.tracks[one_of(method, "method", self.tracks)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import models
+from .._blas import one_blas_thread
 from .._checks import as_seed, log
 from .._progress import keeping
 from ..data.points import Points
@@ -226,6 +227,7 @@ def _result(search: Search, seed: int, found: Verdict) -> FitResult:
     )
 
 
+@one_blas_thread()
 def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
     search = Search(options, model, points, seed, progress)
     workspace = search.objective.workspace

@@ -71,7 +71,7 @@ class FlowRun(Result):
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        return self.track.history
+        return dict(self.track.history)
 
     @property
     def frames(self) -> np.ndarray:
@@ -83,18 +83,18 @@ class FlowRun(Result):
 
     @property
     def mmd2(self) -> float:
-        return float(self.history["mmd2"][-1])
+        return self.track.mmd2()
 
     @property
     def steps(self) -> int:
-        return int(self.history["iteration"][-1])
+        return int(self.track.iterations[-1])
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.target.names
 
     def __repr__(self) -> str:
-        first, last = math.sqrt(self.history["mmd2"][0]), math.sqrt(self.mmd2)
+        first, last = math.sqrt(self.track.mmd2(0)), math.sqrt(self.mmd2)
         return (
             f"{len(self.particles):,} particles flowed to {self.target.title} in {self.steps:,} steps: MMD {first:.3g} "
             f"→ {last:.3g} {self._at_lengthscale()}"
@@ -175,7 +175,7 @@ class Flow:
         standardise: bool | None = None,
         summation: str = "auto",
         tolerance: float = 1e-4,
-        dtype: Any = "float64",
+        dtype: Any = None,
         seed: int | None = 0,
     ) -> None:
         how = Summation.checked(kernel, summation, tolerance, dtype)

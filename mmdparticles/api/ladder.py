@@ -76,7 +76,7 @@ class Ladder(Result):
 
     @property
     def mmd2(self) -> dict[str, np.ndarray]:
-        return {m: np.array([rung.tracks[m].history["mmd2"][-1] for rung in self.rungs]) for m in _METHODS}
+        return {m: np.array([rung.tracks[m].mmd2() for rung in self.rungs]) for m in _METHODS}
 
     @property
     def mmd2_new(self) -> dict[str, np.ndarray] | None:
@@ -97,7 +97,7 @@ class Ladder(Result):
         return Comparison({"free": self.free} | dict(sorted(rung.tracks.items())), card, self.seed, lockstep=True)
 
     def __repr__(self) -> str:
-        free = math.sqrt(self.free.history["mmd2"][-1])
+        free = math.sqrt(self.free.mmd2())
         groups = {"mean gap": self.gap, "MMD of the particles": self.mmd2, "MMD of new draws": self.mmd2_new}
         shown = {name: values for name, values in groups.items() if values is not None}
         columns = [

@@ -57,7 +57,7 @@ class MethodRun(Result):
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        return self.track.history
+        return dict(self.track.history)
 
     @property
     def frames(self) -> np.ndarray:
@@ -69,11 +69,11 @@ class MethodRun(Result):
 
     @property
     def mmd2(self) -> float:
-        return float(self.history["mmd2"][-1])
+        return self.track.mmd2()
 
     @property
     def theta(self) -> np.ndarray | None:
-        return self.history["theta"][-1] if "theta" in self.history else None
+        return None if self.twins is None else self.track.history["theta"][-1]
 
     def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
         """Independent draws from the model where this method ended, of shape (count, d)."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._checks import log
 from .._progress import progress_bar
 from ..data.points import Points
@@ -52,6 +53,7 @@ class Race:
         """The model in the data's dimension, as users know it: a mixture's particles are held only for the race."""
         return self.models[label].for_dimension(self.points.shape[1])
 
+    @one_blas_thread()
     def run(self, steps: int, progress: bool, result: Callable[[Finish], Made]) -> Made:
         first = next(iter(self.starts.values()))
         workspace, particles = first.objective.workspace, first.particles

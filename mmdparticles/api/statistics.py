@@ -44,7 +44,7 @@ def witness_gradient(
     weights: Any = None,
     summation: str = "exact",
     tolerance: float = 1e-4,
-    dtype: Any = "float64",
+    dtype: Any = None,
 ) -> np.ndarray:
     """The gradient of the witness f = mean k(·, x) − mean k(·, y), at each of the points `x`.
 
@@ -62,14 +62,17 @@ def witness_gradient(
     tolerance : float
         An inexact sum's root mean square error: the gradient's, relative to the larger of attraction and repulsion,
         and each kernel mean's, relative to their sum. An MMD² is within 1% whatever the tolerance.
-    dtype : "float64" or "float32"
-        The precision of exact sums. The result is float64 either way.
+    dtype : "float64" or "float32", optional
+        The precision in which pairs are summed. By default "exact" takes float64, and the others take float32 where
+        that meets the tolerance. The result is float64 either way.
 
     Returns
     -------
     array, shape (n, d)
     """
-    usual = (kernel, summation, tolerance, dtype) == ("gaussian", "exact", 1e-4, "float64") and weights is None
+    usual = (
+        (kernel, summation, tolerance) == ("gaussian", "exact", 1e-4) and weights is None and dtype in (None, "float64")
+    )
     if usual and lengthscale is not None and (gradient := small_gradient(x, y, lengthscale)) is not None:
         return gradient
     how = Summation.checked(kernel, summation, tolerance, dtype)
@@ -91,7 +94,7 @@ def mmd2(
     unbiased: bool = False,
     summation: str = "exact",
     tolerance: float = 1e-4,
-    dtype: Any = "float64",
+    dtype: Any = None,
 ) -> float:
     """The squared maximum mean discrepancy between `x` and `y`, with no factor ½.
 

@@ -41,7 +41,9 @@ def add_arguments(parser: options.Parser) -> None:
     group.add_argument(
         "--no-precondition", dest="precondition", action="store_false", help="one step size for all particles"
     )
-    group.add_argument("--dtype", choices=["float64", "float32"], help="of exact sums")
+    group.add_argument(
+        "--dtype", choices=["float64", "float32"], help="of the sums; by default the quicker that meets the tolerance"
+    )
 
 
 def run(arguments: options.Arguments) -> None:

@@ -22,9 +22,8 @@ def report(target: Target, witness: Witness, lengthscale: float, final: float, l
         witness if lengthscale == final and not (last and witness.single) else target.witness_at(witness.at, final)
     )
     mmd2 = target.mmd2(at_final, final) if last else target.passing_mmd2(at_final, final)
-    dimension, force = witness.gradient.shape[1], at_final.mean_square
+    dimension, force = witness.at.points.shape[1], at_final.mean_square
     return {
-        "lengthscale": lengthscale,
         "mmd2": mmd2,
         "mmd2_current": mmd2 if lengthscale == final else target.passing_mmd2(witness, lengthscale),
         "gradient_norm": math.sqrt(witness.mean_square),

@@ -64,7 +64,7 @@ def judge(track: Track, model: Model, workspace: Workspace, particles: int, seed
         return Judgement(None, [*troubles, f"cannot be judged on new draws. {error}"])
     witness = target.witness_at(draws, lengthscale, gradient=False)
     mmd2 = target.mmd2(witness, lengthscale)
-    new, own = math.sqrt(mmd2), math.sqrt(track.history["mmd2"][-1])
+    new, own = math.sqrt(mmd2), math.sqrt(track.mmd2())
     if new > own + _sampling_error(draws.mean_of(witness.particle_density), workspace.kernel.at_zero, particles):
         troubles.append(
             f"has memorised its latents: its particles end at an MMD of {own:.2g}, but new draws have {new:.2g}. "

@@ -1,15 +1,16 @@
 """From the particles' wanted motion to a change of parameters: GD, NGD and PGD."""
 
-import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._checks import as_numbers, as_points, one_of, positive, require_finite
 from ..models.model import Jacobian, Products
 from ..witness.kernels import Kernel
+from ..witness.sums.hessian import cross_hessian
 
 METHODS = ("pgd", "ngd", "gd")
 MOST_DIRECT = 600  # parameters; above this, conjugate gradients are cheaper than a factorisation
@@ -64,6 +65,7 @@ def residual(possible: np.ndarray, wanted: np.ndarray) -> float:
     return min(float(np.linalg.norm(possible - wanted) / size), 1.0) if size > 0 else 0.0
 
 
+@one_blas_thread()
 def project(jacobian: Any, velocity: Any, ridge: float = 0.0, *, solver: str = "direct") -> Projection:
     """The change of parameters whose motion is closest to the particles' wanted velocity.
 
@@ -85,22 +87,6 @@ def project(jacobian: Any, velocity: Any, ridge: float = 0.0, *, solver: str = "
     return Projection(update, residual(projected(operator, wanted), wanted))
 
 
-def cross_hessian(kernel: Kernel, points: np.ndarray, lengthscale: float, vectors: np.ndarray) -> np.ndarray:
-    """Σⱼ ∇₁∇₂k(xᵢ, xⱼ) vⱼ for `vectors` of shape (n, d, q), a band of rows at a time."""
-    count, dimension = points.shape
-    scaled, out = (points - points[0]) / lengthscale, np.empty(vectors.shape)
-    band = max(1, 2**15 // (count * dimension))
-    for start in range(0, count, band):
-        gaps = [scaled[start : start + band, axis, None] - scaled[:, axis] for axis in range(dimension)]
-        first, second = kernel.derivatives(functools.reduce(np.add, map(np.square, gaps)))
-        # ℓ²·∇₁∇₂k = −2h′·I − 4h″·gap·gapᵀ
-        for a in range(dimension):
-            bent = 2 * second * gaps[a]
-            parts = ((bent * gaps[b] + first if a == b else bent * gaps[b]) @ vectors[:, b] for b in range(dimension))
-            out[start : start + band, a] = sum(parts)
-    return out * (-2 / lengthscale**2)
-
-
 def natural_matrix(
     kernel: Kernel, points: np.ndarray, lengthscale: float, jacobian: Jacobian, weights: np.ndarray | None = None
 ) -> np.ndarray | Operator:
@@ -110,7 +96,8 @@ def natural_matrix(
         push, pull = jacobian
         return lambda v: pull((share * cross_hessian(kernel, points, lengthscale, share * push(v)[..., None]))[..., 0])
     weighted = share * jacobian
-    return np.tensordot(weighted, cross_hessian(kernel, points, lengthscale, weighted), axes=([0, 1], [0, 1]))
+    half = np.tensordot(weighted, cross_hessian(kernel, points, lengthscale, weighted, half=True), ([0, 1], [0, 1]))
+    return half + half.T
 
 
 def solve(matrix: np.ndarray | Operator, right: np.ndarray, ridge: float) -> np.ndarray:

@@ -1,19 +1,21 @@
 """From the driver's ticks to tracks."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._progress import keeping
-from .diagnostics import as_columns, report
+from .diagnostics import as_columns
 from .driver import Step, Tick
 from .film import Film
+from .history import History, Reading
 from .track import Arrows, Backdrop, Track
 from .workspace import Workspace
 
 Made = TypeVar("Made")
 _MARKED, _SHOWN = 40, 2000  # particles with arrows, and in a frame
+_MOST_WAITING = 8_000_000  # coordinates (64 MB) that may wait for their rows to be read
 
 
 def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
@@ -26,7 +28,8 @@ def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
 class _Entry(NamedTuple):
     """One mover at one reported iteration."""
 
-    row: dict[str, Any]
+    facts: dict[str, Any]
+    reading: Reading
     frame: np.ndarray | None
     weights: np.ndarray | None
     arrows: Arrows | None
@@ -38,7 +41,7 @@ class Recorder:
     A lone flow may be long and large, so it gives a `film`, which chooses the frames by how much moves.
     """
 
-    def __init__(self, workspace: Workspace, final: float, reported: Container[int], film: Film | None = None) -> None:
+    def __init__(self, workspace: Workspace, final: float, reported: Collection[int], film: Film | None = None) -> None:
         self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
         self._entries: dict[int, dict[str, _Entry]] = {}
 
@@ -70,19 +73,19 @@ class Recorder:
 
     def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
         target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
-        witness = step.witness or target.witness_at(particles, tick.lengthscale)
-        row = (
-            {"iteration": tick.iteration} | step.facts() | report(target, witness, tick.lengthscale, self._final, last)
-        )
+        facts = {"iteration": tick.iteration} | step.facts() | {"lengthscale": tick.lengthscale}
+        reading = Reading(target, step, tick.lengthscale, self._final, last)
+        if last or particles.points.size * len(self._reported) * len(tick.steps) > _MOST_WAITING:
+            reading.measure()
         if self._film is not None:
-            return _Entry(row, None, None, None)
+            return _Entry(facts, reading, None, None, None)
         shown = particles.probes(_SHOWN)
         weights = None if particles.weights is None else particles.weights[shown] / particles.weights[shown].sum()
-        return _Entry(row, particles.points[shown] * scales, weights, arrows_of(step, scales))
+        return _Entry(facts, reading, particles.points[shown] * scales, weights, arrows_of(step, scales))
 
     def _track(self, name: str, last: Tick) -> Track:
         entries = [by_name[name] for by_name in self._entries.values()]
-        history = as_columns([entry.row for entry in entries])
+        history = History(as_columns([entry.facts for entry in entries]), [entry.reading for entry in entries])
         if self._film is None:
             iterations, frames = history["iteration"], np.array([entry.frame for entry in entries])
         else:

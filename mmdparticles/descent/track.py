@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.points import Points
+from .history import History
 from .workspace import Workspace
 
 
@@ -39,12 +40,18 @@ class Track:
 
     method: str  # "free", "gd", "ngd" or "pgd"
     backdrop: Backdrop
-    history: dict[str, np.ndarray]  # a row for each reported iteration; a model's has theta
+    history: History | dict[str, np.ndarray]  # a row for each reported iteration; a model's has theta
     iterations: np.ndarray  # (f,): of the frames
     frames: np.ndarray  # (f, n, d)
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
     mmd2_new: float | None = None  # of new draws from a compared model, at its end
+
+    def mmd2(self, row: int = -1) -> float:
+        """One row's, by default the last, without the cost of reading the others."""
+        if isinstance(self.history, History):
+            return self.history.readings[row].measure()["mmd2"]
+        return float(self.history["mmd2"][row])
 
 
 def gap(cloud: np.ndarray, twins: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._checks import as_points, one_of, whole
 from ..render.output import save_scene
 from ..render.pages.page import as_json
@@ -100,6 +101,7 @@ class Session:
                 self.run.advance()
         return {}
 
+    @one_blas_thread()
     def answer(self, request: Any) -> dict[str, Any]:
         request = request if isinstance(request, dict) else {}
         panel = next((name for name in SIDES if name == request.get("panel")), "both")

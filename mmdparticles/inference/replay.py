@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from ..descent.diagnostics import as_columns, log_dominance_right, report
 from ..descent.objective import Objective
 from ..descent.projection import projected, residual
@@ -34,6 +35,7 @@ class Replay:
         return Backdrop.of(self.objective.workspace, self.lengthscale)
 
     @functools.cached_property
+    @one_blas_thread()
     def history(self) -> dict[str, np.ndarray]:
         unweighted, rows = dataclasses.replace(self.objective, smooth=False), []
         for waypoint in self.path:

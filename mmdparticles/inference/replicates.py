@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._compile import one_core
 from .._files import check_output
 from .._progress import is_interrupt, keeping, progress_bar
@@ -34,22 +35,14 @@ def spawned_seed(seed: int, index: int) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=(index,)).generate_state(1, np.uint64)[0] >> np.uint64(11))
 
 
-def _one_blas_thread() -> Any:
-    import scipy.linalg  # noqa: F401  # SciPy has a BLAS of its own, which must be loaded to be limited
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, user_api="blas")
-
-
 @functools.lru_cache(maxsize=2)
-def _unpacked(payload: bytes, origin: int) -> Task:
+def _unpacked(payload: bytes) -> Task:
     import cloudpickle
 
-    if os.getpid() != origin:
-        _one_blas_thread()
     return cloudpickle.loads(payload)
 
 
+@one_blas_thread()
 def _attempt(task: Task, seed: int) -> Entry:
     try:
         return {"value": task(seed)}
@@ -59,9 +52,9 @@ def _attempt(task: Task, seed: int) -> Entry:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def _work(payload: bytes, origin: int, seed: int) -> Entry:
+def _work(payload: bytes, seed: int) -> Entry:
     with one_core():  # the workers fill the cores between them
-        return _attempt(_unpacked(payload, origin), seed)
+        return _attempt(_unpacked(payload), seed)
 
 
 def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Generator[tuple[int, Entry], None, None]:
@@ -77,7 +70,7 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
     waiting: dict[Future[Entry], int] = {}
     try:
         for index, seed in seeds.items():
-            waiting[executor.submit(_work, payload, os.getpid(), seed)] = index
+            waiting[executor.submit(_work, payload, seed)] = index
         for future in as_completed(waiting):
             outcome = future.result()
             yield waiting.pop(future), outcome
@@ -128,8 +121,7 @@ def replicate(
     path = None if checkpoint is None else check_output(checkpoint)
     done: dict[int, Entry] = {}
     if path is not None:
-        with _one_blas_thread():
-            done = resume(path, identity, seed, lambda index: _attempt(task, spawned_seed(seed, index)))
+        done = resume(path, identity, seed, lambda index: _attempt(task, spawned_seed(seed, index)))
     seeds = {index: spawned_seed(seed, index) for index in range(count) if index not in done}
 
     def so_far() -> Replicates:
@@ -137,8 +129,7 @@ def replicate(
         return Replicates(*([outcome[key] for outcome in outcomes if key in outcome] for key in ("value", "error")))
 
     try:
-        # One BLAS thread everywhere, since its rounding may depend on their number.
-        with keeping(so_far), _one_blas_thread(), contextlib.closing(_finish(task, seeds, executor)) as finishing:
+        with keeping(so_far), contextlib.closing(_finish(task, seeds, executor)) as finishing:
             for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
                 done[index] = outcome
                 if path is not None:

@@ -40,7 +40,7 @@ def track_record(track: Track) -> Record:
     arrows = track.arrows
     return {
         "method": track.method,
-        "history": track.history,
+        "history": dict(track.history),
         "frame_iterations": track.iterations,
         "frames": track.frames,
         "arrows": arrows and {"starts": arrows.starts, "wanted": arrows.wanted, "made": arrows.made},

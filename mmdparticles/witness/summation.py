@@ -16,11 +16,11 @@ from .sums.exact import plain_gradient
 from .sums.fourier import fourier_grid
 from .sums.grid import blurred_grid, least_cost
 from .sums.halves import two_halves
-from .sums.line import short_grid
 from .sums.near import near_pairs
 from .sums.pairs import all_pairs, count_pairs, pair_cost
 from .sums.products import MANY_DIMENSIONS, matrix_products
 from .sums.request import Offer, Request
+from .sums.short import short_grid
 
 # A way is told the cost to beat, so that it can decline before it has planned anything. The dear plans come last.
 Way = Callable[[Request, float], Offer | None]

@@ -16,6 +16,8 @@ from .sums.cloud import Cloud
 from .sums.distances import Distances
 
 _LONG_SECONDS = 300
+_NOTHING = np.empty(0)
+_FEW = 20_000  # points in all, up to which every row of a history is worth summing again
 _MARGIN = 400  # MMD² must be so many times the error of a kernel mean: it is made of four, and is to be within 1%
 
 
@@ -35,6 +37,10 @@ class Witness(NamedTuple):
     def density(self) -> np.ndarray:
         """The larger kernel mean: the witness's curvature is about density/ℓ²."""
         return np.maximum(self.particle_density, self.target_density)
+
+    def totals_at(self, at: Cloud) -> "Witness":
+        """Without its arrays, to be kept for long. `at` has the same points."""
+        return Witness(at, _NOTHING, _NOTHING, _NOTHING, self.energy, self.mean_square, self.error, self.single)
 
 
 class _Constant(NamedTuple):
@@ -112,32 +118,32 @@ class Target:
             self._finer[summation] = Target(self.source, summation)
         return self._finer[summation]
 
-    def mmd2(self, witness: Witness, lengthscale: float) -> float:
-        """The V-statistic within 1%, from the witness at the particles themselves.
+    def mmd2(self, witness: Witness, lengthscale: float, similarity: float | None = None) -> float:
+        """The V-statistic within 1%, from the witness at the particles, and the target's `similarity` if it is known.
 
         It is a small difference of kernel means, so they may have to be summed again, more finely.
         """
-        constant, tolerance = self._constant(lengthscale), self.summation.tolerance
+        constant = self._constant(lengthscale) if similarity is None else _Constant(similarity, 0.0)
+        tolerance = self.summation.tolerance
         value = max(witness.energy + constant.value, 0.0)  # a squared norm: what falls below zero is rounding
         least = _MARGIN * max(witness.error, constant.error)
         if value >= least or (tolerance <= FINEST_TOLERANCE and not witness.single):
             return value
         digits = 0 if witness.single else math.ceil(math.log10(2 * least / max(value, least / 5000)))
         finer = self.in_float64(max(tolerance * 0.1**digits, min(tolerance, FINEST_TOLERANCE)))
-        return finer.mmd2(finer.witness_at(witness.at, lengthscale, gradient=False), lengthscale)
+        return finer.mmd2(finer.witness_at(witness.at, lengthscale, gradient=False), lengthscale, similarity)
 
     @functools.cached_property
     def _distances(self) -> Distances | None:
         return self.summation.distances(self.source) if isinstance(self.source, Cloud) else None
 
     def passing_mmd2(self, witness: Witness, lengthscale: float) -> float:
-        """MMD² for one of a history's many rows. It has a grid's error, where the witness came from a grid."""
+        """MMD² for one of a history's many rows. For a large cloud it keeps the error of a grid."""
         distances = self._distances if lengthscale not in self._constants else None
-        constant = distances.mean_of(self.summation.kernel.profile(lengthscale)) if distances else None
-        constant = self.self_similarity(lengthscale) if constant is None else constant
-        if witness.single and witness.energy + constant < _MARGIN * witness.error:
-            witness = self.in_float64().witness_at(witness.at, lengthscale, gradient=False)
-        return max(witness.energy + constant, 0.0)
+        binned = distances.mean_of(self.summation.kernel.profile(lengthscale)) if distances else None
+        if witness.single or len(witness.at) + (len(self.source) if isinstance(self.source, Cloud) else 0) <= _FEW:
+            return self.mmd2(witness, lengthscale, binned)
+        return max(witness.energy + (self.self_similarity(lengthscale) if binned is None else binned), 0.0)
 
     def warn_if_long(
         self, particles: Cloud, passes: int, advice: str, batch: int | None = None, constant: bool = True

@@ -48,7 +48,7 @@ class Cloud:
         self.in_cells: Any = None
         self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
         self._packed: dict[tuple[bool, bool], tuple[Frame, Any]] = {}
-        self._frame = DOUBLE
+        self._frame: Frame | None = None
 
     def __len__(self) -> int:
         return len(self.points)
@@ -56,6 +56,11 @@ class Cloud:
     @functools.cached_property
     def box(self) -> Box:
         return _bounding_box(self.points)
+
+    @functools.cached_property
+    def ranges(self) -> list[tuple[float, float]]:
+        """The `box`, axis by axis."""
+        return list(zip(self.box[0].tolist(), self.box[1].tolist(), strict=True))
 
     @functools.cached_property
     def middle(self) -> np.ndarray:
@@ -70,7 +75,7 @@ class Cloud:
     def single_frame(self, lengthscale: float) -> Frame:
         """A float32 frame about the middle. Its unit is near the lengthscale, and changes only now and then."""
         per_unit = 2.0 ** -(math.frexp(lengthscale)[1] // 4 * 4)
-        if self._frame is DOUBLE or self._frame.per_unit != per_unit:
+        if self._frame is None or self._frame.per_unit != per_unit:
             self._frame = Frame(self.middle, per_unit, np.empty(0, np.float32))
         return self._frame
 

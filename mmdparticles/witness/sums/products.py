@@ -176,7 +176,7 @@ def product_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], gradient: bo
 
     count, dimension = at.points.shape
     sums = np.zeros((len(clouds), *here.facts.shape))
-    moments = aligned_zeros((len(here.strips) * gradient, *here.strips.shape[1:]))
+    moments = aligned_zeros((len(here.strips) if gradient else 0, *here.strips.shape[1:]))
     for source, sign, own_sums in zip(sources, (1.0, -1.0), sums, strict=False):
         for corners in _rounds(here.facts.shape[1], source.facts.shape[1], source is here):
             arguments = corners, profile, here.strips, here.facts, *source, sign, source is here, own_sums, moments

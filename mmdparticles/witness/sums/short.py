@@ -1,0 +1,128 @@
+"""The Gaussian's grid for small sums on a line or in the plane, with next to no planning.
+
+Lessons and fits ask for thousands of such sums, and to plan each as `grid.py` does would cost more than to do it.
+Movers that meet the same target at the same ℓ share its grid.
+"""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compile import compiled
+from ..vector.matrices import LINE
+from .bands import NO_WEIGHTS
+from .cloud import Cloud, Field
+from .grid import gaussian_taps, spacing_for
+from .request import USUAL_PULL, Offer, Request
+from .splines import TAPS, blur_part, read_part, spread_part
+
+# By dimension − 1: the costs of beginning, of spreading or reading a point, and of blurring a node.
+_SETUP, _POINT, _NODE = (8e3, 4e4), (8.0, 15.0), (10.0, 5.0)
+# The error aimed at, in tolerances. Nodes on a line cost so little that a fit there gets all the digits it can use.
+_ERROR = (1e-4, USUAL_PULL)
+_TAILS = 1e-5  # of that error, which the pairs beyond the blur may add
+_MOST_COST = 6e5  # from which on the planned grid, with its threads, is quicker
+_SNAP = 8  # nodes; a grid's ends are rounded to this, so that clouds which lie alike get the same one
+
+
+class _Blur(NamedTuple):
+    spacing: float  # in lengthscales
+    taps: np.ndarray
+
+
+@functools.lru_cache(maxsize=32)
+def _blur_for(error: float) -> _Blur:
+    spacing, reach = spacing_for(error, 1.0), math.sqrt(-2 * math.log(max(_TAILS * error, 1e-17)))
+    return _Blur(spacing, gaussian_taps(1 / spacing, math.ceil(reach / spacing)))
+
+
+@compiled
+def _blurred(points: Any, weights: Any, taps: Any, origin: Any, per_unit: float, shape: Any) -> np.ndarray:
+    """A cloud's kernel mean on the nodes."""
+    zero, one, step = np.intp(0), np.intp(1), np.intp(shape[0] * shape[-1] if len(shape) == 2 else shape[0])
+    mass, spare, runs = np.zeros((1, step)), np.empty(step), np.zeros((1, 2), np.intp)
+    runs[0, 1] = len(points)
+    spread_part(zero, one, points, weights, runs, origin, per_unit, shape, mass)
+    grid = mass[0]
+    for size in shape:
+        step //= size
+        blur_part(zero, one, grid, taps, shape[-1], step, size, spare)
+        grid, spare = spare, grid
+    return grid
+
+
+@compiled
+def _read(at: Any, first: Any, second: Any, origin: Any, per_unit: float, shape: Any) -> Any:
+    """Two grids' densities, the difference of their gradients, a `Field`'s force, and the densities' mean square."""
+    zero, one, (count, dimension) = np.intp(0), np.intp(1), at.shape
+    own, other = np.empty(count), np.zeros(count)
+    gradient, pull = np.empty((count, dimension)), np.zeros((count, dimension))
+    read_part(zero, one, at, first, origin, per_unit, shape, own, gradient)
+    if len(second):
+        read_part(zero, one, at, second, origin, per_unit, shape, other, pull)
+    first_force = second_force = squares = 0.0
+    for row in range(count):
+        own[row], other[row] = max(own[row], 0.0), max(other[row], 0.0)
+        squares += (own[row] + other[row]) * (own[row] + other[row])
+        for axis in range(dimension):
+            first_force += gradient[row, axis] * gradient[row, axis]
+            second_force += pull[row, axis] * pull[row, axis]
+            gradient[row, axis] -= pull[row, axis]
+    return own, other, gradient, max(first_force, second_force), squares / count
+
+
+def _nodes(request: Request, spacing: float, radius: int) -> tuple[tuple[float, ...], tuple[int, ...]] | None:
+    """The origin and shape of a grid over `at` and the sources within `radius` nodes of it.
+
+    Nodes lie at multiples of the spacing, so that the sums change smoothly as the points move.
+    """
+    origin, shape, boxes = [], [], [cloud.ranges for cloud in request.clouds]
+    for axis, (low, high) in enumerate(request.at.ranges):
+        if max(high, -low) > 2.0**40 * spacing:  # rounding would move the points among the nodes
+            return None
+        first = max(min(low, boxes[0][axis][0], boxes[-1][axis][0]) / spacing, low / spacing - radius)
+        last = min(max(high, boxes[0][axis][1], boxes[-1][axis][1]) / spacing, high / spacing + radius)
+        start = math.floor((first - TAPS // 2) / _SNAP) * _SNAP
+        multiple = LINE if axis == request.dimension - 1 else _SNAP
+        origin.append(start * spacing)
+        shape.append(math.ceil((last - start + TAPS // 2 + 1) / multiple) * multiple)
+    return tuple(origin), tuple(shape)
+
+
+def _grid_of(cloud: Cloud, taps: np.ndarray, nodes: tuple[Any, ...], keep: bool) -> np.ndarray:
+    key = len(taps), *nodes
+    if (grid := cloud.blurred.get(key)) is None:
+        grid = _blurred(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, taps, *nodes)
+        if keep:
+            cloud.blurred = dict([*cloud.blurred.items(), (key, grid)][-4:])
+    return grid
+
+
+def short_grid(request: Request, budget: float) -> Offer | None:
+    at, clouds, dimension, lengthscale = request.at, request.clouds, request.dimension, request.lengthscale
+    if dimension > 2 or request.kernel.name != "gaussian":
+        return None
+    cost = _SETUP[dimension - 1] + _POINT[dimension - 1] * (request.points + len(at))
+    if cost > min(budget, _MOST_COST):
+        return None
+    error = max(request.tolerance * _ERROR[dimension - 1], 1e-13)
+    blur = _blur_for(error)
+    if (found := _nodes(request, blur.spacing * lengthscale, len(blur.taps) // 2)) is None:
+        return None
+    origin, shape = found
+    cost += _NODE[dimension - 1] * len(clouds) * math.prod(shape) * len(blur.taps) / 40
+
+    def run() -> Field | None:
+        nodes = origin, 1 / (blur.spacing * lengthscale), shape
+        grids = [_grid_of(cloud, blur.taps, nodes, request.keep and cloud is clouds[-1]) for cloud in clouds]
+        second = grids[1] if len(grids) == 2 else NO_WEIGHTS
+        own, other, gradient, force, squares = _read(at.points, grids[0], second, *nodes)
+        density, tails = math.sqrt(squares), max(_TAILS * error, 1e-14)
+        pull = lengthscale * math.sqrt(force / len(at)) if request.gradient else density
+        if error * density + tails > request.tolerance * min(pull, density):
+            return None
+        return Field(gradient, [own, other][: len(clouds)], force, error * density / 4 + tails)  # values are smoother
+
+    return Offer(cost, run) if cost < _MOST_COST else None
