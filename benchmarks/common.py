@@ -49,4 +49,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
 
 
 def machine() -> str:
-    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    from mmdparticles.witness.vector.simd import REGISTER_BYTES
+
+    instructions = "AVX-512" if REGISTER_BYTES == 64 else "256-bit vectors, as with AVX2"
+    return f"{platform.machine()} with {instructions}, {os.cpu_count()} cores, Python {platform.python_version()}"

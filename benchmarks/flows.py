@@ -1,6 +1,5 @@
-"""Whole jobs on the default path: a flow with its history, an exact step, momentum, and choosing N points for m."""
+"""Whole jobs on the default path: a small flow, an exact step, momentum, and choosing N points for m."""
 
-import collections
 import functools
 import warnings
 from collections.abc import Callable, Iterator
@@ -8,20 +7,14 @@ from typing import Any
 
 import numpy as np
 from common import duration, fastest, race, table
-from peers import jax_peer, kernel_thinning
+from peers import jax_flow, jax_peer, kernel_thinning
 from scipy.spatial.distance import pdist
 
 import mmdparticles as mp
 
 STEPS = 400
-FLOWS = [300, 1000, 5000]
+FLOWS = [300, 1000, 2000]
 EXACT_STEPS = [(1000, 2), (5000, 2), (2000, 10), (2000, 64), (2000, 784)]
-HISTORIES = [
-    (500, 500, 2, "gaussian"),
-    (64, 4096, 5, "gaussian"),
-    (200, 10_000, 4, "gaussian"),
-    (200, 2000, 2, "matern32"),
-]
 THINNED = 4096  # points, of which the square root are chosen
 
 
@@ -36,17 +29,15 @@ def _jax_gradient(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Callable[
     return run
 
 
-def _iterate(*arguments: Any, **options: Any) -> Any:
-    return collections.deque(mp.Flow(*arguments, **options), 1)[0]
-
-
 def _whole_flows() -> Iterator[list[str]]:
     for count in FLOWS:
-        data = _normal(count, 2)
-        peer = _jax_gradient(_normal(count, 2, 1), data, 0.5)
-        times = race({"ours": lambda: mp.flow(data, count).history["mmd2"], "JAX": peer})  # noqa: B023
-        ours, theirs = times["ours"], STEPS * times["JAX"]
-        yield [f"{count:,}", duration(ours), duration(theirs), f"{theirs / ours:.1f}×"]
+        data = mp.read_points("ring").values[:count]
+        run = mp.flow(data, count)
+        peer = fastest(jax_flow(run.frames[0], data, run.history["lengthscale"][:-1]))
+        times = race({"ours": lambda: mp.flow(data, count).particles, "JAX": peer})  # noqa: B023
+        ours, theirs = (mp.mmd2(cloud, data, run.lengthscale) ** 0.5 for cloud in (run.particles, peer()))
+        ratios = f"{times['JAX'] / times['ours']:.1f}×", f"{ours / theirs:.2f}"
+        yield [f"{count:,}", *map(duration, times.values()), *ratios]
 
 
 def _exact_steps() -> Iterator[list[str]]:
@@ -56,14 +47,6 @@ def _exact_steps() -> Iterator[list[str]]:
             states = iter(mp.Flow(y, x, 10_000, lengthscale=0.5, anneal=False, summation="exact"))
         times = race({"ours": functools.partial(next, states), "JAX": _jax_gradient(x, y, 0.5)})
         yield [f"{count:,}", str(dimension), *map(duration, times.values()), f"{times['JAX'] / times['ours']:.1f}×"]
-
-
-def _histories() -> Iterator[list[str]]:
-    for count, size, dimension, kernel in HISTORIES:
-        data = _normal(size, dimension)
-        times = race({job.__name__: functools.partial(job, data, count, kernel=kernel) for job in (mp.flow, _iterate)})
-        ratio = times["flow"] / times["_iterate"]
-        yield [f"{count:,} × {size:,}", str(dimension), kernel, *map(duration, times.values()), f"{ratio:.2f}"]
 
 
 def _momentum() -> Iterator[list[str]]:
@@ -96,10 +79,9 @@ def _thinning() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    header = ["N = m", "ours", "JAX's bare gradients", "JAX over ours"]
-    table(f"The default mp.flow with its history: {STEPS} steps, d = 2", header, _whole_flows())
+    header = ["N = m", "ours", "JAX's loop", "JAX over ours", "our MMD over JAX's"]
+    table(f"The default mp.flow to the ring, {STEPS} steps", header, _whole_flows())
     table("An exact step of mp.Flow", ["N = m", "d", "ours", "JAX's bare gradient", "JAX over ours"], _exact_steps())
-    table("The history's cost", ["N × m", "d", "kernel", "mp.flow", "iterating mp.Flow", "ratio"], _histories())
     table(
         "Momentum: the MMD of 300 particles", ["target", f"plain, {STEPS} steps", "momentum, 100", "ratio"], _momentum()
     )

@@ -83,6 +83,47 @@ def jax_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
     return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in blocks}
 
 
+def jax_flow(x: np.ndarray, y: np.ndarray, lengthscales: np.ndarray) -> Runners:
+    """What a user would write instead of `mp.flow`: its update in float32, with the whole loop compiled."""
+    import jax
+    import jax.numpy as jnp
+
+    def kernel(a: Any, b: Any, scale: Any) -> Any:
+        return jnp.exp(-0.5 * scale * sum((b[:, axis] - a[:, axis, None]) ** 2 for axis in range(a.shape[1])))
+
+    def by_products(a: Any, b: Any, scale: Any) -> Any:
+        k = jnp.exp(scale * (a @ b.T - 0.5 * (a * a).sum(1)[:, None] - 0.5 * (b * b).sum(1)))
+        density = k.mean(1)[:, None]
+        return k @ b / len(b) - a * density, density
+
+    def by_differences(a: Any, b: Any, scale: Any) -> Any:
+        k = kernel(a, b, scale)
+        pulls = [(k * (b[:, axis] - a[:, axis, None])).mean(1) for axis in range(a.shape[1])]
+        return jnp.stack(pulls, 1), k.mean(1)[:, None]
+
+    def by_one_product(a: Any, b: Any, scale: Any) -> Any:
+        moments = kernel(a, b, scale) @ jnp.column_stack([b, jnp.ones_like(b[:, 0])]) / len(b)
+        return moments[:, :-1] - a * moments[:, -1:], moments[:, -1:]
+
+    def runner(pull: Any, block: int) -> Callable[[], Any]:
+        def flow(start: Any, target: Any, scales: Any) -> Any:
+            def step(cloud: Any, scale: Any) -> Any:
+                def moved(rows: Any) -> Any:
+                    (inwards, own), (onwards, other) = pull(rows, cloud, scale), pull(rows, target, scale)
+                    return rows + (onwards - inwards) / jnp.maximum(own, other)
+
+                return jax.lax.map(moved, cloud.reshape(-1, block, cloud.shape[1])).reshape(cloud.shape), None
+
+            return jax.lax.scan(step, start, scales)[0]
+
+        arrays = [jnp.asarray(array, jnp.float32) for array in (x, y, lengthscales**-2)]
+        compiled = jax.jit(flow).lower(*arrays).compile()
+        return lambda: np.asarray(compiled(*arrays))
+
+    forms = (by_products, by_differences, by_one_product)
+    return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in {100, len(x)}}
+
+
 def keops_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:
     with contextlib.redirect_stdout(io.StringIO()):
         from pykeops.numpy import Genred

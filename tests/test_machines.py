@@ -15,6 +15,7 @@ import pytest
 import threadpoolctl
 
 import mmdparticles as mp
+from mmdparticles._blas import one_blas_thread
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 COMMAND = [sys.executable, "-m", "mmdparticles"]
@@ -44,6 +45,28 @@ with concurrent.futures.ThreadPoolExecutor(6) as pool:
 def test_the_threads_of_blas_can_be_limited():
     with threadpoolctl.threadpool_limits(1):
         assert {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"} == {1}
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="Apple's Accelerate has no threads to set")
+def test_our_jobs_take_one_blas_thread_and_give_the_users_setting_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+    seen, ends = [], []
+    for count in (1, 2):
+        with threadpoolctl.threadpool_limits(count):
+            before = threads()
+            ends.append(mp.compare("warp", "moons", 100, 3, methods="ngd").theta["ngd"].tobytes())
+            with one_blas_thread():
+                seen.append(threads())
+            with pytest.raises(ValueError, match="start"):
+                mp.fit("normal", X[:, 0], start=[0])
+            assert threads() == before
+    assert len(set(ends)) == 1 and seen == [{1}, {1}]
+    before = threads()
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda count: mp.fit("normal", X[:count, 0]), [50, 1500, 200, 900]))
+    assert threads() == before
 
 
 def test_threads_flow_and_draw_at_once(tmp_path):

@@ -90,7 +90,7 @@ class FitResult(Result):
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        return self.way.history
+        return dict(self.way.history)
 
     @property
     def track(self) -> Track:

@@ -151,7 +151,7 @@ def _as_far_as_linear(position: Position, change: np.ndarray) -> Position:
 
 def _share(position: Position, change: np.ndarray, full: np.ndarray) -> float:
     """How far `change` moves the particles, beside how far the `full` step would."""
-    if np.allclose(change, full, rtol=1e-9, atol=4 * np.spacing(np.abs(position.theta))):
+    if (np.abs(change - full) <= 1e-9 * np.abs(full) + 1e-15 * np.abs(position.theta)).all():
         return 1.0
     made, whole = (float(np.linalg.norm(position.velocity(step))) for step in (change, full))
     return min(made / whole, 1.0) if whole else 0.0

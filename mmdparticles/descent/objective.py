@@ -83,6 +83,11 @@ class Position:
     def mmd2(self) -> float:
         return self.target.mmd2(self.witness, self.lengthscale)
 
+    @functools.cached_property
+    def proposals(self) -> dict[str, np.ndarray]:
+        """Each method's change of θ from here, once it is known: a step and its arrows both ask for it."""
+        return {}
+
     @property
     def room(self) -> np.ndarray:
         """(2, p): the moves that reach the lower and the upper bounds, in the parameters' units."""

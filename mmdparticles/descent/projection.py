@@ -57,7 +57,23 @@ def projected(jacobian: Jacobian, wanted: np.ndarray, steps: int = 2000) -> np.n
     """The part of the wanted motion that the model can make, shape (n, d)."""
     if isinstance(jacobian, np.ndarray):  # whatever units the parameters are in
         jacobian = jacobian / np.maximum(np.abs(jacobian).max(axis=(0, 1)), 1e-300)
+        if (quick := _by_cholesky(jacobian.reshape(wanted.size, -1), wanted.ravel())) is not None:
+            return quick.reshape(wanted.shape)
     return as_products(jacobian).push(least_squares(jacobian, wanted, steps=steps))
+
+
+def _by_cholesky(rows: np.ndarray, wanted: np.ndarray) -> np.ndarray | None:
+    """The normal equations are ten times as quick as an SVD. None where they would lose too many digits."""
+    from scipy.linalg import lapack
+
+    rows = rows[:, rows.any(axis=0)]
+    if not 0 < rows.shape[1] <= MOST_DIRECT:
+        return None
+    root, failed = lapack.dpotrf(rows.T @ rows)
+    if failed or root.diagonal().min() < 1e-4 * root.diagonal().max():
+        return None
+    made = rows @ lapack.dpotrs(root, wanted @ rows)[0]
+    return made + rows @ lapack.dpotrs(root, (wanted - made) @ rows)[0]  # once more, for the digits that were lost
 
 
 def residual(possible: np.ndarray, wanted: np.ndarray) -> float:

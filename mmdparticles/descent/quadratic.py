@@ -106,15 +106,29 @@ def bounded_minimum(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, h
     move = vectors @ (-along / values) / size
     if (move >= low).all() and (move <= high).all():
         return move
-    from scipy.optimize import lsq_linear
+    return (_along_the_bounds(vectors * values @ vectors.T, gradient / size, low * size, high * size) / size).clip(
+        low, high
+    )
 
-    # The same quadratic as a least-squares objective, scaled so that the solver's tolerance is relative.
-    right, free = -along / np.sqrt(values), high > low
-    length = np.linalg.norm(right)
-    root, unit = np.sqrt(values)[:, None] * vectors.T, length / size[free]
-    move = np.zeros(len(gradient))
-    if free.any():
-        move[free] = lsq_linear(root[:, free], right / length, (low[free] / unit, high[free] / unit), "bvls").x * unit
+
+def _along_the_bounds(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """By active sets, from no move: go towards the minimum, hold what meets a bound, and free what pulls inwards."""
+    move, held = np.zeros(len(gradient)), np.where(gradient > 0, low == 0, high == 0)
+    for _ in range(4 * len(move)):  # it seldom takes a tenth of these, and each turn goes downhill
+        free, way = np.flatnonzero(~held), np.zeros(len(move))
+        way[free] = -np.linalg.solve(matrix[free][:, free], (gradient + matrix @ move)[free])
+        ends = np.where(way > 0, high, low)
+        shares = np.divide(ends - move, way, out=np.full(len(move), np.inf), where=way != 0)
+        first = shares.argmin()
+        move += min(shares[first], 1.0) * way
+        if shares[first] < 1:
+            move[first], held[first] = ends[first], True
+            continue
+        slope = gradient + matrix @ move
+        inwards = np.where(held & np.where(slope > 0, move > low, move < high), np.abs(slope), 0.0)
+        if inwards.max() <= 1e-10 * np.abs(gradient).max():
+            break
+        held[inwards.argmax()] = False
     return move
 
 
@@ -132,6 +146,14 @@ def _matrix_free_minimum(matrix: Operator, gradient: np.ndarray, free: np.ndarra
 
 def proposal(position: Position, method: str, secants: Secants = ()) -> np.ndarray:
     """The change of θ that minimises the method's quadratic model within the box."""
+    if secants:
+        return _minimum(position, method, secants)
+    if method not in position.proposals:
+        position.proposals[method] = _minimum(position, method, ())
+    return position.proposals[method]
+
+
+def _minimum(position: Position, method: str, secants: Secants) -> np.ndarray:
     objective = position.objective
     gradient = position.gradient * objective.units
     low, high = position.room

@@ -19,10 +19,10 @@ _MOST_WAITING = 8_000_000  # coordinates (64 MB) that may wait for their rows to
 
 
 def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
-    if step.motion is None:
+    if (motion := step.motion) is None:
         return None
     marked = step.particles.probes(_MARKED)
-    return Arrows(*(part[marked] * scales for part in (step.particles.points, *step.motion)))
+    return Arrows(*(part[marked] * scales for part in (step.particles.points, *motion)))
 
 
 class _Entry(NamedTuple):

@@ -42,7 +42,6 @@ def _unpacked(payload: bytes) -> Task:
     return cloudpickle.loads(payload)
 
 
-@one_blas_thread()
 def _attempt(task: Task, seed: int) -> Entry:
     try:
         return {"value": task(seed)}
@@ -53,7 +52,7 @@ def _attempt(task: Task, seed: int) -> Entry:
 
 
 def _work(payload: bytes, seed: int) -> Entry:
-    with one_core():  # the workers fill the cores between them
+    with one_core(), one_blas_thread():  # the workers fill the cores between them
         return _attempt(_unpacked(payload), seed)
 
 
@@ -103,6 +102,7 @@ def _loss(cause: BaseException | None, finished: str, way_on: str) -> OSError:
     return OSError(f"A worker died or the cluster closed ({detail}), with {finished} finished. {way_on}")
 
 
+@one_blas_thread()
 def replicate(
     task: Task,
     count: int,

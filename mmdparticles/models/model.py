@@ -156,7 +156,7 @@ class Model:
         jacobian = self.draw(self.checked_theta(theta), self.checked_latents(latents)).jacobian()
         if isinstance(jacobian, Products):
             return np.stack([jacobian.push(np.eye(1, len(self.names), p)[0]) for p in range(len(self.names))], -1)
-        return jacobian
+        return jacobian.copy()  # a model may keep its own
 
     def checked_theta(self, theta: Any, role: str = "theta") -> np.ndarray:
         values = as_numbers(theta, role)

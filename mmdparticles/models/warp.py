@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class Warp(AnyDimension):
         self.names = (*(f"b{i}" for i in axes), *(f"a{i}_{j}" for j in axes for i in axes), *bumps)
         self._domain = (REAL,) * len(self.names)
         self._latest = np.empty((0, d)), np.empty((0, 0))
+        self._dense: tuple[Any, Any] = None, None  # features, and the Jacobian that they make
 
     def features(self, latents: np.ndarray) -> np.ndarray:
         """Φ, of shape (n, p/d). A descent asks for the same latents again and again, so the latest are kept."""
@@ -59,7 +61,11 @@ class Warp(AnyDimension):
         def jacobian() -> Jacobian:
             if len(theta) > _MOST_DENSE:
                 return Products(lambda v: features @ v.reshape(-1, d), lambda u: (features.T @ u).ravel())
-            return np.kron(features, np.eye(d)).reshape(len(points), d, len(theta))
+            known, dense = self._dense
+            if known is not features:
+                dense = np.kron(features, np.eye(d)).reshape(len(points), d, len(theta))
+                dense.flags.writeable, self._dense = False, (features, dense)
+            return dense
 
         return Draw(points, jacobian)
 

@@ -52,9 +52,8 @@ def test_uneven_clusters_at_any_scale(scale, rng):
 
 def test_given_schedules_are_followed_exactly(rng):
     x, y = rng.normal(size=(2, 30, 2))
-    run = mp.flow(
-        y, x, 5, lengthscale=mp.schedules.exponential(2, 0.5, 0.3), step_size=mp.schedules.polynomial(0.4, 0.1)
-    )
+    paper = {"lengthscale": mp.schedules.exponential(2, 0.5, 0.3), "step_size": mp.schedules.polynomial(0.4, 0.1)}
+    run = mp.flow(y, x, 5, summation="exact", **paper)
     for step in range(5):
         lengthscale, row = max(0.3, 2 * 0.5**step), {key: values[step] for key, values in run.history.items()}
         force = np.square(reference.gradient(x, y, 0.3)).sum(axis=1).mean()
@@ -77,7 +76,7 @@ def test_the_iterator_gives_the_same_flow_in_frozen_states():
 
 @pytest.mark.parametrize(
     "options",
-    [{"batch": 100}, {"noise": 0.5}, {"precondition": False}, {"dtype": "float32"}]
+    [{"batch": 100}, {"noise": 0.5}, {"precondition": False}, {"dtype": "float64"}]
     + [{"kernel": kernel} for kernel in ("matern32", mp.Matern(2.2), "imq", "laplace", "energy")],
     ids=str,
 )
@@ -129,8 +128,9 @@ def test_particles_on_the_target_stay(kernel, rng):
     before = data.copy()
     # At a kink, a gap of one rounding error pulls with full force.
     room = 1e-9 if kernel in reference.SMOOTH else 0.1
-    assert np.abs(next(iter(mp.Flow(data, data, kernel=kernel))).velocity).max() < 1e-12
-    np.testing.assert_allclose(mp.flow(data, data, 10, kernel=kernel).particles, before, atol=room)
+    assert np.abs(next(iter(mp.Flow(data, data, kernel=kernel, dtype="float64"))).velocity).max() < 1e-12
+    np.testing.assert_allclose(mp.flow(data, data, 10, kernel=kernel, dtype="float64").particles, before, atol=room)
+    np.testing.assert_allclose(mp.flow(data, data, 10, kernel=kernel).particles, before, atol=max(room, 1e-4))
     assert np.array_equal(data, before)
 
 
@@ -155,7 +155,7 @@ def test_a_long_exact_run_is_announced(rng):
 
 def test_the_targets_constant_is_summed_at_the_final_lengthscale_only(rng):
     target, start = rng.normal(size=(3000, 4)), rng.normal(size=(30, 4)) + 1
-    plan = mp.Flow(target, start, 3, lengthscale=1.0, batch=200)
+    plan = mp.Flow(target, start, 3, lengthscale=1.0, batch=200, dtype="float64")
     history = plan.recorded().history
     assert list(plan._workspace.target._constants) == [1.0]
     assert history["mmd2_current"][0] == pytest.approx(mp.mmd2(start, target, history["lengthscale"][0]), rel=1e-8)

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import reference
-from scipy import linalg
+from scipy import linalg, optimize
 
 import mmdparticles as mp
 from mmdparticles.descent.projection import as_products, natural_matrix
+from mmdparticles.descent.quadratic import bounded_minimum
 from mmdparticles.witness.kernels import get_kernel
 
 
@@ -38,12 +39,38 @@ def test_ngd_matrix_is_the_hessian_at_a_perfect_fit(kernel, rng):
         np.testing.assert_allclose(operator(direction), matrix @ direction)
 
 
+@pytest.mark.parametrize(("count", "d", "p"), [(1, 1, 1), (37, 20, 11), (150, 3, 9)])
+@pytest.mark.parametrize("kernel", ["gaussian", "imq"])
+def test_ngd_matrix_is_the_mean_over_pairs(kernel, count, d, p, rng):
+    points, jacobian = rng.normal(size=(count, d)), rng.normal(size=(count, d, p))
+    points[count // 2] += 1e7  # far beyond where a table of the kernel might end
+    weights, u = rng.dirichlet(np.ones(count)), (points[:, None] - points) / d**0.5
+    q = (u * u).sum(axis=2)[..., None, None]
+    plain, bent = (np.exp(-q / 2),) * 2 if kernel == "gaussian" else ((1 + q) ** -1.5, 3 * (1 + q) ** -2.5)
+    hessians = (plain * np.eye(d) - bent * u[..., None] * u[..., None, :]) / d
+    weighted = weights[:, None, None] * jacobian
+    expected = np.einsum("iap,ijab,jbq->pq", weighted, hessians, weighted, optimize=True)
+    np.testing.assert_allclose(
+        natural_matrix(get_kernel(kernel), points, d**0.5, jacobian, weights), expected, atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_least_of_a_quadratic_in_a_box(seed):
+    rng = np.random.default_rng(seed)
+    root, wanted = rng.normal(size=(15, 12)) * np.geomspace(0.01, 10, 12), rng.normal(size=15)
+    low, high = -rng.choice([0, 0.1, np.inf], 12), rng.choice([1e-9, 0.1, np.inf], 12)
+    expected = optimize.lsq_linear(root, wanted, (low, high), "bvls", tol=1e-13).x
+    np.testing.assert_allclose(bounded_minimum(root.T @ root, -wanted @ root, low, high), expected, atol=1e-7)
+
+
 def test_pgd_with_a_parameter_per_coordinate_is_the_free_flow(rng):
     start, target = rng.normal(size=(2, 12, 2))
     model = mp.Model(lambda theta, z: theta.reshape(-1, 2)[z], lambda _, n: np.arange(n), [(None, None)] * 24)
     paper = {"steps": 20, "lengthscale": mp.schedules.exponential(2, 0.9, 0.5), "step_size": 0.3}
     result = mp.fit(model, target, start=start.ravel(), latents=12, **paper)
-    np.testing.assert_allclose(result.theta.reshape(-1, 2), mp.flow(target, start, **paper).particles, atol=1e-8)
+    free = mp.flow(target, start, summation="exact", **paper)
+    np.testing.assert_allclose(result.theta.reshape(-1, 2), free.particles, atol=1e-8)
     assert result.history["residual"].max() < 1e-6
 
 

@@ -66,7 +66,7 @@ def test_the_tolerance_holds(seed, d, kernel, layout, tolerance):
 SUITED = {  # the kernels and the dimensions that each way is for
     "all_pairs": (["gaussian", "matern32"], [1, 2, 3]),
     "matrix_products": (["gaussian", "matern32"], [30]),
-    "short_grid": (["gaussian"], [1]),
+    "short_grid": (["gaussian"], [1, 2]),
     "blurred_grid": (["gaussian"], [1, 2, 3]),
     "blend_of_gaussians": (["matern32", "matern52", "imq"], [1, 2]),
     "fourier_grid": (["matern32", "matern52", "imq"], [1, 2]),

@@ -35,6 +35,14 @@ def inverse_order(order: np.ndarray) -> np.ndarray:
     return inverse
 
 
+@functools.lru_cache(maxsize=32)
+def _spread_rows(count: int, rows: int) -> np.ndarray:
+    """One in each of `count` even stretches, at a place that the golden ratio moves on."""
+    chosen = ((np.arange(count) + np.arange(count) * 0.6180339887498949 % 1) * (rows / count)).astype(int)
+    chosen.flags.writeable = False
+    return chosen
+
+
 class Cloud:
     """Points (n, d) with positive weights (n,), or None for 1/n each."""
 
@@ -44,6 +52,7 @@ class Cloud:
         # What the ways of summing keep of a target from one step to the next.
         self.spread: dict[float, Any] = {}  # by the grid's spacing
         self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
+        self.short_grids: dict[Any, Any] = {}  # by the lengthscale and the error
         self.centred: Any = None
         self.in_cells: Any = None
         self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
@@ -94,9 +103,7 @@ class Cloud:
 
     def probes(self, count: int) -> np.ndarray:
         """Row numbers of up to `count` points, spread so that no order of the rows lines up with them."""
-        if count >= len(self):
-            return np.arange(len(self))
-        return ((np.arange(count) + np.arange(count) * 0.6180339887498949 % 1) * (len(self) / count)).astype(int)
+        return np.arange(len(self)) if count >= len(self) else _spread_rows(count, len(self))
 
     def mean_of(self, values: np.ndarray) -> float:
         return float(values.sum()) / len(self) if self.weights is None else float((values * self.weights).sum())

@@ -16,6 +16,7 @@ from ..vector.matrices import LINE
 from ..vector.profiles import GaussianProfile, TabulatedProfile, value_and_slope
 from ..vector.simd import ROWS, aligned_zeros, lanes_of, load_block, load_column, load_row, store, zeros_like
 from ..vector.tables import tabulate
+from .bands import new_sums
 
 _STRANDS = 8
 _TILE = _STRANDS * ROWS  # sources whose vectors stay in the cache; each strand has one band among them
@@ -35,7 +36,7 @@ def _derivatives_of(kernel: Kernel) -> Any:
 def _strand(index: int, strands: int, profile: Any, points: Any, vectors: Any, half: bool, out: Any) -> None:
     """Every `strands`-th band of rows. `vectors` is (groups, n, d, lanes); `out` is (groups, bands, d, ROWS, lanes)."""
     (count, dimension), lanes, pairs = points.shape, lanes_of(points), _TILE * ROWS
-    gaps, along = np.zeros((dimension, pairs)), np.empty(_TILE * LINE)
+    gaps, along = np.zeros((dimension, pairs)), new_sums(np.empty((1, _TILE, LINE)), np.intp(1))
     squares, first, second = np.empty(pairs), np.empty(pairs), np.empty(pairs)
     for start in range(0, count, _TILE):
         for top in range((start if half else 0) + index * ROWS, count, strands * ROWS):

@@ -17,8 +17,8 @@ def pair_cost(request: Request, frame: Frame = DOUBLE) -> float:
 
 def count_pairs(request: Request) -> float:
     """A cloud's pairs with itself are computed once for both ends."""
-    at = request.at
-    return len(at) * sum([0.55 * len(cloud) if cloud is at else len(cloud) for cloud in request.clouds])
+    sources = request.points - request.count
+    return request.count * (sources - 0.45 * request.count if request.clouds[0] is request.at else sources)
 
 
 def in_given_units(request: Request, field: Field, frame: Frame, furthest: float) -> Field:

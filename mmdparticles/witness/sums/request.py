@@ -49,17 +49,13 @@ class Request:
     negligible: float | None = None  # the pull, in 1/ℓ, of a cloud that is too far away to count
     whole: bool = True  # False for one region of a larger sum, which is checked as a whole
 
+    def __post_init__(self) -> None:
+        self.count, self.dimension = self.at.points.shape
+        self.points = self.count + sum([len(cloud.points) for cloud in self.clouds])
+
     def again(self, **changes: Any) -> Field:
         """The answer to a request that differs from this one."""
         return self.solve(dataclasses.replace(self, **changes))
-
-    @property
-    def dimension(self) -> int:
-        return self.at.points.shape[1]
-
-    @property
-    def points(self) -> int:
-        return len(self.at) + sum(map(len, self.clouds))
 
     @functools.cached_property
     def probed(self) -> tuple[np.ndarray, Field]:
@@ -76,7 +72,7 @@ class Request:
         if self.negligible is not None:
             return self.negligible
         if self.kernel.name == "gaussian":
-            return _TAILS * self.tolerance * USUAL_PULL / len(self.at)
+            return _TAILS * self.tolerance * USUAL_PULL / self.count
         rows, exact = self.probed
         return self._negligible_beside(exact.force, len(rows))
 
@@ -87,7 +83,7 @@ class Request:
 
     def with_enough_reach(self, field: Field) -> Field:
         """Where even the nearest pairs are far apart, the tails that were left out are all there is."""
-        negligible = self._negligible_beside(field.force, len(self.at))
+        negligible = self._negligible_beside(field.force, self.count)
         if self.whole and self.lengthscale * self.kernel.reach(2 * negligible) > self.reach:
             return self.again(negligible=negligible)
         return field._replace(error=field.error + self.left_out)
@@ -115,7 +111,7 @@ class Request:
     def with_enough_digits(self, field: Field, furthest: float) -> Field:
         """A float32 `field` with its error noted, or else the sums in float64. `furthest` is from the centre."""
         error = _rounding(furthest / self.lengthscale) * abs(field.size)
-        pull = self.lengthscale * math.sqrt(field.force / len(self.at)) if self.gradient else abs(field.size)
+        pull = self.lengthscale * math.sqrt(field.force / self.count) if self.gradient else abs(field.size)
         if self.dtype is None and not 3 * error + _UNDERFLOW <= self.tolerance * pull:
             return self.again(dtype="float64")
         return Field(field.gradient, field.densities, field.force, error, field.size, single=True)

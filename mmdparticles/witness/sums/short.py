@@ -24,7 +24,8 @@ _SETUP, _POINT, _NODE = (8e3, 4e4), (8.0, 15.0), (10.0, 5.0)
 _ERROR = (1e-4, USUAL_PULL)
 _TAILS = 1e-5  # of that error, which the pairs beyond the blur may add
 _MOST_COST = 6e5  # from which on the planned grid, with its threads, is quicker
-_SNAP = 8  # nodes; a grid's ends are rounded to this, so that clouds which lie alike get the same one
+_ROOM = 2  # nodes to spare on each side, so that a target's grid serves the next cloud too
+Spans = list[tuple[int, int]]  # for each axis, the first node and the one after the last
 
 
 class _Blur(NamedTuple):
@@ -73,31 +74,30 @@ def _read(at: Any, first: Any, second: Any, origin: Any, per_unit: float, shape:
     return own, other, gradient, max(first_force, second_force), squares / count
 
 
-def _nodes(request: Request, spacing: float, radius: int) -> tuple[tuple[float, ...], tuple[int, ...]] | None:
-    """The origin and shape of a grid over `at` and the sources within `radius` nodes of it.
+def _spans(request: Request, spacing: float, radius: int, known: Spans | None) -> Spans | None:
+    """Nodes over `at` and the sources within `radius` nodes of it, and over the target's `known` grid.
 
-    Nodes lie at multiples of the spacing, so that the sums change smoothly as the points move.
+    They lie at multiples of the spacing, so that the sums change smoothly as the points move.
     """
-    origin, shape, boxes = [], [], [cloud.ranges for cloud in request.clouds]
+    spans, boxes = [], [cloud.ranges for cloud in request.clouds]
     for axis, (low, high) in enumerate(request.at.ranges):
         if max(high, -low) > 2.0**40 * spacing:  # rounding would move the points among the nodes
             return None
         first = max(min(low, boxes[0][axis][0], boxes[-1][axis][0]) / spacing, low / spacing - radius)
         last = min(max(high, boxes[0][axis][1], boxes[-1][axis][1]) / spacing, high / spacing + radius)
-        start = math.floor((first - TAPS // 2) / _SNAP) * _SNAP
-        multiple = LINE if axis == request.dimension - 1 else _SNAP
-        origin.append(start * spacing)
-        shape.append(math.ceil((last - start + TAPS // 2 + 1) / multiple) * multiple)
-    return tuple(origin), tuple(shape)
+        start, stop = math.floor(first) - TAPS // 2, math.ceil(last) + TAPS // 2 + 1
+        if known and known[axis][0] <= start and stop <= known[axis][1]:
+            start, stop = known[axis]
+        else:
+            start, stop = start - _ROOM, stop + _ROOM
+            if known and max(stop, known[axis][1]) - min(start, known[axis][0]) < 2 * (stop - start):
+                start, stop = min(start, known[axis][0]), max(stop, known[axis][1])
+        spans.append((start, stop + (start - stop) % LINE if axis == request.dimension - 1 else stop))
+    return spans
 
 
-def _grid_of(cloud: Cloud, taps: np.ndarray, nodes: tuple[Any, ...], keep: bool) -> np.ndarray:
-    key = len(taps), *nodes
-    if (grid := cloud.blurred.get(key)) is None:
-        grid = _blurred(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, taps, *nodes)
-        if keep:
-            cloud.blurred = dict([*cloud.blurred.items(), (key, grid)][-4:])
-    return grid
+def _grid_of(cloud: Cloud, taps: np.ndarray, nodes: tuple[Any, ...]) -> np.ndarray:
+    return _blurred(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, taps, *nodes)
 
 
 def short_grid(request: Request, budget: float) -> Offer | None:
@@ -108,15 +108,20 @@ def short_grid(request: Request, budget: float) -> Offer | None:
     if cost > min(budget, _MOST_COST):
         return None
     error = max(request.tolerance * _ERROR[dimension - 1], 1e-13)
-    blur = _blur_for(error)
-    if (found := _nodes(request, blur.spacing * lengthscale, len(blur.taps) // 2)) is None:
+    blur, last = _blur_for(error), clouds[-1]
+    spacing, (known, kept) = blur.spacing * lengthscale, last.short_grids.get((lengthscale, error), (None, None))
+    if (spans := _spans(request, spacing, len(blur.taps) // 2, known)) is None:
         return None
-    origin, shape = found
-    cost += _NODE[dimension - 1] * len(clouds) * math.prod(shape) * len(blur.taps) / 40
+    shape = tuple([stop - start for start, stop in spans])
+    blurs = len(clouds) - 1 if spans == known else len(clouds)
+    cost += _NODE[dimension - 1] * blurs * math.prod(shape) * len(blur.taps) / 40
 
     def run() -> Field | None:
-        nodes = origin, 1 / (blur.spacing * lengthscale), shape
-        grids = [_grid_of(cloud, blur.taps, nodes, request.keep and cloud is clouds[-1]) for cloud in clouds]
+        nodes = tuple([start * spacing for start, _ in spans]), 1 / spacing, shape
+        grids = [_grid_of(cloud, blur.taps, nodes) for cloud in clouds[:-1]]
+        grids.append(kept if spans == known else _grid_of(last, blur.taps, nodes))
+        if request.keep:  # the present ℓ, and the final one
+            last.short_grids = dict([*last.short_grids.items(), ((lengthscale, error), (spans, grids[-1]))][-3:])
         second = grids[1] if len(grids) == 2 else NO_WEIGHTS
         own, other, gradient, force, squares = _read(at.points, grids[0], second, *nodes)
         density, tails = math.sqrt(squares), max(_TAILS * error, 1e-14)

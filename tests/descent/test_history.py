@@ -1,0 +1,93 @@
+"""A history is measured when it is read, and quick sums lose nothing beyond the tolerance."""
+
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import mmdparticles as mp
+from mmdparticles.descent import history, recorder
+from mmdparticles.witness.sums import short
+
+
+@pytest.fixture
+def reports(monkeypatch):
+    made, report = [], history.report
+    monkeypatch.setattr(history, "report", lambda *arguments: made.append(arguments) or report(*arguments))
+    return made
+
+
+def test_only_the_last_row_is_measured_until_the_history_is_read(reports):
+    run, comparison = mp.flow("moons", 50, 30), mp.compare("affine", "moons", 50, 10, lockstep=True)
+    assert run.mmd2 > 0 and run.steps == 30 and comparison.mmd2 and comparison.theta and len(reports) == 1 + 4
+    assert type(run.history) is dict and len(run.history["mmd2"]) == 31 and len(reports) == 31 + 4
+
+
+@pytest.mark.parametrize("options", [{}, {"batch": 50}, {"kernel": "matern32"}])
+def test_rows_are_the_same_whenever_they_are_measured(options, monkeypatch):
+    later = pickle.loads(pickle.dumps(mp.flow("moons", 50, 20, **options))).history
+    monkeypatch.setattr(recorder, "_MOST_WAITING", 0)
+    at_once = mp.flow("moons", 50, 20, **options).history
+    assert later.keys() == at_once.keys()
+    for key, column in at_once.items():
+        np.testing.assert_allclose(later[key], column, rtol=1e-6)
+
+
+def test_the_clouds_that_wait_are_bounded(monkeypatch, rng):
+    monkeypatch.setattr(recorder, "_MOST_WAITING", 100_000)
+    target, start = rng.normal(size=(2, 40, 100))
+    mp.flow(target, start, 2)
+    tracemalloc.start()
+    run = mp.flow(target, start, 600)
+    held = tracemalloc.get_traced_memory()[0] - run.frames.nbytes
+    tracemalloc.stop()
+    assert held < 0.1 * 600 * start.nbytes
+
+
+PLACES = {
+    "plain": lambda points: points,
+    "a far origin": lambda points: points + 1e8,
+    "tiny units": lambda points: points * 1e-30,
+    "huge units": lambda points: points * 1e30,
+    "far groups": lambda points: points + 1e5 * (np.arange(len(points)) % 2)[:, None],
+}
+
+
+@pytest.mark.parametrize("count", [100, 800])
+@pytest.mark.parametrize("place", PLACES)
+def test_the_default_sums_keep_their_tolerance_anywhere(place, count, rng):
+    target = PLACES[place](rng.normal(size=(count, 2)))
+    run = mp.flow(target, count, 60, standardise=False)
+    for frame in (0, len(run.frames) // 2, -1):
+        cloud, row = run.frames[frame].astype(float), run.frame_iterations[frame]
+        lengthscale = run.history["lengthscale"][row]
+        exact, quick = (mp.witness_gradient(cloud, target, lengthscale, summation=how) for how in ("exact", "auto"))
+        pull = mp.witness_gradient(cloud, target + 100 * np.ptp(target) + 100 * lengthscale, lengthscale)
+        assert np.linalg.norm(quick - exact) <= 1e-4 * max(np.linalg.norm(pull), np.linalg.norm(pull - exact))
+        for key, at in {"mmd2": run.lengthscale, "mmd2_current": lengthscale}.items():
+            assert run.history[key][row] == pytest.approx(mp.mmd2(cloud, target, at), rel=0.01, abs=1e-10)
+
+
+def test_a_small_final_mmd_is_reached_and_reported(rng):
+    target = rng.normal(size=(30, 2))
+    runs = [
+        mp.flow(target, target + 0.01, 300, lengthscale=0.1, anneal=False, dtype=kind) for kind in (None, "float64")
+    ]
+    assert max(run.mmd2 for run in runs) < 1e-7
+    assert runs[0].mmd2 == pytest.approx(mp.mmd2(runs[0].particles, target, 0.1), rel=0.01, abs=1e-14)
+
+
+def test_float64_is_honoured_and_exact_means_it(rng):
+    x, y = rng.normal(size=(2, 100, 2))
+    exact = mp.witness_gradient(x, y, 0.5, kernel="imq", dtype="float64")
+    assert np.array_equal(mp.witness_gradient(x, y, 0.5, kernel="imq"), exact)
+    assert np.array_equal(mp.witness_gradient(x, y, 0.5, kernel="imq", summation="auto", dtype="float64"), exact)
+    assert 1e-9 < np.abs(mp.witness_gradient(x, y, 0.5, kernel="imq", summation="auto") - exact).max() < 1e-5
+
+
+def test_movers_share_the_targets_grid(monkeypatch):
+    sizes, blurred = [], short._blurred
+    monkeypatch.setattr(short, "_blurred", lambda points, *rest: sizes.append(len(points)) or blurred(points, *rest))
+    mp.ladder("moons", (0, 3, 4, 5), 300, 20)
+    assert 0 < sizes.count(2000) < 0.4 * sizes.count(300)
