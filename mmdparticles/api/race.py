@@ -47,7 +47,9 @@ class Race:
     def starts(self) -> dict[str, Position]:
         given = self.options.start is not None
         poses = {label: functools.partial(self.options.pose, m, self.points) for label, m in self.models.items()}
-        return {label: showcase_start(pose, self.seed, given) for label, pose in poses.items()}
+        starts = {label: showcase_start(pose, self.seed, given) for label, pose in poses.items()}
+        shared = next(iter(starts.values())).objective.workspace  # so that the target's sums serve all the models
+        return {label: replace(s.objective, workspace=shared).at(s.theta, 1.0) for label, s in starts.items()}
 
     def model(self, label: str) -> Model:
         """The model in the data's dimension, as users know it: a mixture's particles are held only for the race."""
