@@ -11,7 +11,6 @@ from ..data.points import Points
 from ..descent import schedules
 from ..descent.objective import Position
 from ..descent.projected import GivenSteps, Move
-from ..descent.schedules import Schedule
 from ..inference.descents import Trail, descend_as_given
 from ..inference.options import FitOptions
 from ..inference.replicates import spawned_seed
@@ -39,27 +38,25 @@ class _ClippedSteps(GivenSteps):
         return Move(self.at(position.objective, theta, position.lengthscale), step_size)
 
 
-def _coded_descent(model: Model, method: str, rng: np.random.Generator) -> tuple[InCoordinates, Schedule, GivenSteps]:
-    final = TOGGLE_SWITCH.lengthscale
+def _coded_rule(model: Model, method: str, rng: np.random.Generator) -> tuple[InCoordinates, GivenSteps]:
     if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
         rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), schedules.fixed(1e-3), rng, fresh=True)
-        return WithUnitRows(model, _LINKS), schedules.exponential(2000, 0.96, final), rule
-    clipped = _ClippedSteps(method, schedules.fixed(0.2), rng=rng, fresh=True)
-    return InCoordinates(model, _LINKS), schedules.fixed(final), clipped
+        return WithUnitRows(model, _LINKS), rule
+    return InCoordinates(model, _LINKS), _ClippedSteps(method, schedules.fixed(0.2), rng=rng, fresh=True)
 
 
-def _as_coded(model: Model, data: np.ndarray, method: str, steps: int, seed: int) -> Fitted:
-    rng, final = np.random.default_rng([seed, 4]), TOGGLE_SWITCH.lengthscale
-    wrapped, schedule, rule = _coded_descent(model, method, rng)
-    start = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds)))
+def _as_coded(model: Model, data: np.ndarray, settings: dict[str, Any], seed: int) -> Fitted:
+    rng, schedule = np.random.default_rng([seed, 4]), settings["lengthscale"]
+    wrapped, rule = _coded_rule(model, settings["method"], rng)
+    start, final = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds))), schedule.final
     objective, _ = FitOptions(start=start, latents=300, lengthscale=final).pose(wrapped, Points(data), rng)
-    end = descend_as_given(objective.at(start, final), rule, schedule, steps, Trail())
+    end = descend_as_given(objective.at(start, final), rule, schedule, settings["steps"], Trail())
     return Fitted(wrapped, end.theta, end.mmd2)
 
 
 def _estimate(model: Model, data: np.ndarray, settings: dict[str, Any], seed: int) -> Fitted:
     if settings.get("as_coded"):
-        return _as_coded(model, data, settings["method"], settings["steps"], seed)
+        return _as_coded(model, data, settings, seed)
     options: dict[str, Any] = {"bounds": TOGGLE_SWITCH.bounds, "lengthscale": TOGGLE_SWITCH.lengthscale, "seed": seed}
     options |= settings
     starts: Any = [None]
@@ -87,7 +84,7 @@ def step_lengths(seed: int) -> dict[str, float]:
 
     lengths = {}
     for method in ("pgd", "gd"):
-        wrapped, _, rule = _coded_descent(model, method, rng)
+        wrapped, rule = _coded_rule(model, method, rng)
         lengths[f"{CODE}, {method}"] = length(wrapped, wrapped.coordinates(start), rule)
         lengths[f"{TEXT}, {method}"] = length(
             model, start, GivenSteps(method, schedules.fixed(0.2), schedules.fixed(1e-3))

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..descent.schedules import exponential, polynomial
-from ..render.picture.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
+from ..descent.schedules import exponential, fixed, polynomial
+from ..render.picture.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION
 from ..render.picture.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
@@ -14,8 +14,9 @@ from .lab import CODE, TEXT, Claim, Lab, Listing, Report, verdict
 from .toggle_fits import one_test, step_lengths
 
 _NULL, _ALTERNATIVES = (50, 50), {CODE: (300, 20), TEXT: (20, 300)}  # the horizons of the data and of the model
-_PAPER = {"PGD": (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
-_COLOURS = {"PGD": VERMILION, "GD, 400 starts": GREEN, "GD": PURPLE, "default": BLUE}
+_WIDE = "PGD, ℓ = 250"  # the lengthscale that the authors' stored values under the null point to
+_PAPER = {"PGD": (0.050, 0.829), _WIDE: (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
+_COLOURS = {"PGD": VERMILION, _WIDE: ORANGE, "GD, 400 starts": GREEN, "GD": PURPLE, "default": BLUE}
 _FITTED = 3 / TOGGLE_SWITCH.size  # the MMD² that the sampling of data and latents can explain
 
 
@@ -31,8 +32,9 @@ def rows(lab: Lab) -> dict[tuple[str, str], Row]:
     pgd = common | {"lengthscale": exponential(2000, 0.95, 120), "step_size": polynomial(0.2, 0.1), "ridge": 1e-3}
     gd = common | {"method": "gd", "step_size": 0.2, "anneal": False}
     full = {
-        (CODE, "PGD"): Row(coded | {"method": "pgd"}, 50, (100, 100)),
-        (CODE, "GD"): Row(coded | {"method": "gd"}, 50, (50, 50)),
+        (CODE, "PGD"): Row(coded | {"method": "pgd", "lengthscale": exponential(2000, 0.96, 120)}, 50, (100, 100)),
+        (CODE, _WIDE): Row(coded | {"method": "pgd", "lengthscale": exponential(5000, 0.96, 250)}, 50, (140, 50)),
+        (CODE, "GD"): Row(coded | {"method": "gd", "lengthscale": fixed(120)}, 50, (50, 50)),
         (CODE, "default"): Row({}, 19, (100, 20)),
         (TEXT, "PGD"): Row(pgd, 19, (70, 40)),
         (TEXT, "GD"): Row(gd, 19, (70, 40)),
@@ -62,26 +64,59 @@ def _cells(found: dict[str, float]) -> tuple[str, str]:
     return _rate(found), f"{round(found['rate'] * found['repetitions'])} of {found['repetitions']}"
 
 
-def _claims(table: dict[str, dict[str, Any]]) -> list[Claim]:
-    def judged(setup: str) -> list[str]:
-        level, power = table[setup]["PGD"].values()
-        fits = level["median_mmd2"] < _FITTED
-        calibrated = abs(level["rate"] - 0.05) <= 3 * math.sqrt(0.05 * 0.95 / level["repetitions"])
-        ahead = power["rate"] > table[setup]["GD"]["power"]["rate"]
-        return [verdict(fits), verdict(calibrated, fits), verdict(power["rate"] > 0.73, fits), verdict(ahead, fits)]
+def _keeps_level(level: dict[str, float]) -> bool:
+    return abs(level["rate"] - 0.05) <= 3 * math.sqrt(0.05 * 0.95 / level["repetitions"])
 
-    (level, power), gd = table[CODE]["PGD"].values(), table[CODE]["GD"]["power"]
-    stated = [
-        (
+
+def _has_power(power: dict[str, float]) -> bool:
+    """Whether it is no more than two standard errors below the paper's."""
+    theirs = _share(116, 140)
+    return power["rate"] >= theirs["rate"] - 2 * math.hypot(power["error"], theirs["error"])
+
+
+def _claims(table: dict[str, dict[str, Any]]) -> list[Claim]:
+    """The code's level is judged at the wide lengthscale and its power at the text's, as the authors' seem to be."""
+    wide, narrow, text = table[CODE][_WIDE], table[CODE]["PGD"], table[TEXT]["PGD"]
+    fits, text_fits = (found["level"]["median_mmd2"] < _FITTED for found in (wide, text))
+    both = [_keeps_level(found["level"]) and _has_power(found["power"]) for found in (wide, narrow, text)]
+    lead, text_lead = (table[setup]["PGD"]["power"]["rate"] - table[setup]["GD"]["power"]["rate"] for setup in table)
+    return [
+        Claim(
             "PGD finds the minimum from one start: MMD² under the null",
             "about 0.08, in the authors' results",
-            number(level["median_mmd2"], 2),
+            number(wide["level"]["median_mmd2"], 2),
+            verdict(fits),
+            verdict(text_fits),
         ),
-        ("PGD's test keeps its level", "0.050, or 7 of 140", _rate(level)),
-        ("PGD's test has high power", "0.829, or 116 of 140", _rate(power)),
-        ("PGD has more power than GD from one start, by", "0.55", number(power["rate"] - gd["rate"], 2)),
+        Claim(
+            "PGD's test keeps its level, at ℓ = 250",
+            "0.050, or 7 of 140",
+            _rate(wide["level"]),
+            verdict(_keeps_level(wide["level"])),
+            verdict(_keeps_level(text["level"]), text_fits),
+        ),
+        Claim(
+            "PGD's test has high power, at ℓ = 120",
+            "0.829, or 116 of 140",
+            _rate(narrow["power"]),
+            verdict(_has_power(narrow["power"])),
+            verdict(_has_power(text["power"]), text_fits),
+        ),
+        Claim(
+            "One lengthscale gives both",
+            "ℓ = 120",
+            f"a level of {narrow['level']['rate']:.2f} at 120, and a power of {wide['power']['rate']:.2f} at 250",
+            verdict(both[0] or both[1]),
+            verdict(both[2], text_fits),
+        ),
+        Claim(
+            "PGD has more power than GD from one start, by",
+            "0.55",
+            number(lead, 2),
+            verdict(lead > 0, fits),
+            verdict(text_lead > 0, text_fits),
+        ),
     ]
-    return [Claim(*words, code, text) for words, code, text in zip(stated, judged(CODE), judged(TEXT), strict=True)]
 
 
 def _panel(box: Any, title: str, found: dict[str, dict[str, float]], column: int) -> Panel:
@@ -111,7 +146,13 @@ def run(lab: Lab) -> Report:
     lengths = lab.repeat("toggle switch, steps", lab.size(40, 2), step_lengths)
     shorter = {setup: float(np.median(lengths[f"{setup}, pgd"] / lengths[f"{setup}, gd"])) for setup in table}
     default, swapped = table[CODE]["default"], table[TEXT]["default"]["power"]
+    wide, narrow = table[CODE][_WIDE], table[CODE]["PGD"]
     findings = [
+        "The paper's level and power seem to come from different lengthscales. This is an inference from the authors' "
+        "stored values, and not something that they say. When their fit is redone on their own seeds, two values under "
+        "the null are matched to four digits by ℓ = max(250, 5000·0.96ᵗ) and not by the text's max(120, 2000·0.96ᵗ), "
+        f"while one under the alternative is matched by the text's. At 250 our level is {_rate(wide['level'])} and our "
+        f"power {_rate(wide['power'])}. At 120 they are {_rate(narrow['level'])} and {_rate(narrow['power'])}.",
         f"A fit that has found the minimum has an MMD² under {_FITTED:g}; the 0.08 of the authors' stored results is "
         "above that too. The rejections of a fit that stops short say more about the descent than about the model. "
         f"The tuning-free fit ends at {number(default['level']['median_mmd2'], 2)}; its test has a level of "
@@ -121,11 +162,13 @@ def run(lab: Lab) -> Report:
         f"From a random start, PGD's step is {number(shorter[CODE], 2)} of the length of GD's in the code's set-up, "
         f"and {number(shorter[TEXT], 2)} in the text's. Both have a step size of 0.2, but PGD divides out the "
         "Jacobian's size, and ∇f alone is at most about 1/ℓ = 1/120. So PGD gets less far in the steps that it has.",
-        "We know the code's set-up from reading it, not from running it. Where our MMD² under the null differs from "
-        "theirs, our run is not theirs, and our rates are no evidence against theirs.",
+        "We know the code's set-up from reading it. It holds each draw's standardised noise fixed in the Jacobian and "
+        "cuts the draws to [0, 1200], and we do neither. Its GD rows were not matched, so our rates for GD are no "
+        "evidence against theirs.",
     ]
     method = (
-        "m = 300, each fit starts at random in the box, and ± is a binomial standard error. **The code:** data from "
+        "m = 300, the final ℓ is 120 unless said, each fit starts at random in the box, and ± is a binomial standard "
+        "error. **The code:** data from "
         "horizon 300 against a model of 20; α₁, α₂, μ and σ on a log scale, with no box; 1,000 steps of 0.2 on the "
         "gradient of MMD², with 300 fresh latents each; for PGD, Jacobian rows of unit norm; for GD, a gradient "
         "clipped to ±1; 50 replicates. **The text:** horizons the other way round; 300 steps; 19 replicates. Its "
