@@ -42,6 +42,9 @@ def _kernels() -> Iterator[list[str]]:
     gradient = functools.partial(mp.witness_gradient, *_points(5000, 2), LENGTHSCALE, weights=np.ones(5000))
     names = ["gaussian", "matern32", "matern52", "matern:2.2", "laplace", "imq", "energy"]
     runners = {name: functools.partial(gradient, kernel=name) for name in names}
+    runners["own: (1 + u²/4)⁻²"] = functools.partial(
+        gradient, kernel=lambda u: (1 + u**2 / 4) ** -2
+    )  # with its tabulation
     times = race(runners | {"gaussian, float32": functools.partial(gradient, dtype="float32")})
     return ([name, f"{seconds / times['gaussian']:.2f}"] for name, seconds in times.items())
 

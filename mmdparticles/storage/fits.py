@@ -7,17 +7,21 @@ from ..inference.intervals import Intervals
 from ..inference.options import FitOptions
 from ..witness.kernels import Kernel
 from .archive import Record
+from .tracks import kernel_from, kernel_record
 
 
 def _stored(option: Any) -> Any:
     if isinstance(option, Decay):
         return {"start": option.start, "rate": option.rate, "power": option.power, "final": option.final}
-    return option.name if isinstance(option, Kernel) else option
+    return kernel_record(option) if isinstance(option, Kernel) else option
 
 
 def _restored(option: Any) -> Any:
-    is_schedule = isinstance(option, dict)
-    return Decay(option["start"], option["rate"], option["power"], option["final"]) if is_schedule else option
+    if not isinstance(option, dict):
+        return option
+    if "table" in option:
+        return kernel_from(option)
+    return Decay(option["start"], option["rate"], option["power"], option["final"])
 
 
 def options_record(options: FitOptions | None) -> Record | None:

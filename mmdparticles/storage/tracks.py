@@ -2,6 +2,7 @@
 
 from ..data.points import Points
 from ..descent.track import Arrows, Backdrop, Landscape, Rung, Track
+from ..witness.kernels import Kernel, OwnKernel
 from ..witness.mixture import GaussianMixture
 from .archive import Record
 
@@ -19,12 +20,22 @@ def _points_from(record: Record) -> Points:
     return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, colours=record.get("colours"))
 
 
+def kernel_record(kernel: str | Kernel | None) -> Record | str | None:
+    if isinstance(kernel, OwnKernel):
+        return {"table": kernel.table}
+    return kernel.name if isinstance(kernel, Kernel) else kernel
+
+
+def kernel_from(record: Record | str | None) -> str | Kernel | None:
+    return OwnKernel.of(record["table"]) if isinstance(record, dict) else record
+
+
 def backdrop_record(backdrop: Backdrop) -> Record:
     return {
         "target": _points_record(backdrop.target),
         "scales": backdrop.scales,
         "standardised": backdrop.standardised,
-        "kernel": backdrop.kernel,
+        "kernel": kernel_record(backdrop.kernel),
         "lengthscale": backdrop.lengthscale,
         "notes": backdrop.notes,
     }
@@ -32,7 +43,7 @@ def backdrop_record(backdrop: Backdrop) -> Record:
 
 def backdrop_from(record: Record) -> Backdrop:
     target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
-    return Backdrop(target, scales, standardised, record["kernel"], record["lengthscale"], record["notes"])
+    return Backdrop(target, scales, standardised, kernel_from(record["kernel"]), record["lengthscale"], record["notes"])
 
 
 def track_record(track: Track) -> Record:
@@ -46,6 +57,7 @@ def track_record(track: Track) -> Record:
         "arrows": arrows and {"starts": arrows.starts, "wanted": arrows.wanted, "made": arrows.made},
         "weights": track.weights,
         "mmd2_new": track.mmd2_new,
+        "grid": track.grid,
     }
 
 
@@ -53,7 +65,7 @@ def track_from(record: Record, backdrop: Backdrop) -> Track:
     stored = record.get("arrows")
     arrows = Arrows(stored["starts"], stored["wanted"], stored["made"]) if stored else None
     iterations, frames = record["frame_iterations"], record["frames"]
-    optional = arrows, record.get("weights"), record.get("mmd2_new")
+    optional = arrows, record.get("weights"), record.get("mmd2_new"), record.get("grid")
     return Track(record["method"], backdrop, record["history"], iterations, frames, *optional)
 
 

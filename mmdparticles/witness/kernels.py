@@ -3,12 +3,15 @@
 import bisect
 import functools
 import math
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._checks import one_of, positive
+from .kernel_tables import OCTAVES, TERMS, table_of
 from .sums.cloud import Cloud
 from .sums.exact import exact_field
 from .vector import profiles
@@ -29,7 +32,7 @@ class Blend(NamedTuple):
 class Kernel:
     """A radial kernel k(x, y) = h(q) of q = ‖x − y‖² / ℓ².
 
-    `curvature` is −ℓ² k″ at zero distance, which sets the natural step; it is None for a kernel with a kink.
+    `curvature` is −ℓ² k″/k at zero distance, which sets the natural step; it is None for a kernel with a kink.
     """
 
     name: str
@@ -41,6 +44,11 @@ class Kernel:
     def profile(self, lengthscale: float) -> Any:
         """What the compiled sums need to know."""
         return self.formula(1.0 / (lengthscale * lengthscale))
+
+    @property
+    def handle(self) -> "str | Kernel":
+        """What a result keeps, for `get_kernel` to give this kernel again."""
+        return self.name
 
     @property
     def tabulated(self) -> bool:
@@ -155,6 +163,55 @@ def _matern_table(s: float) -> Piecewise:
     )
 
 
+@dataclass(frozen=True, repr=False)
+class OwnKernel(Kernel):
+    """A user's kernel, known only by its table. As bytes, that can be hashed and compared."""
+
+    packed: bytes = b""
+
+    @classmethod
+    def of(cls, table: np.ndarray) -> "OwnKernel":
+        quadratic, slope, at_zero = table[0, -3:].tolist()
+        curvature = None if slope else -2 * quadratic / at_zero
+        return cls("own", profiles.TabulatedProfile, curvature, at_zero, table.astype(float).tobytes())
+
+    @property
+    def table(self) -> np.ndarray:
+        return np.frombuffer(self.packed).reshape(-1, 1 + TERMS)
+
+    @property
+    def handle(self) -> Kernel:
+        return self
+
+    def __repr__(self) -> str:
+        """A checkpoint knows the kernel by this, so it leaves out the digits in which machines differ."""
+        shape = np.round(self.at(np.geomspace(1e-3, 1e3, 60)) / self.at_zero, 8) + 0.0  # which turns −0 into 0
+        return f"OwnKernel(k(0) = {self.at_zero:.8g}, shape {zlib.crc32(shape.tobytes()):08x})"
+
+    def at(self, u: np.ndarray, derivative: int = 0) -> np.ndarray:
+        """k, or one of its derivatives in u. It is level beyond the table."""
+        from scipy.interpolate import PPoly
+
+        end = 2.0 ** (OCTAVES[1] / 2)
+        values = PPoly(self.table[:, 1:].T.copy(), np.r_[self.table[:, 0], end])(np.minimum(u, end), derivative)
+        return np.where(u < end, values, 0.0) if derivative else values
+
+    def profile(self, lengthscale: float) -> Any:
+        return self.formula(1.0 / (lengthscale * lengthscale), *_own_table(self))
+
+    def derivatives(self, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        q = np.maximum(q, 2.0 ** OCTAVES[0])  # h″ may be infinite at 0, where it multiplies zero
+        u = np.sqrt(q)
+        first = self.at(u, 1) / (2 * u)
+        return first, (self.at(u, 2) - 2 * first) / (4 * q)
+
+
+@functools.lru_cache(maxsize=16)
+def _own_table(kernel: OwnKernel) -> Piecewise:
+    """With 32 pieces to an octave, those in use fit the processor's first cache."""
+    return tabulate(lambda q: kernel.at(np.sqrt(q)), lambda q: kernel.derivatives(q)[0], OCTAVES, bits=5)
+
+
 GAUSSIAN = _Gaussian("gaussian", profiles.GaussianProfile, 1.0)
 KERNELS = {
     kernel.name: kernel
@@ -169,10 +226,15 @@ KERNELS = {
 }
 
 
-def get_kernel(kernel: str | Kernel) -> Kernel:
-    """A kernel from its name; ``"matern:2.2"`` is ``Matern(2.2)``."""
+KernelLike = str | Kernel | Callable[[np.ndarray], Any]
+
+
+def get_kernel(kernel: KernelLike) -> Kernel:
+    """A kernel from its name, or from a function of u = distance/ℓ; ``"matern:2.2"`` is ``Matern(2.2)``."""
     if isinstance(kernel, Kernel):
         return kernel
+    if callable(kernel):
+        return OwnKernel.of(table_of(kernel))
     if isinstance(kernel, str):
         if kernel in KERNELS:
             return KERNELS[kernel]

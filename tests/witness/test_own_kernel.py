@@ -1,0 +1,134 @@
+import json
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy.spatial.distance import cdist
+from scipy.special import kv
+
+import mmdparticles as mp
+from mmdparticles.descent.projection import natural_matrix
+from mmdparticles.witness.kernels import get_kernel
+
+
+def gaussian(u):
+    return np.exp(-(u**2) / 2)
+
+
+def wendland(u):
+    return np.maximum(1 - u / 2.7, 0) ** 4 * (4 * u / 2.7 + 1)
+
+
+def matern52(u):
+    t = np.sqrt(5) * u
+    return np.where(u > 0, t**2.5 * kv(2.5, t) / (3 * np.sqrt(np.pi / 2)), 1)
+
+
+def assert_close(found, expected, within=1e-6):
+    np.testing.assert_allclose(found, expected, rtol=0, atol=within * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("lengthscale", [0.02, 1, 100])
+@pytest.mark.parametrize(
+    ("function", "terms"),
+    [
+        (gaussian, [(1, "gaussian", 1)]),
+        (lambda u: gaussian(u) + 3 * gaussian(u / 5), [(1, "gaussian", 1), (3, "gaussian", 5)]),
+        (lambda u: (1 + u**2) ** -0.5, [(1, "imq", 1)]),
+        (matern52, [(1, "matern52", 1)]),
+        (lambda u: np.exp(-u), [(1, "laplace", 1)]),
+    ],
+)
+def test_gradient_and_natural_matrix_match_the_built_in_ones(function, terms, lengthscale, rng):
+    (x, y), jacobian, own = rng.normal(size=(2, 60, 2)), rng.normal(size=(60, 2, 3)), get_kernel(function)
+    y[0] = x[0] = x[1]
+    expected = sum(a * mp.witness_gradient(x, y, wide * lengthscale, kernel=name) for a, name, wide in terms)
+    assert_close(mp.witness_gradient(x, y, lengthscale, kernel=function), expected)
+    assert np.isfinite(own.derivatives(2.0 ** np.arange(-80, 101))).all()
+    if terms[0][1] != "laplace":
+        expected = sum(a * natural_matrix(get_kernel(name), x, wide * lengthscale, jacobian) for a, name, wide in terms)
+        assert_close(natural_matrix(own, x, lengthscale, jacobian), expected)
+
+
+@pytest.mark.parametrize("function", [wendland, lambda u: 7 / (1 + u), lambda u: np.exp(-(u**1.5))])
+def test_mmd2_is_the_direct_sum(function, rng):
+    x, y = rng.normal(size=(2, 50, 3))
+    xx, yy, xy = (function(cdist(a, b) / 0.8) for a, b in ((x, x), (y, y), (x, y)))
+    assert mp.mmd2(x, y, 0.8, kernel=function) == pytest.approx(xx.mean() + yy.mean() - 2 * xy.mean(), rel=1e-8)
+    unbiased = (xx.sum() + yy.sum() - xx.trace() - yy.trace()) / (50 * 49) - 2 * xy.mean()
+    assert mp.mmd2(x, y, 0.8, kernel=function, unbiased=True) == pytest.approx(unbiased, abs=1e-9)
+
+
+def test_a_point_beyond_the_table_does_not_pull(rng):
+    x, y = rng.normal(size=(2, 20, 2))
+    y[0] = 1e60
+    found = mp.witness_gradient(x, y, 1, kernel=lambda u: (1 + u**2) ** -0.5)
+    assert_close(found, mp.witness_gradient(x, y, 1, kernel="imq"))
+
+
+def test_a_grid_keeps_its_tolerance(rng):
+    x, y = rng.normal(size=(2, 1500, 2))
+    exact, quick = (mp.witness_gradient(x, y + 1, 0.5, kernel=wendland, summation=how) for how in ("exact", "grid"))
+    assert 0 < np.linalg.norm(quick - exact) < 2e-4 * np.linalg.norm(exact)
+
+
+def test_the_height_changes_no_flow():
+    flows = (mp.flow("moons", 40, 20, kernel=kernel) for kernel in ("imq", lambda u: 50 / np.sqrt(1 + u**2)))
+    assert_close(*(run.particles for run in flows))
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda u: 1 / u, "inf at u = 0"),
+        (lambda u: np.sqrt(1 - u), "nan at u = 1.19"),
+        (lambda u: -u, "no positive peak"),
+        (lambda u: np.exp(-(u**2.1)), "eigenvalue of -"),
+        (lambda u: u < 1, "eigenvalue of -"),
+        (lambda u: u == 0, "not by a jump"),
+        (np.ones_like, "must fall"),
+        (np.cos, "never stops waving"),
+        (lambda u: 1.0, "a value for each u"),
+        (lambda x, y: x, "function of one array"),
+    ],
+)
+def test_what_is_refused(function, message):
+    with pytest.raises(ValueError, match=message):
+        mp.flow("moons", 5, 1, kernel=function)
+
+
+def test_a_kink_rules_out_ngd():
+    assert list(mp.compare("affine", "moons", 10, 1, kernel=lambda u: np.exp(-u)).theta) == ["gd", "pgd"]
+
+
+def test_a_saved_run_keeps_the_table(tmp_path):
+    run, other = (mp.flow("moons", 20, 5, kernel=function) for function in (wendland, gaussian))
+    again = mp.load(run.save(tmp_path / "run.npz"))
+    assert len({again.kernel, run.kernel, get_kernel(wendland)}) == 1 and again.kernel != other.kernel
+    maps = [one.plot(Figure().subplots(), layers="witness").images[0].get_array() for one in (run, again)]
+    np.testing.assert_array_equal(*maps)
+    direct = mp.mmd2(other.particles, other.target, run.lengthscale, kernel=wendland)
+    assert mp.side_by_side({"a": again, "b": other}).mmd2["b"] == pytest.approx(direct, rel=0.01)
+
+
+def test_fits_workers_and_checkpoints(rng, tmp_path):
+    data, path = rng.normal(size=60), tmp_path / "checkpoint.jsonl"
+    fit = mp.fit("normal", data, method="ngd", kernel=lambda u: 5 * gaussian(u))
+    np.testing.assert_allclose(fit.theta, mp.fit("normal", data).theta, atol=2e-3)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # which cannot send a lambda
+        limits = fit.intervals(0.5, 20, pool, checkpoint=path)
+    np.testing.assert_array_equal(mp.load(fit.save(tmp_path / "fit.npz")).intervals(0.5, 20, checkpoint=path), limits)
+    with pytest.raises(ValueError, match="other data, settings"):  # though its estimate is the same
+        mp.fit("normal", data, method="ngd", kernel=gaussian).intervals(0.5, 20, checkpoint=path)
+
+
+def test_the_command_takes_a_file(command):
+    Path("mine.py").write_text("def tail(u):\n    return (1 + u**2) ** -0.5\n")
+    words = "flow", "moons", "--particles", 10, "--steps", 3, "--json", "--kernel"
+    own, imq = (json.loads(command(*words, kernel)[1]) for kernel in ("mine.py:tail", "imq"))
+    assert own["kernel"] == "own" and own["mmd2"] == pytest.approx(imq["mmd2"])
+    status, _, error = command(*words, "mine.py:other")
+    assert status == 2 and 'no function called "other"' in error
