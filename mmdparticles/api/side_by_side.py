@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,22 +22,25 @@ from .method_run import MethodRun
 from .result import Result
 
 Run = FlowRun | FitResult | MethodRun
+Curve = tuple[np.ndarray, np.ndarray]  # steps, and MMD² at them
 SINGLE_KINDS: dict[str, Any] = {"flow": FlowRun, "fit": FitResult, "method": MethodRun}
 _MOST_RUNS = 8  # each has a colour of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SideBySide(Result):
-    """What `side_by_side` returns. ``result[label]`` is that run.
+    """What `side_by_side` returns. ``result[label]`` is that run, or that list of runs.
 
     Attributes
     ----------
     labels : the runs' labels, in order
     mmd2 : dict
         Where each run ended, measured as the first measures itself: with its kernel, at its final `lengthscale`.
+        For a list, the median.
     """
 
-    runs: dict[str, Run]
+    runs: dict[str, Run]  # those whose clouds are shown
+    repeats: dict[str, list[Run]]  # the rest of each list
 
     _summary_keys = ("labels", "mmd2", "lengthscale", "kernel", "standardised")
 
@@ -50,63 +53,89 @@ class SideBySide(Result):
     def labels(self) -> tuple[str, ...]:
         return tuple(self.runs)
 
+    def _all_under(self, label: str) -> list[Run]:
+        return [self.runs[label], *self.repeats.get(label, ())]
+
     @functools.cached_property
-    def _curves(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        return {label: mmd2_curve(run.track, self.backdrop) for label, run in self.runs.items()}
+    def _curves(self) -> dict[str, list[Curve]]:
+        return {label: [mmd2_curve(run.track, self.backdrop) for run in self._all_under(label)] for label in self.runs}
 
     @property
     def mmd2(self) -> dict[str, float]:
-        return {label: float(values[-1]) for label, (_, values) in self._curves.items()}
+        return {label: float(_spread(curves).median[-1]) for label, curves in self._curves.items()}
 
-    def __getitem__(self, label: Any) -> Run:
+    def __getitem__(self, label: Any) -> Any:
         if str(label) not in self.runs:
             raise ValueError(f"There is no run {label!r}: choose {listed(self.labels, 'or')}.")
-        return self.runs[str(label)]
+        return self._all_under(str(label)) if str(label) in self.repeats else self.runs[str(label)]
 
     def __repr__(self) -> str:
         ends = ", ".join(f"{label} {math.sqrt(value):.3g}" for label, value in self.mmd2.items())
-        return f"MMD {self._at_lengthscale()}: {ends}"
+        return f"{'Median ' if self.repeats else ''}MMD {self._at_lengthscale()}: {ends}"
 
     def record(self) -> Record:
-        return {"kind": "side by side", "labels": self.labels, "runs": [run.record() for run in self.runs.values()]}
+        runs = [run.record() for run in self.runs.values()]
+        repeats = [{"label": label, "runs": [run.record() for run in more]} for label, more in self.repeats.items()]
+        return {"kind": "side by side", "labels": self.labels, "runs": runs, "repeats": repeats}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "SideBySide":
-        runs = (SINGLE_KINDS[run["kind"]].from_record(run, model) for run in record["runs"])
-        return cls(dict(zip(record["labels"], runs, strict=True)))
+        def opened(part: Record) -> list[Run]:
+            return [SINGLE_KINDS[run["kind"]].from_record(run, model) for run in part["runs"]]
+
+        repeats = {part["label"]: opened(part) for part in record.get("repeats", ())}
+        return cls(dict(zip(record["labels"], opened(record), strict=True)), repeats)
 
     def _inputs(self) -> list[Any]:
-        return [run.target.path for run in self.runs.values()]
+        return [run.target.path for label in self.runs for run in self._all_under(label)]
 
     def _scene(self, look: Look) -> Scene:
         tracks = {label: run.track for label, run in self.runs.items()}
-        return views.side_by_side_scene(tracks, self._curves, self.backdrop, look)
+        return views.side_by_side_scene(tracks, list(map(_spread, self._curves.values())), self.backdrop, look)
 
     def _sheet(self) -> Sheet:
+        names = ["label", "iteration", "mmd2", "run"] if self.repeats else ["label", "iteration", "mmd2"]
         rows = (
-            [label, step, value]
-            for label, (steps, values) in self._curves.items()
+            [label, step, value, place][: len(names)]
+            for label, curves in self._curves.items()
+            for place, (steps, values) in enumerate(curves)
             for step, value in zip(steps.tolist(), values.tolist(), strict=True)
         )
-        return Sheet(["label", "iteration", "mmd2"], rows)
+        return Sheet(names, rows)
 
 
-def side_by_side(runs: Mapping[Any, Run]) -> SideBySide:
+def _spread(curves: Sequence[Curve]) -> views.Spread:
+    """A run that has ended keeps its last value."""
+    steps = np.unique(np.concatenate([own for own, _ in curves]))
+    low, median, high = np.quantile([np.interp(steps, *curve) for curve in curves], [0.25, 0.5, 0.75], axis=0)
+    return views.Spread(steps, median, np.array([low, high]), len(curves))
+
+
+def side_by_side(runs: Mapping[Any, Run | Sequence[Run]]) -> SideBySide:
     """Put runs of one dimension in one picture.
 
     Parameters
     ----------
-    runs : {label: run}
+    runs : {label: run, or a list of runs}
         Each is a flow, a fit, or one method of a comparison, such as ``comparison["pgd"]``.
+        A list shows its first run's cloud, and the median MMD with its quartiles.
     """
     if not isinstance(runs, Mapping):
         raise ValueError('side_by_side takes labels with their runs, as in {"fixed": a, "shrinking": b}.')
     labelled = {str(label): run for label, run in runs.items()}
     if not 0 < len(labelled) == len(runs) <= _MOST_RUNS:
         raise ValueError(f"side_by_side takes 1 to {_MOST_RUNS} runs with different labels, not {listed(runs) or 0}.")
-    for label, run in labelled.items():
-        if not isinstance(run, Run):
-            raise ValueError(f'"{label}" must be a flow, a fit or one method of a comparison, as in comparison["pgd"].')
-        first = next(iter(labelled))
-        require_same_dimension(f'"{label}"', len(run.scales), f'"{first}"', len(labelled[first].scales))
-    return SideBySide(labelled)
+    shown, repeats, first = dict[str, Run](), dict[str, list[Run]](), next(iter(labelled))
+    for label, given in labelled.items():
+        group = list(given) if isinstance(given, Sequence) else [given]
+        if not group or not all(isinstance(run, Run) for run in group):
+            raise ValueError(
+                f'"{label}" must be a flow, a fit or one method of a comparison, as in comparison["pgd"], '
+                "or a list of one or more of those."
+            )
+        shown[label] = group[0]
+        if isinstance(given, Sequence):
+            repeats[label] = group[1:]
+        for run in group:
+            require_same_dimension(f'"{label}"', len(run.scales), f'"{first}"', len(shown[first].scales))
+    return SideBySide(shown, repeats)

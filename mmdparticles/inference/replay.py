@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..descent.diagnostics import as_columns, log_dominance_right, report
+from ..descent.latent_grid import bent_grids
 from ..descent.objective import Objective
 from ..descent.projection import projected, residual
 from ..descent.track import Backdrop, Track
@@ -59,5 +60,7 @@ class Replay:
             count = 2048 if len(self.backdrop.scales) == 1 else _POINTS
             latents = model.fixed_latents(np.random.default_rng(0), count, 1)[0]
         rows = np.unique(np.linspace(0, len(self.path) - 1, _FRAMES).round().astype(int))
-        frames = np.array([model.draw(self.path[row].theta, latents).points for row in rows])
-        return Track(self.method, self.backdrop, self.history, self.history["iteration"][rows], frames)
+        iterations, thetas = self.history["iteration"][rows], self.history["theta"][rows]
+        frames = np.array([model.draw(theta, latents).points for theta in thetas])
+        grid = bent_grids(model, latents, thetas)
+        return Track(self.method, self.backdrop, self.history, iterations, frames, grid=grid)

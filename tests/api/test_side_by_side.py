@@ -1,7 +1,10 @@
+import csv
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import mmdparticles as mp
 
@@ -25,8 +28,6 @@ def test_all_are_measured_as_the_first(runs):
 
 
 def test_they_share_axes_and_one_clock(runs):
-    from matplotlib.figure import Figure
-
     axes = mp.side_by_side(runs).plot(Figure().subplots(1, 5), at=30, layers=["particles", "axes", "curve"])
     assert len({(ax.get_xlim(), ax.get_ylim()) for ax in axes[:4]}) == 1
     np.testing.assert_array_equal(axes[0].collections[0].get_offsets(), runs["few"].particles)  # it has ended
@@ -39,6 +40,8 @@ def test_what_cannot_stand_side_by_side(runs):
     for given, message in [
         ({"a": runs["few"], "b": mp.flow("helix", 5, 1)}, '"b" has 3 and "a" has 2'),
         ({"a": comparison}, "one method of a comparison"),
+        ({"a": []}, "a list of one or more"),
+        ({"a": [runs["few"], mp.flow("helix", 5, 1)]}, "has 3"),
         ({}, "1 to 8 runs"),
         ([runs["few"]], "labels with their runs"),
     ]:
@@ -56,3 +59,27 @@ def test_the_commands(runs, command):
     status, out, _ = command("ladder", "moons", "--knots", "0,4", "--steps", 5, "--json", "-o", "l.csv")
     assert json.loads(out)["gap"]["pgd"] == mp.ladder("moons", (0, 4), steps=5).gap["pgd"].tolist()
     assert mp.load("c.npz").lockstep and mp.read_points("l.csv", "parameters").values.ravel().tolist() == [6, 38]
+
+
+def test_a_list_gives_the_median_and_its_quartiles(runs, tmp_path):
+    seeds = [mp.flow("moons", 20, steps, lengthscale=0.4, seed=steps) for steps in (4, 6, 8, 10, 12)]
+    both = mp.load(mp.side_by_side({"seeds": seeds, "array": runs["few"]}).save(tmp_path / "both.npz"))
+    ends = sorted(run.mmd2 for run in seeds)
+    assert both.mmd2["seeds"] == pytest.approx(ends[2]) and [run.seed for run in both["seeds"]] == [4, 6, 8, 10, 12]
+    cloud, _, chart = both.plot(Figure().subplots(1, 3), layers="particles,curve")
+    np.testing.assert_array_equal(cloud.collections[0].get_offsets(), seeds[0].particles)
+    (band,) = (patch.get_xy() for patch in chart.patches)
+    np.testing.assert_allclose(band[band[:, 0] == 12, 1] ** 2, [ends[1], ends[3]])
+    rows = list(csv.DictReader(both.save(tmp_path / "both.csv").read_text("utf-8-sig").splitlines()))
+    for place, run in enumerate(seeds):
+        own = [float(row["mmd2"]) for row in rows if (row["label"], row["run"]) == ("seeds", str(place))]
+        assert own == run.history["mmd2"].tolist()
+
+
+def test_other_units_keep_their_own_frames_and_long_labels_wrap(rng, tmp_path):
+    metres, label = rng.normal(size=(50, 2)), "The same data in millimetres, with a label far too long for one line"
+    both = mp.side_by_side({"m": mp.flow(metres, 10, 2), label: mp.flow(1000 * metres, 10, 2)})
+    small, large = both.plot(Figure().subplots(1, 2))
+    np.testing.assert_allclose(large.get_xlim(), 1000 * np.array(small.get_xlim()), rtol=1e-6)
+    texts = [text.text or "" for text in ElementTree.parse(both.save(tmp_path / "a.svg")).iterfind(".//{*}text")]
+    assert label not in texts and label in " ".join(texts)

@@ -14,6 +14,7 @@ from .camera import TurningCamera
 from .clouds import Stage
 from .colours import GREY, INK, ORANGE, PALE
 from .edges import outside
+from .grid import grid_layer, recorded_grid
 from .look import Look
 from .scene import TRAIL_FRAMES, Box, Layer, Moving, Panel, Word
 from .timeline import Timeline
@@ -101,6 +102,8 @@ class Performance:
             layers.append(stage.camera.box())
         if "target" in wanted:
             layers.append(dataclasses.replace(target(), label=self._cast.keys[0], colour=self._target_colour))
+        if "grid" in wanted:
+            layers.append(grid_layer(stage, self._timeline.follow(track, recorded_grid(track))))
         trailed = self._look.layers or (stage.dimension > 1 and track.frames.shape[1] <= _MOST_TRAILED)
         if "trails" in wanted and twins is None and trailed:
             layers += self._trails(frame)

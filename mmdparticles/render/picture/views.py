@@ -1,24 +1,28 @@
 """What each kind of result shows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._checks import listed
 from ...descent.judging import held_back
 from ...descent.track import Backdrop, Landscape, Rung, Track
+from ...witness.kernels import get_kernel
 from . import charts
+from .camera import one_frame_suits
 from .cast import Cast, is_stipple
 from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, PALE, SERIES
-from .compose import Show, compose
+from .compose import Chart, Show, compose
 from .layout import own_size, usual_size
 from .look import Look
-from .scene import DOT, Scene, number
+from .scene import DOT, Layer, Panel, Scene, number, span
 from .timeline import Series, Timeline
 
 _SIZE = (960, 600)
 _BASIC = frozenset({"target", "particles", "curve", "axes", "legend"})
 _FREE, _MODEL = _BASIC | {"trails", "lengthscale"}, _BASIC | {"trails", "arrows"}
+_NO_MODEL = frozenset({"grid"})  # what the free flow goes without, where it stands beside a model
 
 
 def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
@@ -67,7 +71,7 @@ def comparison_scene(
 ) -> Scene:
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
     # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
-    lacks = frozenset({"arrows"} if free.backdrop.kernel is None else ())
+    lacks = _NO_MODEL | ({"arrows"} if free.backdrop.kernel is None else set())
     casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
     for track in models:
         own_step = " (its own step)" if lockstep and track.method == "ngd" else ""
@@ -96,7 +100,7 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
 
 
 def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
-    casts = [Cast(free, "Free flow: no model", BLUE, _FREE, None, ("target", "free particles"), PALE)]
+    casts = [Cast(free, "Free flow: no model", BLUE, _FREE, None, ("target", "free particles"), PALE, _NO_MODEL)]
     for rung in rungs:
         cast = _model_cast(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
         casts.append(cast._replace(keys=("target", "a model's particles")))
@@ -105,24 +109,47 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
     return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
 
 
-def side_by_side_scene(
-    tracks: Mapping[str, Track], mmd2: Mapping[str, tuple[np.ndarray, np.ndarray]], standard: Backdrop, look: Look
-) -> Scene:
-    """`mmd2` has each track's steps and values, all measured as the `standard` says."""
+class Spread(NamedTuple):
+    """The MMD² of the runs under one label, at each step."""
+
+    steps: np.ndarray
+    median: np.ndarray
+    quartiles: np.ndarray  # (2, steps)
+    runs: int
+
+
+def _spread_chart(spreads: Sequence[Spread], title: str) -> Chart:
+    def panel(timeline: Timeline) -> Panel:
+        curves = [Series(one.steps, np.sqrt(one.median), colour) for one, colour in zip(spreads, SERIES, strict=False)]
+        made = timeline.chart(curves, limits=span([np.sqrt(one.quartiles) for one in spreads], True, 0.08))
+        for one, curve in zip(spreads, curves, strict=True):
+            if one.runs > 1:
+                low, high = (np.column_stack([one.steps, values]) for values in np.sqrt(one.quartiles))
+                made.layers.insert(0, Layer("area", np.vstack([low, high[::-1]]), curve.colour, alpha=0.25))
+        return made
+
+    return Chart(title, "MMD", panel)
+
+
+def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], standard: Backdrop, look: Look) -> Scene:
+    """`mmd2` is in the order of the tracks, and measured as the `standard` says."""
+    lacks = _NO_MODEL if any(track.method != "free" for track in tracks.values()) else frozenset()
     casts = [
-        Cast(track, label, SERIES[k], _FREE, None, ("target", ""), PALE)
-        for k, (label, track) in enumerate(tracks.items())
+        Cast(track, label, colour, _FREE, None, ("target", ""), PALE, lacks if track.method == "free" else frozenset())
+        for colour, (label, track) in zip(SERIES, tracks.items(), strict=False)
     ]
-    curves = [Series(mmd2[cast.name][0], np.sqrt(mmd2[cast.name][1]), cast.colour) for cast in casts]
     mixed = any(track.backdrop.kernel != standard.kernel for track in tracks.values())
-    kernel = f", {standard.kernel} kernel" if mixed else ""
-    chart = charts.mmd_chart(curves, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
+    kernel = f", {get_kernel(standard.kernel).name} kernel" if mixed and standard.kernel else ""
+    chart = _spread_chart(mmd2, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
+    remarks = ["MMD in standardised units"] if standard.standardised else []
+    if not one_frame_suits([track.backdrop.target for track in tracks.values()]):
+        remarks.append("every MMD is in the first run's units")
+    if (counts := sorted({one.runs for one in mmd2})) != [1]:
+        remarks.append(f"clouds: the first run; MMD: the median and quartiles of {listed(counts, 'or')} runs")
     targets = dict.fromkeys(track.backdrop.target.title for track in tracks.values())
 
     def caption(timeline: Timeline, frame: int) -> str:
-        return f"step {timeline.steps[frame]:,.0f}" + (
-            f"{DOT}MMD in standardised units" if standard.standardised else ""
-        )
+        return DOT.join([f"step {timeline.steps[frame]:,.0f}", *remarks])
 
     title = f"Side by side, on {' and '.join(targets)}"
     return compose(Show(title, casts, [chart], caption, usual_size(len(casts) + 1)), look)
