@@ -1,6 +1,5 @@
 import json
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -116,13 +115,13 @@ def test_a_saved_run_keeps_the_table(tmp_path):
 
 def test_fits_workers_and_checkpoints(rng, tmp_path):
     data, path = rng.normal(size=60), tmp_path / "checkpoint.jsonl"
-    fit = mp.fit("normal", data, method="ngd", kernel=lambda u: 5 * gaussian(u))
-    np.testing.assert_allclose(fit.theta, mp.fit("normal", data).theta, atol=2e-3)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # which cannot send a lambda
-        limits = fit.intervals(0.5, 20, pool, checkpoint=path)
+    fit = mp.fit("normal", data, latents=64, method="ngd", kernel=lambda u: 5 * gaussian(u))
+    np.testing.assert_allclose(fit.theta, mp.fit("normal", data, latents=64).theta, atol=2e-3)
+    assert pickle.loads(pickle.dumps(fit.estimate())).options.kernel == fit.kernel  # what workers get has no lambda
+    limits = fit.intervals(0.5, 20, checkpoint=path)
     np.testing.assert_array_equal(mp.load(fit.save(tmp_path / "fit.npz")).intervals(0.5, 20, checkpoint=path), limits)
     with pytest.raises(ValueError, match="other data, settings"):  # though its estimate is the same
-        mp.fit("normal", data, method="ngd", kernel=gaussian).intervals(0.5, 20, checkpoint=path)
+        mp.fit("normal", data, latents=64, method="ngd", kernel=gaussian).intervals(0.5, 20, checkpoint=path)
 
 
 def test_the_command_takes_a_file(command):
