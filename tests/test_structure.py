@@ -64,7 +64,7 @@ def test_there_is_no_import_circle():
 
 def test_the_witness_has_three_levels():
     def depth(module):
-        return 2 if ".vector" in module else 1 if ".sums" in module or ".kernels" in module else 0
+        return 2 if ".vector" in module else 1 if ".sums" in module or ".kernel" in module else 0
 
     inside = {module for module in FILES if package_of(module) == "witness"}
     assert [(a, b) for a in inside for b in GRAPH[a] & inside if depth(b) < depth(a)] == []

@@ -31,7 +31,7 @@ from ..storage import archive
 from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
-from ..witness.kernels import Kernel
+from ..witness.kernels import KernelLike
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
@@ -166,7 +166,7 @@ class Flow:
         lengthscale: Any = None,
         anneal: bool = True,
         step_size: Any = None,
-        kernel: str | Kernel = "gaussian",
+        kernel: KernelLike = "gaussian",
         weights: Any = None,
         precondition: bool = True,
         momentum: bool = False,

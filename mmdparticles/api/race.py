@@ -14,6 +14,7 @@ from ..descent import schedules
 from ..descent.driver import Mover, drive
 from ..descent.free import require_apart
 from ..descent.judging import judge
+from ..descent.latent_grid import bent_grids
 from ..descent.lockstep import Pacemaker
 from ..descent.objective import Position
 from ..descent.recorder import Recorder
@@ -83,7 +84,8 @@ class Race:
             for method in self.methods:
                 track = tracks[method + label]
                 mmd2_new, troubles = judge(track, model, objective.workspace, len(objective.latents), self.seed)
-                tracks[method + label] = replace(track, method=method, mmd2_new=mmd2_new)
+                grid = bent_grids(model, objective.latents, track.history["theta"])
+                tracks[method + label] = replace(track, method=method, mmd2_new=mmd2_new, grid=grid)
                 notes += [f"{method.upper()}{label} {trouble}" for trouble in troubles]
         for note in notes:
             log.warning(note)

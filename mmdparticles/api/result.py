@@ -16,6 +16,7 @@ from ..render.output import MOVIES, STILLS, notebook_html, require_a_still_for, 
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
+from ..witness.kernels import Kernel
 
 DATA = (".csv", ".npz")
 STILL_FORMATS = (".html", *STILLS, *DATA)
@@ -61,7 +62,8 @@ class Result:
         return self.backdrop.lengthscale
 
     @property
-    def kernel(self) -> str | None:
+    def kernel(self) -> str | Kernel | None:
+        """A name. For a kernel of your own it is the table, which can be passed wherever a kernel is taken."""
         return self.backdrop.kernel
 
     @property
@@ -145,6 +147,8 @@ def plain_data(value: Any) -> Any:
     """`value` as JSON can hold it."""
     if isinstance(value, Result):
         return value.summary()
+    if isinstance(value, Kernel):
+        return value.name
     if isinstance(value, dict):
         return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic) and np.isfinite(value).all():

@@ -7,7 +7,7 @@ import numpy as np
 from .._checks import as_lengthscale, as_points, as_weights, require_same_dimension
 from ..data.pairing import in_order_of
 from ..data.points import Points
-from ..witness.kernels import Kernel
+from ..witness.kernels import KernelLike
 from ..witness.mixture import GaussianMixture
 from ..witness.scales import median_distance
 from ..witness.summation import Summation, small_gradient
@@ -40,7 +40,7 @@ def witness_gradient(
     y: Any,
     lengthscale: float | None = None,
     *,
-    kernel: str | Kernel = "gaussian",
+    kernel: KernelLike = "gaussian",
     weights: Any = None,
     summation: str = "exact",
     tolerance: float = 1e-4,
@@ -54,7 +54,8 @@ def witness_gradient(
     y : array of shape (m, d) or (m,), Points, or GaussianMixture
     lengthscale : float, optional
         The paper's ℓ. By default, the median distance between the points of `y`.
-    kernel : "gaussian", "matern32", "matern52", "laplace", "imq", "energy" or Matern
+    kernel : "gaussian", "matern32", "matern52", "laplace", "imq", "energy", a Matern or a function
+        A function takes an array of u = distance/ℓ.
     weights : array, shape (m,), optional
         Weights of `y`, at any scale.
     summation : "exact", "grid" or "auto"
@@ -86,7 +87,7 @@ def mmd2(
     y: Any,
     lengthscale: float | None = None,
     *,
-    kernel: str | Kernel = "gaussian",
+    kernel: KernelLike = "gaussian",
     weights: Any = None,
     unbiased: bool = False,
     summation: str = "exact",

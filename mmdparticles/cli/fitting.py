@@ -2,9 +2,7 @@
 
 import argparse
 import dataclasses
-import importlib.util
 import re
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +11,7 @@ from .._checks import listed
 from ..inference.options import FitOptions
 from ..models.model import Model
 from .options import Arguments, Parser, add_descent, count, given, numbers
+from .own_code import IN_A_FILE, run_file
 from .reading import TARGETS, add_reading
 
 MODELS = f"{listed(models.names(), 'or')}; or FILE.py:NAME for an mp.Model of your own"
@@ -54,18 +53,7 @@ def fit_options(arguments: Arguments) -> dict[str, Any]:
 
 
 def _own_model(path: Path, name: str) -> Model:
-    spec: Any = importlib.util.spec_from_file_location(f"_model_in_{path.stem}", path)
-    if not path.is_file():
-        raise ValueError(f"There is no file {path} to take the model {name} from.")
-    module = importlib.util.module_from_spec(spec)
-    sys.path.append(str(path.resolve().parent))  # for the file's own imports
-    sys.modules[spec.name] = module
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise ValueError(f"Running {path} raised {type(error).__name__}: {error}") from None
-    finally:
-        del sys.modules[spec.name]  # workers could not import it, so its functions must travel by value
+    module = run_file(path, f"the model {name}")
     if not isinstance(model := getattr(module, name, None), Model):
         found = [key for key, value in vars(module).items() if isinstance(value, Model)]
         offer = f"try {path}:{found[0]}" if found else "define one as mp.Model.from_simulator(simulate, bounds)"
@@ -75,7 +63,7 @@ def _own_model(path: Path, name: str) -> Model:
 
 
 def read_model(arguments: Arguments) -> Model:
-    if match := re.fullmatch(r"(.+\.py)(?::(\w*))?", arguments.model):
+    if match := IN_A_FILE.fullmatch(arguments.model):
         return _own_model(Path(match[1]), match[2] or "model")
     options: dict[str, Any] = {}
     for text in arguments.option:

@@ -10,6 +10,7 @@ from .._limits import limits
 from ..descent import schedules
 from ..render.picture.look import LAYERS, OPTIONS, Look
 from ..witness.kernels import KERNELS
+from .own_code import name_or_function
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
@@ -93,7 +94,8 @@ def add_lengthscale(parser: Parser) -> Any:
         help="the final lengthscale, or exponential:START,RATE,FINAL or polynomial:START,POWER,FINAL",
     )
     group.add_argument("--no-anneal", dest="anneal", action="store_false", help="hold the lengthscale fixed")
-    group.add_argument("--kernel", help=f"{', '.join(KERNELS)} or matern:SMOOTHNESS (default gaussian)")
+    kernels = f"{', '.join(KERNELS)}, matern:SMOOTHNESS, or FILE.py:NAME for a function of distance/lengthscale"
+    group.add_argument("--kernel", type=name_or_function("kernel"), help=f"{kernels} (default gaussian)")
     return group
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..witness.kernels import get_kernel
+from ..witness.kernels import Kernel, get_kernel
 from ..witness.mixture import GaussianMixture
 from ..witness.scales import representatives
 from ..witness.summation import Summation
@@ -16,7 +16,7 @@ _MOST_EXACT = 5000  # points of a cloud that stand for it, where sums have no qu
 class Gauge:
     """A kernel, and a target in working units."""
 
-    def __init__(self, kernel: str, target: Cloud | GaussianMixture) -> None:
+    def __init__(self, kernel: str | Kernel, target: Cloud | GaussianMixture) -> None:
         self._summation = Summation(get_kernel(kernel))
         self.target = Target(self.affordable(target) if isinstance(target, Cloud) else target, self._summation)
 
@@ -53,7 +53,7 @@ class Gauge:
         return self.target.passing_mmd2(witness, lengthscale)
 
 
-def known_kernel(backdrop: Backdrop) -> str:
+def known_kernel(backdrop: Backdrop) -> str | Kernel:
     if backdrop.kernel is None:
         raise ValueError(
             "This run was saved by an earlier release, which did not store its kernel, and the witness and its "

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.points import Points
+from ..witness.kernels import Kernel
 from .workspace import Workspace
 
 
@@ -15,13 +16,13 @@ class Backdrop(NamedTuple):
     target: Points
     scales: np.ndarray  # (d,): what each column was divided by
     standardised: bool
-    kernel: str | None  # unknown for some runs in format 1
+    kernel: str | Kernel | None  # a name, unless it is the user's own; unknown for some runs in format 1
     lengthscale: float  # the final one
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, workspace: Workspace, lengthscale: float) -> "Backdrop":
-        kernel, notes = workspace.kernel.name, tuple(workspace.notes)
+        kernel, notes = workspace.kernel.handle, tuple(workspace.notes)
         return cls(workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes)
 
 
@@ -45,6 +46,7 @@ class Track:
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
     mmd2_new: float | None = None  # of new draws from a compared model, at its end
+    grid: np.ndarray | str | None = None  # (f, lines, points, d): a model's latent grid, or why it has none
 
 
 def gap(cloud: np.ndarray, twins: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from ..descent.projection import METHODS
 from ..descent.workspace import Workspace
 from ..models.model import Model, as_bounds
 from ..models.summary import Summary
+from ..witness.kernels import get_kernel
 from ..witness.summation import Summation
 
 
@@ -52,6 +53,8 @@ class FitOptions:
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", METHODS)
+        if callable(self.kernel):  # workers, checkpoints and files get its table, and never its code
+            object.__setattr__(self, "kernel", get_kernel(self.kernel))
         schedules.step_sizes(self.step_size)
         schedules.ridges(self.ridge)
         if self.steps is not None:

@@ -72,7 +72,7 @@ def test_titles_stay_text_or_go(result, texts):
 def test_each_layer_draws_something(result, pixels):
     look = {"title": "", "at": int(tracks_of(result)[0].iterations[-1]) // 2, **SMALL}
     alone, lacks_kernel = pixels(result, layers=["particles"], **look), result.kernel is None
-    for layer in set(LAYERS) - {"particles"} - ({"witness"} if lacks_kernel else set()):
+    for layer in set(LAYERS) - {"particles", "grid"} - ({"witness"} if lacks_kernel else set()):
         assert (pixels(result, layers=["particles", layer], **look) != alone).any(axis=2).sum() > 15, layer
 
 

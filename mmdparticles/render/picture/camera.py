@@ -12,6 +12,7 @@ from .colours import FAINT, GREY
 from .scene import Layer, Marks, plain
 
 _ELEVATION, _FIRST_AZIMUTH, _TURN = math.radians(20), math.radians(-90), math.radians(120)
+_READABLE = 0.2  # the least share of a common frame that each target should fill
 
 
 def bulk(points: np.ndarray) -> np.ndarray:
@@ -20,6 +21,14 @@ def bulk(points: np.ndarray) -> np.ndarray:
     room = (1.0 if points.shape[1] == 1 else 1.5) * (high - low)
     near = ((points >= low - room) & (points <= high + room)) | (room == 0)
     return np.array([np.where(near, points, low).min(axis=0), np.where(near, points, high).max(axis=0)])
+
+
+def one_frame_suits(targets: Sequence[Points]) -> bool:
+    """Whether all can be read on the same axes, which they cannot if their units differ."""
+    if all(target is targets[0] for target in targets):
+        return True
+    boxes = np.array([bulk(representatives(target.cloud(), 2000)) for target in targets])
+    return bool((np.ptp(boxes, axis=1) >= _READABLE * np.ptp(boxes, axis=(0, 1))).all())
 
 
 class Camera:

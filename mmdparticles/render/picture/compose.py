@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .camera import camera_for
+from ...descent.track import Backdrop
+from .camera import Camera, camera_for, one_frame_suits
 from .cast import Cast, Performance
 from .clouds import Stage
 from .colours import INK
 from .layout import Arrangement, Margins, arrange, own_size
 from .look import Look
-from .scene import Axis, Box, Layer, Panel, Scene, number, width_of
+from .scene import Axis, Box, Layer, Panel, Scene, number, width_of, wrapped
 from .timeline import Timeline
 from .tints import Tints, tints_for
 
 _SNAPSHOT = 260  # pixels on a side, in a row of them
+_TITLE_LINE = 16  # pixels from one line of a title to the next
 _NOWHERE = Axis((0, 1), ticked=False)
 
 
@@ -61,16 +63,17 @@ class _Composer:
         self._casts = show.casts if self.layers - {"curve", "axes", "legend"} else []
         self._charts = show.charts if "curve" in self.layers else []
         self._columns = len(self.timeline) if self.strip else 1
-        self._camera = camera_for(
-            self._backdrop.target,
-            self._backdrop.scales,
-            look.columns(self._backdrop.target) or (look.view if isinstance(look.view, str) else None),
-            1 if look.still else look.frames,
-            "axes" in self.layers,
-        )
+        self._camera = self._camera_on(self._backdrop)
+        self._apart = not one_frame_suits([track.backdrop.target for track in self._tracks])
         self._tints = Tints([], [])
         if look.colour is not None and not (isinstance(look.colour, str) and look.colour.startswith("#")):
             self._tints = tints_for(look.colour, self._tracks, self.timeline, self._camera, look.theme)
+
+    def _camera_on(self, backdrop: Backdrop) -> Camera:
+        look = self._look
+        view = look.columns(self._backdrop.target) or (look.view if isinstance(look.view, str) else None)
+        frames = 1 if look.still else look.frames
+        return camera_for(backdrop.target, backdrop.scales, view, frames, "axes" in self.layers)
 
     def usual_size(self) -> tuple[int, int]:
         if not self.strip:
@@ -87,54 +90,67 @@ class _Composer:
         if "axes" in self.layers and self._backdrop.target.kind != "picture" and not self._camera.turns:
             named, on_a_line = any(self._camera.labels), len(self._backdrop.scales) == 1
             margins = Margins(40 if on_a_line else 78 if named else 56, top or 8, 20, 52 if named else 34, 14)
+            if self._apart:  # each panel has its own ticks
+                margins = margins._replace(gap=max(margins.left, margins.bottom))
         elif self.layers & {"axes", "curve"} or area[1]:
             margins = Margins(22, top or 8, 22, 18, 14)
         else:
             margins = Margins(0, 0, 0, 0, 8)  # the cloud fills the frame
-        return arrange(area, clouds, charts, margins, self._columns if self.strip else None)
+        columns = self._columns if self.strip else None
+        if self.headed and self._casts:  # make room for the longest name
+            width = arrange(area, clouds, charts, margins, columns).clouds[0][2]
+            labels = (self._label(cast, 0, width) for cast in self._casts)
+            lines = max(len(wrapped(label, width)) for label in labels)
+            margins = margins._replace(top=margins.top + _TITLE_LINE * (lines - 1))
+        return arrange(area, clouds, charts, margins, columns)
 
-    def _stage(self, shape: tuple[float, float]) -> Stage:
-        targets = list({id(track.backdrop.target): track.backdrop.target for track in self._tracks}.values())
-        leaders = [cast.track for cast in self._casts if cast.twins is None] or self._tracks  # a model's tails may go
+    def _stage(self, casts: Sequence[Cast], shape: tuple[float, float]) -> Stage:
+        tracks, first = [cast.track for cast in casts], casts[0].track.backdrop
+        targets = list({id(track.backdrop.target): track.backdrop.target for track in tracks}.values())
+        leaders = [cast.track for cast in casts if cast.twins is None] or tracks  # a model's tails may go
         shown = range(len(self.timeline)) if self._look.still else (0, len(self.timeline) - 1)
         others = [track.frames[int(self.timeline.row(track, frame))] for track in leaders for frame in shown]
-        details = {"camera": self._camera, "band": "arrows" in self.layers, "tight": "axes" not in self.layers}
-        return Stage(targets[0], self._backdrop.scales, others, shape, more_targets=targets[1:], **details)  # type: ignore[arg-type]
+        camera = self._camera_on(first) if self._apart else self._camera
+        details = {"camera": camera, "band": "arrows" in self.layers, "tight": "axes" not in self.layers}
+        return Stage(targets[0], first.scales, others, shape, more_targets=targets[1:], **details)  # type: ignore[arg-type]
 
-    def _label(self, cast: Cast, performance: Performance, frame: int, width: float) -> str:
+    def _label(self, cast: Cast, frame: int, width: float) -> str:
         """A panel's name, and its own step where the caption does not give that."""
         step = self.timeline.step(cast.track, frame)
         parts = [cast.name] if len(self._casts) > 1 and (not self.strip or frame == 0) else []
         if self.strip or (self._look.still and step != self.timeline.steps[frame]):
             parts.append(f"step {step:,.0f}")
         if self.strip and "lengthscale" in self.layers and len(self._casts) == 1 and width > 170:
-            parts.append(f"ℓ = {number(performance.lengthscale(frame), 2)}")
+            lengthscale = self.timeline.value(cast.track, cast.track.history["lengthscale"])
+            parts.append(f"ℓ = {number(lengthscale(frame), 2)}")
         return ", ".join(parts)
 
     def cloud_panels(self, layout: Arrangement) -> list[Panel]:
         if not self._casts:
             return []
-        stage, panels = self._stage(layout.clouds[0][2:]), list[Panel]()
+        groups = [[cast] for cast in self._casts] if self._apart else [self._casts]
+        stages, panels = [self._stage(group, layout.clouds[0][2:]) for group in groups], list[Panel]()
         cells = len(layout.clouds) + 1 if layout.spare_cell else len(layout.clouds)
-        target_layer = functools.cache(lambda target: stage.target_layer(target=target))
+        target_layer = functools.cache(lambda stage, target: stage.target_layer(target=target))
         for place, cast in enumerate(self._casts):
+            stage = stages[place if self._apart else 0]
             tints = self._tints.by_track[place] if self._tints.by_track else None
             performance = Performance(cast, stage, self.timeline, self._look, tints)
             for frame in range(self._columns):
                 box = layout.clouds[len(panels)]
-                label = self._label(cast, performance, frame, box[2])
+                label = self._label(cast, frame, box[2])
                 corner = label if not self.headed and self.layers & {"axes", "legend"} else ""
                 panel = performance.panel(
-                    box, functools.partial(target_layer, cast.track.backdrop.target), frame, corner
+                    box, functools.partial(target_layer, stage, cast.track.backdrop.target), frame, corner
                 )
-                panel.title = label if self.headed else ""
+                panel.title, panel.wraps = label if self.headed else "", True
                 panel.title_colour = (
                     cast.colour if self._charts and len(self._casts) > 1 else INK
                 )  # the key to the curves
                 panel.x = panel.x._replace(crowded=layout.columns > 1)
-                if len(panels) % layout.columns:
+                if len(panels) % layout.columns and (frame or not self._apart):
                     panel.y = panel.y._replace(label="", ticked=False)
-                if len(panels) + layout.columns < cells and not self._look.panel:
+                if len(panels) + layout.columns < cells and not (self._look.panel or self._apart):
                     panel.x = panel.x._replace(label="", ticked=False)
                 panels.append(panel.frozen(frame) if self._look.still else panel)
         return panels

@@ -14,7 +14,7 @@ from ...data.points import Points
 from .theme import LIGHT, Theme, theme_of
 
 FRAMES_PER_SECOND = 20
-LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "curve", "axes", "legend")
+LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "grid", "curve", "axes", "legend")
 COLOURINGS = ("start", "speed", "picture")
 OPTIONS = ("style", "size", "title", "layers", "colour", "color", "view", "at", "seconds", "frames")
 SHORTEST_SIDE, LONGEST_SIDE, MOST_SNAPSHOTS = 100, 8192, 16

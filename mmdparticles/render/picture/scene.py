@@ -5,6 +5,7 @@ Every view builds a scene, so an animation, a still and a page of one run always
 
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -117,9 +118,11 @@ class Panel:
     framed: bool = True
     title_colour: str = INK
     aspect: float | None = None  # of a unit of y to a unit of x, where that must be kept
+    wraps: bool = False  # whether there is room for a long title to take more lines
 
     def title_at(self, frame: int) -> str:
-        return plain(self.title(frame) if callable(self.title) else self.title, int(self.box[2] / 7.2) + 2)
+        title = self.title(frame) if callable(self.title) else self.title
+        return "\n".join(wrapped(title, self.box[2])) if self.wraps else plain(title, int(self.box[2] / 7.2) + 2)
 
     def frozen(self, frame: int) -> "Panel":
         layers, words = [layer.frozen(frame) for layer in self.layers], self.words(frame) if self.words else []
@@ -190,6 +193,13 @@ def plain(text: str, most: int = 70) -> str:
     if width_of(text) <= most:
         return text
     return next((text[:end] for end in range(most - 1, 0, -1) if width_of(text[:end]) < most), "") + "…"
+
+
+def wrapped(title: str, width: float) -> list[str]:
+    """A title in up to three lines of `width` pixels."""
+    title, most = plain(title, 1000), int(width / 7.6) + 1
+    letters = max(most * len(title) // max(width_of(title), 1), 2)  # fewer, if they are wide ones
+    return textwrap.wrap(title, letters, max_lines=3, placeholder="…") or [""]
 
 
 def span(values: Sequence[np.ndarray], log: bool = False, margin: float = 0.06) -> Limits:

@@ -70,7 +70,7 @@ class SceneView {
       canvas.className = panel.framed ? "panel framed" : "panel";
       canvas.setAttribute("role", "img");
       canvas.setAttribute("aria-label", pieceOf(panel.titles, 0) || title);
-      this.titles[p] = this.write("", "title", left, top - panel.titleRise);
+      this.titles[p] = this.write("", "title", left, top - panel.titleRise, "translateY(calc(0.24em - 100%))"); // it grows upwards
       this.titles[p].style.color = panel.titleColour;
       this.notes[p] = this.words.appendChild(this.place(document.createElement("div"), ...panel.box));
       this.notes[p].className = "notes";
