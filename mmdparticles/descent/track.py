@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.points import Points
+from ..witness.kernels import Kernel
 from .history import History
 from .workspace import Workspace
 
@@ -16,13 +17,13 @@ class Backdrop(NamedTuple):
     target: Points
     scales: np.ndarray  # (d,): what each column was divided by
     standardised: bool
-    kernel: str | None  # unknown for some runs in format 1
+    kernel: str | Kernel | None  # a name, unless it is the user's own; unknown for some runs in format 1
     lengthscale: float  # the final one
     notes: tuple[str, ...]
 
     @classmethod
     def of(cls, workspace: Workspace, lengthscale: float) -> "Backdrop":
-        kernel, notes = workspace.kernel.name, tuple(workspace.notes)
+        kernel, notes = workspace.kernel.handle, tuple(workspace.notes)
         return cls(workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes)
 
 
@@ -46,6 +47,7 @@ class Track:
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
     mmd2_new: float | None = None  # of new draws from a compared model, at its end
+    grid: np.ndarray | str | None = None  # (f, lines, points, d): a model's latent grid, or why it has none
 
     def mmd2(self, row: int = -1) -> float:
         """One row's, by default the last, without the cost of reading the others."""
