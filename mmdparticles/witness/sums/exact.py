@@ -30,11 +30,11 @@ def _strand(
     rows: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
-    part: int,
-    parts: int,
     sums: np.ndarray,
     mirrored: bool,
     axes: Any,
+    part: int,
+    parts: int,
 ) -> None:
     """Every `strands`-th chunk of rows against one part of each of two clouds. If `mirrored`, the first is the rows."""
     lanes, size = lanes_of(rows), tile_for(rows)
@@ -55,36 +55,9 @@ def _strand(
 
 
 @compiled(parallel=True)
-def _strands(
-    strands: int,
-    profile: Any,
-    weighted: Any,
-    densities: Any,
-    rows: np.ndarray,
-    first: np.ndarray,
-    second: np.ndarray,
-    part: int,
-    parts: int,
-    sums: np.ndarray,
-    mirrored: bool,
-    axes: Any,
-) -> None:
+def _strands(strands: int, profile: Any, *rest: Any) -> None:
     for index in prange(strands):
-        _strand(
-            np.intp(index),
-            strands,
-            profile,
-            weighted,
-            densities,
-            rows,
-            first,
-            second,
-            part,
-            parts,
-            sums,
-            mirrored,
-            axes,
-        )
+        _strand(np.intp(index), strands, profile, *rest)
 
 
 def exact_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient: bool = True) -> Field:
@@ -122,28 +95,15 @@ def framed_field(
     sources = (len(first) / 2 if mirrored else len(first)) + len(second)
     work, strands = share_out(at.shape, sources * first.shape[2], mirrored)
     sums, axes = new_sums(rows, strands + 1 if mirrored else 2), axes_for(at.shape[1], gradient)
-    add_pairs(strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, axes)
+    _add_pairs(strands, work, profile, weighted, wanted, rows, first, second, sums, mirrored, axes)
     return unpacked(sums, len(at), clouds, profile, frame), furthest
 
 
-def add_pairs(
-    strands: int,
-    work: float,
-    profile: Any,
-    weighted: Any,
-    densities: Any,
-    rows: Any,
-    first: Any,
-    second: Any,
-    sums: Any,
-    mirrored: bool,
-    axes: Any,
-) -> None:
-    """Fill the packed `sums`, a slice at a time."""
+def _add_pairs(strands: int, work: float, *arguments: Any) -> None:
+    """Run `_strand` with these `arguments`, a slice of the columns at a time."""
     parts = 1 + int(work / SLICE_WORK)
     for part in range(parts):
-        arguments = profile, weighted, densities, rows, first, second, part, parts, sums, mirrored, axes
-        run_tasks(_strand, _strands, strands, work / 10, *arguments)
+        run_tasks(_strand, _strands, strands, work / 10, *arguments, part, parts)
 
 
 @functools.lru_cache(maxsize=64)
@@ -176,7 +136,7 @@ def _plain_in_one_call(x: np.ndarray, y: np.ndarray, scale: float, axes: Any) ->
     rows, columns, sums, usable = _prepare_plain(x, y, one)
     if not usable:
         return None
-    _strand(zero, one, GaussianSlopeProfile(scale), None, None, rows, rows, columns, zero, one, sums, yes, axes)
+    _strand(zero, one, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, yes, axes, zero, one)
     return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[2]
 
 
@@ -194,5 +154,5 @@ def plain_gradient(x: np.ndarray, y: np.ndarray, scale: float) -> np.ndarray | N
     rows, columns, sums, usable = _prepare_plain(x, y, strands)
     if not usable:
         return None
-    add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, axes)
+    _add_pairs(strands, work, GaussianSlopeProfile(scale), None, None, rows, rows, columns, sums, True, axes)
     return unpack(sums, len(x), 1 / len(x), 1 / len(y), scale)[2]

@@ -114,7 +114,7 @@ def spread(cloud: Cloud, lattice: Lattice, to_be_read: bool = False) -> np.ndarr
         rounds, grids = [np.column_stack([ends[:-1], ends[1:]])], np.zeros((parts, lattice.nodes))
     weights = NO_WEIGHTS if cloud.weights is None else cloud.weights
     for runs in rounds:
-        arguments = cloud.points, weights, runs, *lattice.arguments(), grids
+        arguments = *lattice.arguments(), cloud.points, weights, runs, grids
         run_tasks(spread_part, spread_parts, len(runs), _point_cost(cloud.points), *arguments)
     return (grids.sum(axis=0) if len(grids) > 1 else grids).reshape(lattice.shape)
 
@@ -188,7 +188,7 @@ def blurred(
 def read(grid: np.ndarray, lattice: Lattice, at: np.ndarray, values: bool, gradients: bool) -> Any:
     value, gradient = np.empty(len(at) if values else 0), np.empty((len(at) if gradients else 0, at.shape[1]))
     parts = max(1, min(len(at) // _PARALLEL_POINTS * 2, 64))
-    run_tasks(read_part, read_parts, parts, _point_cost(at), at, grid, *lattice.arguments(), value, gradient)
+    run_tasks(read_part, read_parts, parts, _point_cost(at), *lattice.arguments(), at, grid, value, gradient)
     return value, gradient
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numba import prange
 
 from ..._compile import compiled, run_tasks
+from ..kernel_tables import OCTAVES
 from ..kernels import Kernel
 from ..vector.matrices import LINE
 from ..vector.profiles import GaussianProfile, TabulatedProfile, value_and_slope
@@ -20,7 +21,6 @@ from .bands import new_sums
 
 _STRANDS = 8
 _TILE = _STRANDS * ROWS  # sources whose vectors stay in the cache; each strand has one band among them
-_OCTAVES = (-80, 100)  # of q; beyond them even the heaviest tail has no second derivative left
 
 
 @functools.lru_cache(maxsize=16)
@@ -29,7 +29,7 @@ def _derivatives_of(kernel: Kernel) -> Any:
     if kernel.name == "gaussian":
         return GaussianProfile(1.0)
     first, second = (lambda q, order=order: -2 * np.nan_to_num(kernel.derivatives(q)[order]) for order in (0, 1))
-    return TabulatedProfile(1.0, *tabulate(first, second, _OCTAVES, bits=5))
+    return TabulatedProfile(1.0, *tabulate(first, second, OCTAVES, bits=5))
 
 
 @compiled

@@ -100,13 +100,13 @@ def _strand(
     index: int,
     strands: int,
     profile: Any,
+    shape: Any,
+    margin: int,
     weighted: Any,
     rows: np.ndarray,
     keys: np.ndarray,
     columns: np.ndarray,
     starts: np.ndarray,
-    shape: Any,
-    margin: int,
     sums: np.ndarray,
     axes: Any,
 ) -> None:
@@ -125,21 +125,9 @@ def _strand(
 
 
 @compiled(parallel=True)
-def _strands(
-    strands: int,
-    profile: Any,
-    weighted: Any,
-    rows: Any,
-    keys: Any,
-    columns: Any,
-    starts: Any,
-    shape: Any,
-    margin: int,
-    sums: Any,
-    axes: Any,
-) -> None:
+def _strands(strands: int, profile: Any, shape: Any, *rest: Any) -> None:
     for index in prange(strands):
-        _strand(np.intp(index), strands, profile, weighted, rows, keys, columns, starts, shape, margin, sums, axes)
+        _strand(np.intp(index), strands, profile, shape, *rest)
 
 
 def _cells_over(cloud: Cloud, reach: float, sources: int) -> _Cells:
@@ -210,9 +198,9 @@ def _sorted_offer(request: Request, profile: Any, cells: _Cells, frame: Frame, b
             chunks = math.ceil(len(here.packed) / (1 + int(cost / _SLICE)))
             for start in range(0, len(here.packed), chunks):
                 part, keys = slice(start, start + chunks), here.keys[start * lanes : (start + chunks) * lanes]
-                arguments = here.packed[part], keys, table.packed, table.starts, *cells[2:], own_sums[part], axes
+                arguments = here.packed[part], keys, table.packed, table.starts, own_sums[part], axes
                 strands = 16 if cost > 1e4 else 1
-                run_tasks(_strand, _strands, strands, 3 * cost, profile, None if lean else True, *arguments)
+                run_tasks(_strand, _strands, strands, 3 * cost, profile, *cells[2:], None if lean else True, *arguments)
         field = unpacked(sums, len(at), clouds, profile, frame)
         gradient, densities = field.gradient.take(here.places, axis=0), [v.take(here.places) for v in field.densities]
         return in_given_units(request, Field(gradient, densities, *field[2:]), frame, here.furthest)

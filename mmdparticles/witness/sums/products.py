@@ -121,22 +121,9 @@ def _tile(
 
 
 @compiled(parallel=True)
-def _tiles(
-    count: int,
-    corners: np.ndarray,
-    profile: Any,
-    x: np.ndarray,
-    rows: np.ndarray,
-    y: np.ndarray,
-    panels: np.ndarray,
-    columns: np.ndarray,
-    sign: float,
-    own: bool,
-    sums: np.ndarray,
-    moments: np.ndarray,
-) -> None:
+def _tiles(count: int, corners: np.ndarray, profile: Any, *rest: Any) -> None:
     for index in prange(count):
-        _tile(np.intp(index), count, corners, profile, x, rows, y, panels, columns, sign, own, sums, moments)
+        _tile(np.intp(index), count, corners, profile, *rest)
 
 
 def _rounds(count: int, sources: int, own: bool) -> Iterator[np.ndarray]:

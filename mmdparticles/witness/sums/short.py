@@ -45,7 +45,7 @@ def _blurred(points: Any, weights: Any, taps: Any, origin: Any, per_unit: float,
     zero, one, step = np.intp(0), np.intp(1), np.intp(shape[0] * shape[-1] if len(shape) == 2 else shape[0])
     mass, spare, runs = np.zeros((1, step)), np.empty(step), np.zeros((1, 2), np.intp)
     runs[0, 1] = len(points)
-    spread_part(zero, one, points, weights, runs, origin, per_unit, shape, mass)
+    spread_part(zero, one, origin, per_unit, shape, points, weights, runs, mass)
     grid = mass[0]
     for size in shape:
         step //= size
@@ -60,9 +60,9 @@ def _read(at: Any, first: Any, second: Any, origin: Any, per_unit: float, shape:
     zero, one, (count, dimension) = np.intp(0), np.intp(1), at.shape
     own, other = np.empty(count), np.zeros(count)
     gradient, pull = np.empty((count, dimension)), np.zeros((count, dimension))
-    read_part(zero, one, at, first, origin, per_unit, shape, own, gradient)
+    read_part(zero, one, origin, per_unit, shape, at, first, own, gradient)
     if len(second):
-        read_part(zero, one, at, second, origin, per_unit, shape, other, pull)
+        read_part(zero, one, origin, per_unit, shape, at, second, other, pull)
     first_force = second_force = squares = 0.0
     for row in range(count):
         own[row], other[row] = max(own[row], 0.0), max(other[row], 0.0)

@@ -11,16 +11,7 @@ from numba import prange
 
 from ..._compile import compiled
 from ..vector.matrices import LINE
-from ..vector.simd import (
-    add_to_lines,
-    element,
-    load_block,
-    load_eight,
-    mix_lines,
-    store,
-    total,
-    zeros_like,
-)
+from ..vector.simd import add_to_lines, element, load_block, load_eight, mix_lines, store, total, zeros_like
 
 TAPS = 8
 
@@ -66,7 +57,7 @@ def _locate(points: np.ndarray, row: int, origin: Any, per_unit: float, shape: A
 
 @compiled(allocates=False)
 def spread_part(
-    index: int, _: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
+    index: int, _: int, origin: Any, per_unit: float, shape: Any, points: Any, weights: Any, runs: Any, grids: Any
 ) -> None:
     grid, equal, width = grids[index % len(grids)], 1.0 / len(points), shape[-1]
     for row in range(runs[index, 0], runs[index, 1]):
@@ -86,24 +77,14 @@ def spread_part(
 
 
 @compiled(parallel=True)
-def spread_parts(
-    parts: int, points: Any, weights: Any, runs: Any, origin: Any, per_unit: float, shape: Any, grids: Any
-) -> None:
+def spread_parts(parts: int, origin: Any, per_unit: float, shape: Any, *rest: Any) -> None:
     for index in prange(parts):
-        spread_part(np.intp(index), parts, points, weights, runs, origin, per_unit, shape, grids)
+        spread_part(np.intp(index), parts, origin, per_unit, shape, *rest)
 
 
 @compiled(allocates=False)
 def read_part(
-    index: int,
-    parts: int,
-    points: np.ndarray,
-    grid: np.ndarray,
-    origin: Any,
-    per_unit: float,
-    shape: Any,
-    value: np.ndarray,
-    gradient: np.ndarray,
+    index: int, parts: int, origin: Any, per_unit: float, shape: Any, points: Any, grid: Any, value: Any, gradient: Any
 ) -> None:
     dimension, width = len(shape), shape[-1]
     for row in range(len(points) * index // parts, len(points) * (index + 1) // parts):
@@ -134,11 +115,9 @@ def read_part(
 
 
 @compiled(parallel=True)
-def read_parts(
-    parts: int, points: Any, grid: Any, origin: Any, per_unit: float, shape: Any, value: Any, gradient: Any
-) -> None:
+def read_parts(parts: int, origin: Any, per_unit: float, shape: Any, *rest: Any) -> None:
     for index in prange(parts):
-        read_part(np.intp(index), parts, points, grid, origin, per_unit, shape, value, gradient)
+        read_part(np.intp(index), parts, origin, per_unit, shape, *rest)
 
 
 @compiled
