@@ -14,6 +14,7 @@ class Limits:
     pixels: int = 150_000_000  # of a picture
     particles: int = 10_000_000  # of a flow, or latents of a fit
     frames: int = 2_000  # of an animation
+    shapes: int = 50  # of a morph
     steps: int = 10_000_000  # of a flow, a fit or a comparison
     replicates: int = 1_000_000  # of intervals or a test
     components: int = 500  # of a mixture

@@ -3,16 +3,17 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
+from .._checks import log
 from .._files import check_output, replacing
+from ..data.pictures import is_dark_heavy_photograph
 from ..data.points import Points
 from ..descent.track import Backdrop
-from ..render.output import MOVIES, STILLS, notebook_html, require_a_still_for, save_scene
+from ..render.output import MOVIES, STILLS, notebook_html, require_files_suit, save_pictures
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
@@ -72,14 +73,14 @@ class Result:
         return plain_data({key: getattr(self, key) for key in self._summary_keys})
 
     def save(self, path: Any, *, frames: int | None = None, progress: bool = False, **options: Any) -> Path:
-        """Write an animation (.gif, .mp4, .html), a figure (.png, .svg, .pdf), a .csv or the whole run (.npz).
+        """Write an animation (.gif, .mp4, .webm, .html), a figure (.png, .svg, .pdf), a .csv or the whole run (.npz).
 
         An earlier file stays whole if this fails.
 
         Parameters
         ----------
         style : "light", "dark", or any matplotlib style by name or file
-        size : (width, height) in pixels, each from 100 to 8,192
+        size : (width, height) in pixels, each from 100 to 8,192; or on paper, "3.25in", "8.5cm" or "3.25inx1in"
         title : str
             "" removes all headings.
         layers : any of target, particles, trails, lengthscale, witness, arrows, curve, axes and legend
@@ -88,14 +89,22 @@ class Result:
         at : a step or a list of steps
             What a figure shows; by default the last. The nearest recorded frame is drawn.
         seconds : float
-            How long the motion of an animation lasts, at 20 frames a second. Or give the number of `frames`.
+            How long the motion of an animation lasts. Or give the number of `frames`.
+        fps : float
+            Frames a second, from 1 to 60; by default 20. A GIF takes the nearest rate that it can time.
+        hold : float
+            Seconds that a finished shape stands still, up to 60; by default 2, and 1 for each shape of a morph.
+        transparent : bool
+            Leave out the background. Not for .mp4: use .webm.
+        dot : float
+            A factor on the size of the dots, from 0.1 to 10.
         """
         return self.save_all([path], Look.checked(frames=frames, **options), progress)[0]
 
     def save_all(self, names: Sequence[Any], look: Look | None = None, progress: bool = False) -> list[Path]:
         """Several files, with each frame drawn once."""
         look, paths = look or Look(), [check_output(name, self.formats, self._inputs()) for name in names]
-        require_a_still_for(look, paths)
+        require_files_suit(look, paths)
         for path in paths:  # the numbers first: they are quick, and the pictures can be made again from them
             if path.suffix.lower() in DATA:
                 with replacing(path) as temporary:
@@ -103,10 +112,9 @@ class Result:
                         sheets.write_csv(self._sheet(), temporary)
                     else:
                         archive.write(self.record(), temporary)
-        if stills := [path for path in paths if path.suffix.lower() in STILLS]:
-            save_scene(self._scene(replace(look, still=True)), stills)
-        if moving := [path for path in paths if path.suffix.lower() not in DATA + STILLS]:
-            save_scene(self._scene(look), moving, progress)
+        if pictures := [path for path in paths if path.suffix.lower() not in DATA]:
+            self._warn_of_negatives(look)
+            save_pictures(self._scene, look, pictures, progress)
         return paths
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
@@ -118,11 +126,23 @@ class Result:
         look = Look.checked(**options)
         from ..render.drawing.plotting import plot
 
+        self._warn_of_negatives(look)
         return plot(self._scene, look, ax, style_given=options.get("style") is not None)
+
+    def _targets(self) -> list[Points]:
+        return [self.target]
 
     def _inputs(self) -> list[Any]:
         """The files that no output may overwrite."""
-        return [self.target.path]
+        return [target.path for target in self._targets()]
+
+    def _warn_of_negatives(self, look: Look) -> None:
+        photographs = filter(is_dark_heavy_photograph, self._targets() if look.theme.dark else [])
+        for title in dict.fromkeys(photograph.title for photograph in photographs):
+            log.warning(
+                f"On a dark style {title} is a negative, since particles gather where it is dark. Flow to it with "
+                "--invert, or mp.read_points(..., invert=True) in Python."
+            )
 
     def __str__(self) -> str:
         return printable(repr(self))

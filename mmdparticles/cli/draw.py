@@ -18,7 +18,7 @@ EXAMPLES = """\
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("run", nargs="+", help="one or more .npz files that mmdparticles wrote")
-    options.add_common(parser, ".gif .mp4 .html .png .svg .pdf or .csv", seeded=False)
+    options.add_common(parser, ".gif .mp4 .webm .html .png .svg .pdf or .csv", seeded=False)
 
 
 def _together(paths: Sequence[str]) -> SideBySide:

@@ -54,14 +54,22 @@ def _schedule(text: str) -> Any:
 def _add_picture(parser: Parser) -> None:
     group = parser.add_argument_group("the picture")
     group.add_argument("--style", help="light, dark, or a matplotlib style's name or file")
-    group.add_argument("--size", metavar="WxH", help="in pixels, such as 1920x1080")
+    group.add_argument(
+        "--size", metavar="WxH", help="in pixels, such as 1920x1080; on paper, 3.25in, 8.5cm or 3.25inx1in"
+    )
     group.add_argument("--title", help='the heading; "" removes all headings')
     group.add_argument("--layers", metavar="A,B", help=f"any of {listed(LAYERS)}")
     group.add_argument("--colour", "--color", help="start, speed, picture, or a matplotlib colour")
     group.add_argument("--view", help="3d, pca, or two columns such as x,z")
     group.add_argument("--at", metavar="0,10,40", help="the step or steps that a still shows (default: the last)")
-    group.add_argument("--seconds", type=float, help="how long the motion lasts (default 5)")
-    group.add_argument("--frames", type=count, metavar="N", help="the same, in frames at 20 a second")
+    group.add_argument(
+        "--seconds", type=float, help="how long the motion lasts (default 5, or 2 for each leg of a morph)"
+    )
+    group.add_argument("--frames", type=count, metavar="N", help="the same, in frames")
+    group.add_argument("--fps", type=float, help="frames a second, from 1 to 60 (default 20)")
+    group.add_argument("--hold", type=float, help="seconds that a finished shape stands still (default 2; morph: 1)")
+    group.add_argument("--transparent", action="store_true", help="no background; for a movie, name a .webm or .gif")
+    group.add_argument("--dot", type=float, help="a factor on the size of the dots, from 0.1 to 10")
 
 
 def look_of(arguments: Arguments) -> Look:

@@ -12,7 +12,7 @@ from .._files import check_output
 from .._progress import Interrupted, keeping
 from ..api.result import DATA, FORMATS
 from ..data.points import Points
-from ..render.output import require_a_still_for
+from ..render.output import require_files_suit
 from .options import Arguments, look_of
 
 
@@ -30,7 +30,7 @@ def check_outputs(
         arguments.output = [_unused(Path(), default, ".png" if arguments.look.at else ".gif")]
     inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
     arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
-    require_a_still_for(arguments.look, arguments.output)
+    require_files_suit(arguments.look, arguments.output)
     checkpoint = getattr(arguments, "checkpoint", None)
     if checkpoint and check_output(checkpoint, None, inputs).resolve() in map(Path.resolve, arguments.output):
         raise ValueError(f"{checkpoint} is both the checkpoint and an output: give them different names.")

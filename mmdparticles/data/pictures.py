@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont, ImageOps
+from PIL import Image, ImageDraw, ImageFont, ImageOps, features
 
+from .._checks import log
 from .._limits import limits
 from .points import Points
 from .request import Request
@@ -101,6 +102,16 @@ def from_image(image: Image.Image, request: Request, ours: bool = False) -> Poin
     return _from_ink(ink, longest / max(ink.shape), title, notes, colours)
 
 
+def is_dark_heavy_photograph(target: Points) -> bool:
+    """Whether it was not inverted, and has many tones over most of its area. A logo has few, and a sketch is thin."""
+    if target.colours is None or target.weights is None or len(target) < 100:
+        return False
+    shares = np.histogram(target.weights, 32, (0, target.weights.max()))[0] / len(target)
+    cells = math.prod(len(np.unique(column)) for column in target.values.T)
+    darkest_weigh_most = np.cov(target.weights, target.colours.sum(axis=1))[0, 1] < 0
+    return bool(darkest_weigh_most and np.sort(shares)[-4:].sum() < 0.8 and len(target) > 0.5 * cells)
+
+
 def _default_font() -> Path:
     # The font that ships with matplotlib, found without the cost of importing it.
     spec: Any = importlib.util.find_spec("matplotlib")
@@ -141,4 +152,11 @@ def text_points(words: str, font: Any = None) -> Points:
     ink = _shrunk(image)
     if not ink.any():
         raise ValueError(f"The text {words!r} shows nothing: give at least one visible character.")
-    return _from_ink(ink, image.width / ink.shape[1] / 96, " ".join(words.split()), [])
+    notes = []
+    if any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in words) and not features.check("raqm"):
+        notes.append(
+            "Right-to-left text comes out reversed and unjoined, since this Pillow lacks its shaping library, Raqm. "
+            "Install FriBiDi, which Pillow's own wheels need for it, or flow to a picture of the words."
+        )
+        log.warning(notes[0])
+    return _from_ink(ink, image.width / ink.shape[1] / 96, " ".join(words.split()), notes)

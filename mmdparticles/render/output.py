@@ -2,25 +2,44 @@
 
 import contextlib
 import html
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
-from .._checks import listed
+from .._checks import listed, log
 from .._files import replacing
 from .picture.look import Look
-from .picture.scene import Scene
+from .picture.scene import USUAL_PACE, Pace, Scene
 
-MOVIES, STILLS = (".gif", ".mp4"), (".png", ".svg", ".pdf")
+MOVIES, STILLS = (".gif", ".mp4", ".webm"), (".png", ".svg", ".pdf")
+# A GIF counts hundredths of a second, and browsers slow down a frame that lasts only one.
+_GIF_RATES = [100 / hundredths for hundredths in range(2, 101)]
 
 
-def require_a_still_for(look: Look, paths: Sequence[Path]) -> None:
-    if look.at and not any(path.suffix.lower() in STILLS for path in paths):
+def require_files_suit(look: Look, paths: Sequence[Path]) -> None:
+    endings = {path.suffix.lower() for path in paths}
+    if look.at and endings.isdisjoint(STILLS):
         raise ValueError(
             f"at chooses the steps of a still: name a file that ends in {listed(STILLS, 'or')}, or leave it out."
         )
+    if look.theme.transparent and ".mp4" in endings:
+        raise ValueError("An .mp4 cannot be transparent: name a file that ends in .webm, or leave transparent out.")
 
 
-def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> None:
+def save_pictures(scene_for: Callable[[Look], Scene], look: Look, paths: Sequence[Path], progress: bool) -> None:
+    """The stills share one scene, and so do the animations of one rate."""
+    if stills := [path for path in paths if path.suffix.lower() in STILLS]:
+        save_scene(scene_for(replace(look, still=True)), stills)
+    gif_rate = min(_GIF_RATES, key=lambda rate: abs(rate - look.fps))
+    rates = {path: gif_rate if path.suffix.lower() == ".gif" else look.fps for path in paths if path not in stills}
+    for rate in dict.fromkeys(rates.values()):
+        if rate != look.fps:
+            log.warning(f"A GIF cannot time {look.fps:g} frames a second, so it has {rate:.3g}. .mp4 and .webm can.")
+        alike = [path for path in rates if rates[path] == rate]
+        save_scene(scene_for(replace(look, fps=rate)), alike, progress, Pace(rate, look.hold))
+
+
+def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False, pace: Pace = USUAL_PACE) -> None:
     from .drawing import figure, movie
     from .pages import page
 
@@ -28,7 +47,7 @@ def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> N
         if path.suffix.lower() not in MOVIES:
             with replacing(path) as temporary:
                 if path.suffix.lower() == ".html":
-                    temporary.write_text(page.player(scene), "utf-8")
+                    temporary.write_text(page.player(scene, pace), "utf-8")
                 else:
                     figure.write_still(scene, temporary)
     with contextlib.ExitStack() as stack:
@@ -37,7 +56,7 @@ def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> N
             (stack.enter_context(replacing(p, ".mp4")), p.suffix.lower()) for p in paths if p.suffix.lower() in MOVIES
         ]
         if files:
-            movie.write_movies(scene, files, progress)
+            movie.write_movies(scene, files, pace, progress)
 
 
 def notebook_html(scene: Scene, text: str) -> str:

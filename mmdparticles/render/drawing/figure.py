@@ -1,6 +1,7 @@
 """A scene drawn with matplotlib: as a still, or frame by frame with only the moving parts redrawn."""
 
 import contextlib
+import functools
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,12 +15,12 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from ..picture.colours import FAINT, GREY, INK
-from ..picture.scene import Panel, Scene, plain
-from ..picture.theme import Theme
+from ..picture.scene import HEADING_LINE, Panel, Scene, plain
+from ..picture.sizes import PRINT_DPI, Printed
 from .painters import Brush, Painter, add_legend, write
-from .typecase import stamp
+from .typecase import cover_of, stamp
 
-DPI = 72  # so that a point is one of the scene's pixels
+DPI = 72  # so that on a screen a point is one of the scene's pixels
 # Whatever a style says: the layout counts on the sizes, and text stays text.
 _FIXED: dict[str, Any] = {
     "font.size": 13,
@@ -29,11 +30,20 @@ _FIXED: dict[str, Any] = {
     "text.usetex": False,
 }
 _FIXED |= {"svg.fonttype": "none", "pdf.fonttype": 42, "savefig.bbox": "standard", "savefig.facecolor": "auto"}
+# The settings that are lengths in points, and so shrink with a printed page.
+_LENGTHS = ["font.size", "axes.labelsize", "axes.labelpad", "axes.linewidth", "grid.linewidth"]
+_LENGTHS += [f"{side}tick.{key}" for side in "xy" for key in ("labelsize", "major.size", "major.width", "major.pad")]
 _drawing = threading.RLock()  # matplotlib's settings are global
 
 
+def _point(scene: Scene) -> float:
+    """Points on the page to one of the scene's pixels."""
+    return DPI * scene.file_size.width / scene.size[0] if isinstance(scene.file_size, Printed) else 1.0
+
+
 @contextlib.contextmanager
-def styled(theme: Theme) -> Iterator[None]:
+def styled(scene: Scene) -> Iterator[None]:
+    theme = scene.theme
     settings: Any = {
         key: value
         for key, value in dict.items(matplotlib.rcParamsDefault)
@@ -44,6 +54,9 @@ def styled(theme: Theme) -> Iterator[None]:
     settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False, "axes.axisbelow": True}
     settings |= {"figure.facecolor": theme.paper, "axes.facecolor": theme.panel, "axes.labelcolor": theme[INK]}
     settings |= {"text.color": theme[INK], "xtick.labelcolor": theme[GREY], "ytick.labelcolor": theme[GREY]}
+    settings |= {key: settings[key] * _point(scene) for key in _LENGTHS}
+    if theme.transparent:
+        settings |= {"figure.facecolor": f"{theme.paper}00", "axes.facecolor": "none"}
     with _drawing, matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # we say so ourselves, once and with the way out
         yield
@@ -55,9 +68,9 @@ def _words(text: Text, words: Callable[[int], str], moves: bool) -> Painter:
 
 
 def _panel(figure: Figure, scene: Scene, panel: Panel, zoom: float, scatter: bool) -> list[Painter]:
-    (width, height), (left, top, wide, high) = scene.size, panel.box
+    (width, height), (left, top, wide, high), point = scene.size, panel.box, _point(scene)
     axes = figure.add_axes((left / width, 1 - (top + high) / height, wide / width, high / height))
-    painters = Brush(axes, panel, scene.theme, zoom, scatter).painters(scene.frames)
+    painters = Brush(axes, panel, scene.theme, zoom, scatter, point).painters(scene.frames)
     for side, axis, length in ((axes.xaxis, panel.x, wide * 0.8), (axes.yaxis, panel.y, high * 1.3)):
         ticks = axis.ticks(length)
         side.set_ticks([value for value, _ in ticks], [text for _, text in ticks])
@@ -65,9 +78,16 @@ def _panel(figure: Figure, scene: Scene, panel: Panel, zoom: float, scatter: boo
         side.set_label_text(" ")
         write(side.label, plain(axis.label, int(length // 6)))
     axes.set(xlim=panel.x.limits, ylim=panel.y.limits, frame_on=panel.framed)
-    spacing = {"frameon": False, "borderpad": 0, "borderaxespad": 0.4, "fontsize": 12}
+    spacing = {"frameon": False, "borderpad": 0, "borderaxespad": 0.4, "fontsize": 12 * point}
     add_legend(
-        axes, panel.layers, scene.theme, panel.legend_columns(), loc="lower left", bbox_to_anchor=(0, 1), **spacing
+        axes,
+        panel.layers,
+        scene.theme,
+        panel.legend_columns(),
+        point,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        **spacing,
     )
     if panel.title:
         colour = scene.theme[panel.title_colour]
@@ -78,19 +98,23 @@ def _panel(figure: Figure, scene: Scene, panel: Panel, zoom: float, scatter: boo
 
 def zoom_of(scene: Scene, usual: float) -> float:
     """Pixels of a file to one of the scene's."""
-    return scene.pixels[0] / scene.size[0] if scene.pixels else usual
+    if isinstance(scene.file_size, Printed):
+        return _point(scene) * PRINT_DPI / DPI
+    return scene.file_size[0] / scene.size[0] if scene.file_size else usual
 
 
 def build(figure: Figure, scene: Scene, zoom: float, scatter: bool = False) -> list[Painter]:
     """Draw the first frame. Gives the painters of all that moves."""
-    width, height = scene.size
-    figure.set_dpi(DPI * zoom)
-    figure.set_size_inches((width + 1e-3) / DPI, (height + 1e-3) / DPI)  # pixels are rounded down
-    painters = []
-    if scene.title:
-        write(figure.text(24 / width, 1 - 30 / height, "", size=scene.heading_size(), weight="bold"), scene.heading())
+    (width, height), point = scene.size, _point(scene)
+    figure.set_dpi(round(DPI * zoom / point, 9))
+    figure.set_size_inches((width + 1e-5) * point / DPI, (height + 1e-5) * point / DPI)  # pixels are rounded down
+    painters, lines = [], scene.heading().splitlines()
+    for place, line in enumerate(lines):
+        up = 1 - (30 + HEADING_LINE * place) / height
+        write(figure.text(24 / width, up, "", size=scene.heading_size() * point, weight="bold"), line)
     if scene.caption:
-        caption = figure.text(24 / width, 1 - 52 / height, "", size=14, color=scene.theme[GREY])
+        up = 1 - (52 + HEADING_LINE * (scene.heading_lines - 1)) / height
+        caption = figure.text(24 / width, up, "", size=14 * point, color=scene.theme[GREY])
         painters.append(_words(caption, scene.caption_at, True))
     painters += [painter for panel in scene.panels for painter in _panel(figure, scene, panel, zoom, scatter)]
     return [painter for painter in painters if painter.moves]
@@ -98,7 +122,7 @@ def build(figure: Figure, scene: Scene, zoom: float, scatter: bool = False) -> l
 
 def write_still(scene: Scene, path: Path) -> None:
     """A scene of one frame, in the format that the path's ending names."""
-    with styled(scene.theme):
+    with styled(scene):
         figure = Figure()
         build(figure, scene, zoom_of(scene, 2))
         figure.savefig(path, dpi=figure.dpi)
@@ -107,7 +131,7 @@ def write_still(scene: Scene, path: Path) -> None:
 @contextlib.contextmanager
 def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
     """A function from a frame's number to its RGBA pixels, which the next call overwrites."""
-    with styled(scene.theme):
+    with styled(scene):
         figure = Figure()
         moving = build(figure, scene, zoom_of(scene, 1))
         for painter in moving:
@@ -115,13 +139,14 @@ def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         background, pixels = canvas.copy_from_bbox(figure.bbox), np.asarray(canvas.buffer_rgba())
+        covers = functools.lru_cache(512)(cover_of)  # this movie's own: in another style, one name is another font
 
         def shoot(frame: int) -> np.ndarray:
             canvas.restore_region(background)
             for artist, paint, _ in moving:
                 paint(frame)
                 if isinstance(artist, Text):
-                    stamp(pixels, artist, figure.dpi)
+                    stamp(pixels, artist, figure.dpi, covers)
                 else:
                     artist.set_visible(True)
                     figure.draw_artist(artist)

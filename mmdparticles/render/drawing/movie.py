@@ -1,7 +1,8 @@
-"""GIF and MP4, streamed to ffmpeg a frame at a time."""
+"""GIF, MP4 and WebM, streamed to ffmpeg a frame at a time."""
 
 import contextlib
 import errno
+import functools
 import subprocess
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,43 +10,30 @@ from typing import Any
 
 import imageio.v2 as imageio
 import imageio_ffmpeg
+import numpy as np
 
 from ..._progress import progress_bar
-from ..picture.look import FRAMES_PER_SECOND
-from ..picture.scene import Scene
+from ..picture.scene import Pace, Scene
 from .figure import camera
 
-_HOLD = f"tpad=stop_mode=clone:stop={2 * FRAMES_PER_SECOND}"  # two seconds of the last frame
 # A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
 _PALETTE_FROM_SWATCH = (
     "split[a][b];[a]trim=end_frame=1,palettegen=max_colors=128[palette];"
-    f"[b]trim=start_frame=1,setpts=PTS-STARTPTS,fps={FRAMES_PER_SECOND},{_HOLD}[frames];"
-    "[frames][palette]paletteuse=dither=none:diff_mode=rectangle"
+    "[b]trim=start_frame=1,setpts=PTS-STARTPTS,fps={rate}[frames];"
+    "[frames][palette]paletteuse=dither=none:diff_mode=rectangle:alpha_threshold=64"
 )
-_FOR_PLAYERS = f"crop=trunc(iw/2)*2:trunc(ih/2)*2,format=yuv420p,{_HOLD}"  # they need even sides
-_SETTINGS: dict[str, dict[str, Any]] = {
-    ".gif": {
-        "codec": "gif",
-        "pixelformat": "pal8",
-        "output_params": ["-vf", _PALETTE_FROM_SWATCH, "-loop", "0", "-f", "gif"],
-    },
-    ".mp4": {
-        "codec": "libx264",
-        "pixelformat": "yuv420p",
-        "output_params": [
-            "-vf",
-            _FOR_PLAYERS,
-            "-crf",
-            "18",
-            "-preset",
-            "veryfast",
-            "-movflags",
-            "+faststart",
-            "-f",
-            "mp4",
-        ],
-    },
+# Players need even sides, and take an untagged movie's colours for BT.709, where ffmpeg would code them as BT.601.
+_FOR_PLAYERS = (
+    "crop=trunc(iw/2)*2:trunc(ih/2)*2,scale=out_color_matrix=bt709,format={pixels},"
+    "setparams=range=tv:colorspace=bt709:color_primaries=bt709:color_trc=iec61966-2-1"
+)
+_CODECS = {".gif": "gif", ".mp4": "libx264", ".webm": "libvpx-vp9"}
+_FLAGS = {
+    ".gif": f"-vf {_PALETTE_FROM_SWATCH} -loop 0 -f gif",
+    ".mp4": f"-vf {_FOR_PLAYERS} -crf 18 -preset veryfast -movflags +faststart -f mp4",
+    ".webm": f"-vf {_FOR_PLAYERS} -crf 24 -b:v 0 -deadline realtime -cpu-used 6 -row-mt 1 -f webm",
 }
+_WEBM_SEGMENT = b"\x18\x53\x80\x67"  # followed by its length in eight bytes, which ffmpeg fills in last
 
 
 def _is_whole(path: Path, kind: str) -> bool:
@@ -57,6 +45,9 @@ def _is_whole(path: Path, kind: str) -> bool:
         if kind == ".gif":
             file.seek(-2, 2)
             return file.read() == b"\0;"
+        if kind == ".webm":
+            header, _, rest = file.read(128).partition(_WEBM_SEGMENT)
+            return len(header) + 12 + int.from_bytes(rest[1:8]) == size
         end, boxes = 0, set()
         while len(head := file.read(8)) == 8 and (length := int.from_bytes(head[:4])) >= 8:
             boxes.add(head[4:])
@@ -64,8 +55,8 @@ def _is_whole(path: Path, kind: str) -> bool:
         return end == size and b"moov" in boxes
 
 
-def _why_ffmpeg_failed() -> str:
-    remedy = "Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE to an ffmpeg that works. Only .gif and .mp4 need it"
+def _why_ffmpeg_failed(codecs: Sequence[str]) -> str:
+    remedy = "Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE to an ffmpeg that works. Only movies need it"
     try:
         program = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError:
@@ -74,39 +65,58 @@ def _why_ffmpeg_failed() -> str:
         trial = subprocess.run([program, "-encoders"], capture_output=True, timeout=30, stdin=subprocess.DEVNULL)
     except (OSError, subprocess.TimeoutExpired) as error:
         return f"ffmpeg cannot start ({program}: {getattr(error, 'strerror', 'no answer')}). {remedy}"
-    if trial.returncode or b"libx264" not in trial.stdout:
+    if trial.returncode or not all(codec.encode() in trial.stdout for codec in codecs):
         said = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or f"status {trial.returncode}"
         return f"ffmpeg cannot {'start' if trial.returncode else 'encode video'} ({program}: {said}). {remedy}"
     return "ffmpeg stopped before the end; the disk may be full"
 
 
-def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool = False) -> None:
+def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progress: bool = False) -> None:
     """Draw each frame once, for all the (path, kind) pairs."""
+    codecs = [_CODECS[kind] for _, kind in files]
     try:
         imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError:
-        raise OSError(errno.EIO, _why_ffmpeg_failed()) from None
+        raise OSError(errno.EIO, _why_ffmpeg_failed(codecs)) from None
     with contextlib.suppress(OSError):
-        _stream(scene, files, progress)
+        _stream(scene, files, pace, progress)
         if all(_is_whole(path, kind) for path, kind in files):
             return
-    raise OSError(errno.EIO, _why_ffmpeg_failed())
+    raise OSError(errno.EIO, _why_ffmpeg_failed(codecs))
 
 
-def _stream(scene: Scene, files: Sequence[tuple[Path, str]], progress: bool) -> None:
-    with camera(scene) as shoot, contextlib.ExitStack() as stack:
-        writers: list[Any] = []
+def _writer(path: Path, kind: str, fps: float, transparent: bool) -> Any:
+    pixels = "pal8" if kind == ".gif" else "yuva420p" if transparent else "yuv420p"
+    rate = f"100/{round(100 / fps)}" if kind == ".gif" else f"{fps:g}"  # imageio's own would round it
+    options: Any = {"format": "FFMPEG", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "quiet"}
+    options |= {"input_params": ["-r", rate], "output_params": _FLAGS[kind].format(rate=rate, pixels=pixels).split()}
+    return imageio.get_writer(path, fps=fps, codec=_CODECS[kind], pixelformat=pixels, **options)
+
+
+def _matted(pixels: np.ndarray, paper: str) -> np.ndarray:
+    """A GIF's pixel is clear or solid, so one that is half clear takes the colour that it would have on the paper."""
+    behind, opacity = np.frombuffer(bytes.fromhex(paper[1:]), np.uint8), pixels[..., 3:] / np.float32(255)
+    return np.dstack([np.rint(opacity * pixels[..., :3] + (1 - opacity) * behind).astype(np.uint8), pixels[..., 3]])
+
+
+def _stream(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progress: bool) -> None:
+    theme = scene.theme
+    with camera(scene) as draw, contextlib.ExitStack() as stack:
+        draw = functools.lru_cache(1)(draw)  # a frame that is held is drawn once
+
+        def shoot(frame: int, kind: str) -> np.ndarray:
+            return _matted(draw(frame), theme.paper) if theme.transparent and kind == ".gif" else draw(frame)
+
+        writers: list[tuple[Any, str]] = []
         for path, kind in files:
-            options: Any = {"format": "FFMPEG", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "quiet"}
-            writers.append(
-                stack.enter_context(imageio.get_writer(path, fps=FRAMES_PER_SECOND, **options, **_SETTINGS[kind]))
-            )
+            writer = stack.enter_context(_writer(path, kind, pace.fps, theme.transparent))
+            writers.append((writer, kind))
             if kind == ".gif":
-                swatch = shoot(scene.frames - 1).copy()
-                for row in range(3):
-                    swatch[row::4] = shoot(row * scene.frames // 3)[row::4]
-                writers[-1].append_data(swatch)
-        for frame in progress_bar(range(scene.frames), progress, "drawing"):
-            pixels = shoot(frame)
-            for writer in writers:
-                writer.append_data(pixels)
+                sampled = [*scene.rests, *(third * (scene.frames - 1) // 3 for third in range(4))]
+                swatch = shoot(sampled[0], kind).copy()
+                for row, frame in enumerate(sampled):
+                    swatch[row :: len(sampled)] = shoot(frame, kind)[row :: len(sampled)]
+                writer.append_data(swatch)
+        for frame in progress_bar(scene.playlist(pace), progress, "drawing"):
+            for writer, kind in writers:
+                writer.append_data(shoot(frame, kind))

@@ -52,35 +52,42 @@ def _within_sight(values: np.ndarray, axis: Axis) -> np.ndarray:
     return values.clip(low - 50 * (high - low), high + 50 * (high - low))
 
 
-def _style(layer: Layer, theme: Theme) -> dict[str, Any]:
+def _style(layer: Layer, theme: Theme, point: float) -> dict[str, Any]:
+    size = layer.size * point
     style: dict[str, Any] = {"color": theme[layer.colour], "alpha": layer.alpha, "snap": False}
     if layer.kind == "dots":
-        return style | {"marker": "o", "markersize": 2 * layer.size, "markeredgewidth": 0, "linestyle": ""}
+        return style | {"marker": "o", "markersize": 2 * size, "markeredgewidth": 0, "linestyle": ""}
     if layer.kind == "rings":
         return style | {
             "marker": "o",
-            "markersize": 2 * layer.size,
+            "markersize": 2 * size,
             "markerfacecolor": "none",
-            "markeredgewidth": 1.4,
+            "markeredgewidth": 1.4 * point,
             "linestyle": "",
         }
     if layer.kind == "star":
-        return style | {"marker": "*", "markersize": 2 * layer.size, "markeredgecolor": theme[INK], "linestyle": ""}
+        return style | {"marker": "*", "markersize": 2 * size, "markeredgecolor": theme[INK], "linestyle": ""}
     dashes = (0, (2.6, 2)) if layer.kind == "dashes" else "-"
-    return style | {"linewidth": layer.size, "linestyle": dashes, "marker": "", "solid_capstyle": "round"}
+    return style | {"linewidth": size, "linestyle": dashes, "marker": "", "solid_capstyle": "round"}
 
 
 class Brush:
-    """Paints one panel's layers. `zoom` is the pixels to a point; `scatter` makes all dots a scatter plot's."""
+    """Paints one panel's layers.
 
-    def __init__(self, axes: Any, panel: Panel, theme: Theme, zoom: float, scatter: bool = False) -> None:
+    One of the scene's pixels is `zoom` pixels of the file, and `point` points. `scatter` makes dots a scatter plot's.
+    """
+
+    def __init__(
+        self, axes: Any, panel: Panel, theme: Theme, zoom: float, scatter: bool = False, point: float = 1
+    ) -> None:
         self._axes, self._panel, self._theme, self._zoom, self._scatter = axes, panel, theme, zoom, scatter
+        self._point = point
 
     def _seen(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([_within_sight(points[:, 0], self._panel.x), _within_sight(points[:, 1], self._panel.y)])
 
     def _line(self, layer: Layer, points: Moving, **style: Any) -> Painter:
-        line = self._axes.add_line(Line2D([], [], **_style(layer, self._theme) | style))
+        line = self._axes.add_line(Line2D([], [], **_style(layer, self._theme, self._point) | style))
         return Painter(line, lambda frame: line.set_data(*self._seen(points(frame)).T), layer.moves)
 
     def _image(self, layer: Layer, pixels: Moving, how: str) -> Painter:
@@ -94,7 +101,7 @@ class Brush:
 
         def paint(frame: int) -> None:
             colours, radii = dot_styles(layer, frame, self._theme)
-            dots.set(offsets=self._seen(layer.at(frame)), facecolor=colours, sizes=4 * radii**2)
+            dots.set(offsets=self._seen(layer.at(frame)), facecolor=colours, sizes=(2 * radii * self._point) ** 2)
 
         return Painter(dots, paint, layer.moves)
 
@@ -106,7 +113,12 @@ class Brush:
             return np.stack([*ends, ends[0] * np.nan], axis=1)[longer].reshape(-1, 2)
 
         return self._line(
-            layer, path, linewidth=0.7 * layer.size, alpha=0.27, solid_capstyle="butt", solid_joinstyle="bevel"
+            layer,
+            path,
+            linewidth=0.7 * layer.size * self._point,
+            alpha=0.27,
+            solid_capstyle="butt",
+            solid_joinstyle="bevel",
         )
 
     def _layer(self, layer: Layer) -> Painter:
@@ -131,8 +143,9 @@ class Brush:
             return
         words = functools.lru_cache(1)(self._panel.words)
         for slot in range(len(words(0)) if frames == 1 else _MOST_WORDS):
-            backing = {"facecolor": self._theme.panel, "alpha": 0.88, "linewidth": 0, "pad": 1.5}
-            text = self._axes.text(0, 0, "", transform=self._axes.transAxes, va="center", size=12, bbox=backing)
+            text = self._axes.text(0, 0, "", transform=self._axes.transAxes, va="center", size=12 * self._point)
+            if not self._theme.transparent:
+                text.set_bbox({"facecolor": self._theme.panel, "alpha": 0.88, "linewidth": 0, "pad": 1.5 * self._point})
 
             def paint(frame: int, slot: int = slot, text: Text = text) -> None:
                 word = next(iter(words(frame)[slot:]), None)
@@ -154,14 +167,16 @@ class Brush:
         return painters
 
 
-def add_legend(axes: Any, layers: Sequence[Layer], theme: Theme, columns: int = 1, **place: Any) -> None:
+def add_legend(
+    axes: Any, layers: Sequence[Layer], theme: Theme, columns: int = 1, point: float = 1, **place: Any
+) -> None:
     handles: list[Any] = []
     for layer in (layer for layer in layers if layer.label):
         if layer.kind in ("area", "image"):
             handles.append(Patch(color=theme[layer.colour], alpha=max(layer.alpha, 0.4), linewidth=0))
         else:
-            style: dict[str, Any] = _style(layer, theme) | {
-                "markersize": 12 if layer.kind == "star" else 7,
+            style: dict[str, Any] = _style(layer, theme, point) | {
+                "markersize": point * (12 if layer.kind == "star" else 7),
                 "alpha": max(layer.alpha, 0.7),
             }
             handles.append(Line2D([], [], **style))

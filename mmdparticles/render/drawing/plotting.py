@@ -20,8 +20,8 @@ def _in_a_new_figure(scene: Scene) -> Any:
     from matplotlib import pyplot
 
     figure = pyplot.figure()
-    with styled(scene.theme):
-        figure.set(facecolor=scene.theme.paper, layout_engine="none")
+    with styled(scene):
+        figure.set(facecolor=matplotlib.rcParams["figure.facecolor"], layout_engine="none")
         build(figure, scene, zoom_of(scene, 1), scatter=True)
     axes = figure.axes[: max(scene.clouds, 1)]
     return axes[0] if len(axes) == 1 else np.array(axes)
@@ -89,6 +89,8 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
     for place, (axes, panel) in enumerate(zip(given, panels, strict=False)):
         if style_given:
             _dress(axes, theme)
+        if look.theme.transparent:
+            axes.set_facecolor("none")
         title = plain(str(panel.title))
         if place == 0 and (look.title or not title):
             title = ": ".join(filter(None, [plain(scene.title, 200 if look.title else int(width / 6.5)), title]))

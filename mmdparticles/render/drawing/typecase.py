@@ -1,7 +1,7 @@
 """Moving text in a movie, set from pieces that are drawn once. Laying it out anew would be half of a frame's work."""
 
-import functools
 import re
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.backends.backend_agg import RendererAgg
@@ -12,8 +12,7 @@ from matplotlib.text import Text
 _PIECES = re.compile(r"[0-9.,]|[^0-9.,]+")  # numbers change, so each of their signs is a piece
 
 
-@functools.lru_cache(maxsize=512)
-def _piece(text: str, font: FontProperties, dpi: float) -> np.ndarray:
+def cover_of(text: str, font: FontProperties, dpi: float) -> np.ndarray:
     """How much of each pixel the text covers. It is as wide as it advances, and its baseline is ¾ down."""
     size, measure = round(font.get_size_in_points() * dpi / 72), RendererAgg(1, 1, dpi).get_text_width_height_descent
     width = max(round(measure(f"|{text}|", font, False)[0] - measure("||", font, False)[0]), 1)
@@ -22,17 +21,20 @@ def _piece(text: str, font: FontProperties, dpi: float) -> np.ndarray:
     return np.asarray(renderer.buffer_rgba())[..., 3] / np.float32(255)
 
 
-def stamp(pixels: np.ndarray, artist: Text, dpi: float) -> None:
-    """Draw a line of text as matplotlib would, give or take a pixel."""
+def stamp(pixels: np.ndarray, artist: Text, dpi: float, cover_of: Callable[..., np.ndarray]) -> None:
+    """Draw a line of text as matplotlib would, give or take a pixel. `cover_of` is one movie's store of pieces."""
     if not (pieces := _PIECES.findall(artist.get_text())):
         return
-    cover = np.hstack([_piece(piece, artist.get_fontproperties(), dpi) for piece in pieces])
+    cover = np.hstack([cover_of(piece, artist.get_fontproperties(), dpi) for piece in pieces])
     (height, width), (x, y) = cover.shape, artist.get_transform().transform(artist.get_position())
     left = max(round(x - width * {"left": 0, "center": 0.5, "right": 1}[artist.get_horizontalalignment()]), 0)
     top = max(round(len(pixels) - y - height * (0.5 if artist.get_verticalalignment() == "center" else 0.75)), 0)
-    place = pixels[top : top + height, left : left + width, :3]
-    shown, cover = place.astype(np.float32), cover[: place.shape[0], : place.shape[1], None]
+    place = pixels[top : top + height, left : left + width]
+    shown, cover = place / np.float32(255), cover[: place.shape[0], : place.shape[1], None]
+    shown[..., :3] *= shown[..., 3:]  # with colours weighted by their opacity, to paint over is to mix
     if backing := artist.get_bbox_patch():
         *colour, opacity = to_rgba(backing.get_facecolor())
-        shown += opacity * (255 * np.array(colour) - shown)
-    place[:] = shown + cover * (255 * np.array(to_rgba(artist.get_color())[:3]) - shown) + 0.5
+        shown += opacity * (np.array([*colour, 1]) - shown)
+    shown += cover * (np.array(to_rgba(artist.get_color(), 1)) - shown)
+    shown[..., :3] /= np.maximum(shown[..., 3:], 1e-6)
+    place[:] = 255 * shown + 0.5

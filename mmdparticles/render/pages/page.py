@@ -12,9 +12,9 @@ import numpy as np
 from PIL import Image
 
 from ..picture.colours import FAINT, GREY, INK
-from ..picture.look import FRAMES_PER_SECOND
 from ..picture.raster import dot_styles, levels, palette, splat
-from ..picture.scene import TRAIL_FRAMES, Axis, Layer, Panel, Scene, plain
+from ..picture.scene import TRAIL_FRAMES, USUAL_PACE, Axis, Layer, Pace, Panel, Scene, plain
+from ..picture.sizes import Printed
 from ..picture.theme import Theme
 
 _MOST_DOTS, _MOST_TRAILS = 12_000, 600
@@ -118,7 +118,6 @@ def as_json(scene: Scene) -> dict[str, Any]:
         "title": scene.heading(),
         "titleSize": scene.heading_size(),
         "captions": [scene.caption_at(frame) for frame in range(scene.frames)],
-        "rate": FRAMES_PER_SECOND,
         "panels": [_panel(panel, scene) for panel in scene.panels],
     }
 
@@ -132,18 +131,22 @@ def _theme_style(scene: Scene) -> str:
         "grey": theme[GREY],
         "faint": theme[FAINT],
     }
+    if theme.transparent:
+        colours |= {"paper": "transparent", "panel": "transparent"}
     settings = "".join(f" --{name}: {colour};" for name, colour in colours.items())
-    widest = f" --widest: {scene.pixels[0]}px;" if scene.pixels else ""
+    size = scene.file_size
+    widest = f" --widest: {size[0]}{'in' if isinstance(size, Printed) else 'px'};" if size else ""
     return f":root {{ color-scheme: {'dark' if theme.dark else 'light'};{settings}{widest} }}\n"
 
 
-def player(scene: Scene) -> str:
+def player(scene: Scene, pace: Pace = USUAL_PACE) -> str:
+    data = as_json(scene) | {"rate": pace.fps, "playlist": scene.playlist(pace)}
     parts = {
         "TITLE": html.escape(plain(scene.title) or "Particles"),
         "STYLE": asset("view.css") + _theme_style(scene),
         "SCRIPT": asset("view.js") + asset("player.js"),
         # With no "<" left, nothing in the data can end the script element.
-        "SCENE": json.dumps(as_json(scene), separators=(",", ":")).replace("<", "\\u003c"),
+        "SCENE": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     }
     pieces = asset("player.html").split("@@")
     return "".join(parts[piece] if place % 2 else piece for place, piece in enumerate(pieces))

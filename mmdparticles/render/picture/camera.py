@@ -50,12 +50,12 @@ class TurningCamera(Camera):
 
     turns = True
 
-    def __init__(self, space: Camera, points: np.ndarray, frames: int, boxed: bool) -> None:
+    def __init__(self, space: Camera, points: np.ndarray, frames: int, boxed: bool, loops: bool) -> None:
         """`space` gives the three axes in working units. With a single frame, the view is an animation's last."""
         low, high = bulk(space.flat(points))
         self._space, self._middle, self._boxed = space, (low + high) / 2, boxed
         self._half = np.maximum((high - low) / 2, 1e-3 * (high - low).max() or 1.0)
-        self._azimuths = _FIRST_AZIMUTH + _TURN * np.linspace(1, 0, frames)[::-1]
+        self._azimuths = _FIRST_AZIMUTH + (2 * math.pi if loops else _TURN) * np.linspace(1, 0, frames)[::-1]
         self.unit, self.labels = np.ones(2), ["", ""]
 
     def _rotation(self, frame: int) -> np.ndarray:
@@ -112,7 +112,12 @@ def _principal(points: np.ndarray, scales: np.ndarray, count: int) -> Camera:
 
 
 def camera_for(
-    target: Points, scales: np.ndarray, view: str | list[int] | None = None, frames: int = 1, boxed: bool = False
+    target: Points,
+    scales: np.ndarray,
+    view: str | list[int] | None = None,
+    frames: int = 1,
+    boxed: bool = False,
+    loops: bool = False,
 ) -> Camera:
     """By default the columns themselves, a turning view of three, and the principal components of more."""
     dimension, typical = target.shape[1], representatives(target.cloud(), 20_000)
@@ -124,4 +129,4 @@ def camera_for(
     if view == "pca":
         return _principal(typical, scales, 2)
     own = dimension == 3 and Camera(np.zeros(3), np.diag(1 / scales), np.ones(3), target.names)
-    return TurningCamera(own or _principal(typical, scales, 3), typical, frames, boxed)
+    return TurningCamera(own or _principal(typical, scales, 3), typical, frames, boxed, loops)

@@ -13,6 +13,7 @@ from .raster import blurred, deposit, dot_radius
 from .scene import Axis, Box, Layer, Marks, Moving, Panel, span
 
 _BINS = 400
+_SHARP_EDGE = 1.4  # a shape's whole width over that of its inner 94%; the tails of 200 normal points make it 1.5
 _STIPPLE_AREA = 112_000  # pixels of a picture, at which dots of the usual size close its shadows
 
 
@@ -20,6 +21,7 @@ class Stage:
     """A steady view of a target, with room for the `others` clouds unless they would dwarf it.
 
     `view` gives its lowest and highest corner outright. On a line, `band` keeps the top free for velocities.
+    `detail` is how many cells of the target's image go to a pixel.
     """
 
     def __init__(
@@ -34,15 +36,18 @@ class Stage:
         more_targets: Sequence[Points] = (),
         band: bool = False,
         tight: bool = False,
+        detail: float = 0.5,
     ) -> None:
         self.target, self.scales, self.shape, self.dimension = target, scales, shape, target.shape[1]
         self.camera = camera or camera_for(target, scales)
-        self.unit, targets = self.camera.unit, [target, *more_targets]
+        self.unit, self._detail, targets = self.camera.unit, detail, [target, *more_targets]
         typical = [representatives(one.cloud(), 20_000) for one in targets]
         corners = self._extent = _holding([self.camera.corners(points) for points in typical])
         for cloud in others:
-            inner = np.quantile(self.camera.flat(cloud[:: 1 + len(cloud) // 5000]), [0.03, 0.97], axis=0)
-            both = _holding([corners, inner])
+            seen = self.camera.flat(cloud[:: 1 + len(cloud) // 5000])
+            inner, whole = np.quantile(seen, [[0.03, 0.97], [0, 1]], axis=0)
+            is_shape = (np.ptp(whole, axis=0) <= _SHARP_EDGE * np.ptp(inner, axis=0)).all()
+            both = _holding([corners, whole if is_shape else inner])
             size, grown = (np.max(np.ptp(c, axis=0) / self.unit) for c in (self._extent, both))
             corners = both if grown <= 3 * size or size == 0 else corners
         if self.dimension == 1:
@@ -94,6 +99,8 @@ class Stage:
         target, label = target or self.target, "target"
         if self.dimension == 1:
             curve = self.density(target.values, target.weights)
+            least = 2.5 * self.pixel[1] * np.minimum(_mass_below(curve[:, 1]) / 0.01, 1)  # all but 1% stays in sight
+            curve[:, 1] = np.maximum(curve[:, 1], least)
             return Layer("area", np.vstack([curve[0] * [1, 0], curve, curve[-1] * [1, 0]]), ORANGE, label, alpha=0.45)
         if self.camera.turns:
             some = representatives(target.cloud(), 1200)
@@ -103,13 +110,17 @@ class Stage:
         if target.weights is None and len(target) <= 700:
             size = self.zoom * min(1.7 * dot_radius(len(target)), 5.5)
             return Layer("dots", self.placed(target.values), ORANGE, label, size, alpha=0.55)
-        width, height = (max(round(side / 2), 1) for side in self.shape)
+        width, height = (max(round(side * self._detail), 1) for side in self.shape)
         points = target.values if target.mixture is None else target.mixture.sample(100_000)
         image = deposit(self.shares(self.placed(points)), width, height, target.weights)
         crisp = target.kind == "picture"
-        image = blurred(image, max(1.0, 0.5 * np.sqrt(image.size / len(points)) * 0.8) if crisp else 2.4 * self.zoom)
+        softness = min(0.01 * math.sqrt(image.size), 4.8 * self._detail)  # a hundredth of the panel, or a few pixels
+        image = blurred(image, max(1.0, 0.4 * math.sqrt(image.size / len(points))) if crisp else softness)
         top = np.quantile(image[image > 0.05 * image.max()], 0.9) if image.any() else 1.0
-        return Layer("image", np.minimum(image / top, 1) ** (1 if crisp else 0.7), ORANGE, label, alpha=0.55)
+        tones = np.minimum(image / top, 1)
+        if not crisp:  # a sparse part shows by its share of the mass, however dense the core
+            tones = np.maximum(tones**0.7, np.sqrt(_mass_below(image)))
+        return Layer("image", tones, ORANGE, label, alpha=0.55)
 
     @property
     def zoom(self) -> float:
@@ -151,10 +162,11 @@ class Stage:
         """ℓ to scale: a bar in the corner, and in the plane a circle about one particle."""
         (left, right), bottom = self.x.limits, self.y.limits[0]
         level = 1.38 * self.peak - 14 * self.pixel[1] if self.dimension == 1 else bottom + 12 * self.pixel[1]
-        start, cap = left + 12 * self.pixel[0], 4 * self.pixel[1]
+        start = left + 12 * self.pixel[0]
 
         def bar(frame: int) -> np.ndarray:
             end = min(start + lengthscale(frame) * unit[0], 2 * right - left)
+            cap = min(4, (end - start) / self.pixel[0] / 10) * self.pixel[1]  # or a short bar would be the letter H
             return np.column_stack([[start] * 3 + [end] * 3, level + cap * np.array([1, -1, 0, 0, 1, -1])])
 
         layers = [Layer("line", bar, INK, "lengthscale ℓ", size=1.8)]
@@ -167,6 +179,12 @@ class Stage:
                 )
             )
         return layers
+
+
+def _mass_below(density: np.ndarray) -> np.ndarray:
+    """For each cell, the share of the mass that lies in cells no denser than it."""
+    ordered = np.sort(density, axis=None)
+    return ordered.cumsum()[np.searchsorted(ordered, density, "right") - 1] / (ordered.sum() or 1.0)
 
 
 def _holding(boxes: Sequence[np.ndarray]) -> np.ndarray:

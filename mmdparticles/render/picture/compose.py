@@ -2,17 +2,21 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._checks import log
+from ...data.points import Points
 from .camera import camera_for
 from .cast import Cast, Performance
 from .clouds import Stage
-from .colours import INK
-from .layout import Arrangement, Margins, arrange, own_size
+from .colours import BLUE, INK
+from .layout import Arrangement, Margins, arrange, own_size, strip_columns
 from .look import Look
-from .scene import Axis, Box, Layer, Panel, Scene, number, width_of
+from .scene import HEADING_LINE, Axis, Box, Layer, Panel, Scene, number, width_of
+from .sizes import PRINT_DPI, Printed
 from .timeline import Timeline
 from .tints import Tints, tints_for
 
@@ -32,6 +36,7 @@ class Show(NamedTuple):
     charts: Sequence[Chart]
     caption: Callable[[Timeline, int], str]
     size: tuple[int, int]
+    loops: bool = False
 
 
 def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
@@ -47,14 +52,12 @@ def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
     return panel
 
 
-class _Composer:
+class Composer:
     def __init__(self, show: Show, look: Look) -> None:
         self._show, self._look, self._tracks = show, look, [cast.track for cast in show.casts]
         self._backdrop, last = self._tracks[0].backdrop, max(int(track.iterations[-1]) for track in self._tracks)
         look.require_suits(self._backdrop.target, last)
-        self.timeline = (
-            Timeline.at(self._tracks, look.at or [last]) if look.still else Timeline.over(self._tracks, look.frames)
-        )
+        self.timeline = Timeline.at(self._tracks, look.at or [last]) if look.still else self._moments()
         self.strip, self.headed = look.still and len(self.timeline) > 1, look.title != ""
         usual = frozenset().union(*(cast.usual for cast in show.casts))
         self.layers = look.layers or (usual - {"curve"} if self.strip else usual)
@@ -65,20 +68,35 @@ class _Composer:
             self._backdrop.target,
             self._backdrop.scales,
             look.columns(self._backdrop.target) or (look.view if isinstance(look.view, str) else None),
-            1 if look.still else look.frames,
+            1 if look.still else len(self.timeline),
             "axes" in self.layers,
+            show.loops,
         )
         self._tints = Tints([], [])
         if look.colour is not None and not (isinstance(look.colour, str) and look.colour.startswith("#")):
-            self._tints = tints_for(look.colour, self._tracks, self.timeline, self._camera, look.theme)
+            self._tints = self._tinted(look.colour)
+        self._size = own_size(self._usual_size(), look.size)
+        self._title = show.title if look.title is None else look.title
+        self._printed = look.size if isinstance(look.size, Printed) else None
+        self._heading_lines = 2 if self._printed and Scene(self._size, self._title, []).heading().endswith("…") else 1
 
-    def usual_size(self) -> tuple[int, int]:
+    def _moments(self) -> Timeline:
+        return Timeline.over(self._tracks, self._look.frames)
+
+    def _tinted(self, colour: str | np.ndarray) -> Tints:
+        return tints_for(colour, self._tracks, self.timeline, self._camera, self._look.theme)
+
+    def _targets(self) -> list[Points]:
+        return list({id(track.backdrop.target): track.backdrop.target for track in self._tracks}.values())
+
+    def _usual_size(self) -> tuple[int, int]:
         if not self.strip:
             return self._show.size
         height = (120 if self.headed else 50) + _SNAPSHOT * len(self._casts) + (200 if self._charts else 0)
         return 90 + _SNAPSHOT * self._columns, height
 
-    def layout(self, area: Box) -> Arrangement:
+    def _layout(self, top: float, height: float) -> Arrangement:
+        area = (0, top, self._size[0], height - top)
         clouds, charts = len(self._casts) * self._columns, len(self._charts)
         if self._look.panel:
             box = (0.0, 0.0, *self._look.panel)
@@ -91,14 +109,28 @@ class _Composer:
             margins = Margins(22, top or 8, 22, 18, 14)
         else:
             margins = Margins(0, 0, 0, 0, 8)  # the cloud fills the frame
-        return arrange(area, clouds, charts, margins, self._columns if self.strip else None)
+        columns = self._columns if self.strip else None
+        if columns and clouds and self._printed:
+            columns = strip_columns(columns, len(self._casts), area, self._printed.height is None)
+        return arrange(area, clouds, charts, margins, columns)
+
+    def _height(self, top: float) -> float:
+        """If only a printed width is given, the least height at which the panels are roomy."""
+        if not self._printed or self._printed.height:
+            return self._size[1]
+        titles = 0 if self.strip else 7.2 * max((width_of(cast.name) - 2 for cast in self._casts), default=0)
+        heights = range(round(top) + 100, 1300, 5)  # the highest fills a page
+        wishes = ((height, width) for width in (titles, 0) for height in heights)
+        return next((h for h, width in wishes if self._layout(top, h).is_roomy(width)), heights[-1])
 
     def _stage(self, shape: tuple[float, float]) -> Stage:
-        targets = list({id(track.backdrop.target): track.backdrop.target for track in self._tracks}.values())
+        targets = self._targets()
         leaders = [cast.track for cast in self._casts if cast.twins is None] or self._tracks  # a model's tails may go
         shown = range(len(self.timeline)) if self._look.still else (0, len(self.timeline) - 1)
         others = [track.frames[int(self.timeline.row(track, frame))] for track in leaders for frame in shown]
         details = {"camera": self._camera, "band": "arrows" in self.layers, "tight": "axes" not in self.layers}
+        if self._printed:
+            details["detail"] = min(PRINT_DPI * self._printed.width / self._size[0], 3)  # a poster is read from afar
         return Stage(targets[0], self._backdrop.scales, others, shape, more_targets=targets[1:], **details)  # type: ignore[arg-type]
 
     def _label(self, cast: Cast, performance: Performance, frame: int, width: float) -> str:
@@ -106,12 +138,22 @@ class _Composer:
         step = self.timeline.step(cast.track, frame)
         parts = [cast.name] if len(self._casts) > 1 and (not self.strip or frame == 0) else []
         if self.strip or (self._look.still and step != self.timeline.steps[frame]):
-            parts.append(f"step {step:,.0f}")
+            parts.append(f"{step:,.0f}" if parts and width < 7.2 * (width_of(cast.name) + 8) else f"step {step:,.0f}")
         if self.strip and "lengthscale" in self.layers and len(self._casts) == 1 and width > 170:
             parts.append(f"ℓ = {number(performance.lengthscale(frame), 2)}")
         return ", ".join(parts)
 
-    def cloud_panels(self, layout: Arrangement) -> list[Panel]:
+    def _panel(
+        self, performance: Performance, stage: Stage, box: Box, target: Callable[[], Layer], frame: int, corner: str
+    ) -> Panel:
+        panel = performance.panel(box, target, frame, corner)
+        if not self.headed and not self.layers & {"axes", "legend"}:
+            panel.words = None  # a bare picture
+        for layer in panel.layers:
+            layer.size *= self._look.dot if layer.kind in ("dots", "trails") else 1
+        return panel
+
+    def _cloud_panels(self, layout: Arrangement) -> list[Panel]:
         if not self._casts:
             return []
         stage, panels = self._stage(layout.clouds[0][2:]), list[Panel]()
@@ -124,8 +166,8 @@ class _Composer:
                 box = layout.clouds[len(panels)]
                 label = self._label(cast, performance, frame, box[2])
                 corner = label if not self.headed and self.layers & {"axes", "legend"} else ""
-                panel = performance.panel(
-                    box, functools.partial(target_layer, cast.track.backdrop.target), frame, corner
+                panel = self._panel(
+                    performance, stage, box, functools.partial(target_layer, cast.track.backdrop.target), frame, corner
                 )
                 panel.title = label if self.headed else ""
                 panel.title_colour = (
@@ -139,7 +181,7 @@ class _Composer:
                 panels.append(panel.frozen(frame) if self._look.still else panel)
         return panels
 
-    def chart_panels(self, layout: Arrangement) -> list[Panel]:
+    def _chart_panels(self, layout: Arrangement) -> list[Panel]:
         panels = [chart.panel(self.timeline) for chart in self._charts]
         for place, (chart, panel, box) in enumerate(zip(self._charts, panels, layout.charts, strict=True)):
             panel.box = box
@@ -151,37 +193,78 @@ class _Composer:
             if below < len(panels) and self._casts:
                 same = panels[below].x == panel.x
                 panel.x = panel.x._replace(label="", ticked=not same and box[3] > 150)
-        return [panel.frozen(len(self.timeline) - 1) for panel in panels] if self._look.still else panels
+        return list(map(self._still_chart, panels)) if self._look.still else panels
 
-    def key(self, clouds: Sequence[Panel]) -> list[Layer]:
-        layers = [layer for panel in clouds for layer in panel.layers] + self._tints.key
-        return layers if "legend" in self.layers else []
+    def _still_chart(self, panel: Panel) -> Panel:
+        """Drawn up to the latest step of the still, with each of a strip's steps marked."""
+        steps = self.timeline.steps
+        still = panel.frozen(int(steps.argmax()))
+        for layer, frozen in zip(panel.layers, still.layers, strict=True):
+            if layer.kind == "dots" and layer.moves and not layer.marks:
+                frozen.data = np.vstack([layer.at(frame) for frame in range(len(steps))])
+        return still
+
+    def _curve_key(self) -> list[Layer]:
+        """Whose curve is whose, where no panel's title says so in its colour."""
+        casts = self._show.casts
+        if not self._charts or (self._casts and (self.headed or "legend" not in self.layers)):
+            return []
+        names = {cast.colour: cast.name or cast.keys[1] for cast in casts}
+        if len(names) < len(casts):  # as in a ladder, whose charts name their own curves
+            return []
+        if casts[0].twins is not None:
+            names.setdefault(BLUE, "free flow")
+        return [Layer("line", np.empty((0, 2)), *entry) for entry in names.items()] if len(names) > 1 else []
+
+    def _key(self, top: float) -> Panel:
+        """Its entries are those of the panels, and its height settles where they go: so they are made twice."""
+        layers = []
+        if "legend" in self.layers:
+            drafts = self._cloud_panels(self._layout(top, top + max(self._height(top), 600)))
+            layers = [layer for panel in drafts for layer in panel.layers] + self._tints.key
+        return key_panel(layers + self._curve_key(), self._size[0], top + 4)
+
+    def _plainer(self) -> "Composer":
+        """The picture without the next thing that a small page can spare."""
+        look = self._look
+        spare = [
+            name
+            for name in ("legend", "heading", "curve", "axes")
+            if name in self.layers or (name == "heading" and self.headed)
+        ]
+        if not spare or (spare[0] == "curve" and not self._casts):
+            raise ValueError("That printed size has no room for this picture: give its width alone, or a larger one.")
+        log.warning(f"Left out the {spare[0]}, for want of room at that size. A width alone takes the height it needs.")
+        plainer = replace(look, title="") if spare[0] == "heading" else replace(look, layers=self.layers - {spare[0]})
+        return self._with(plainer)
+
+    def _with(self, look: Look) -> "Composer":
+        return Composer(self._show, look)
+
+    def scene(self) -> Scene:
+        look, timeline, show = self._look, self.timeline, self._show
+        top: float = (40 if self.strip else 62) + HEADING_LINE * (self._heading_lines - 1) if self.headed else 0
+        key = self._key(top)
+        top = key.box[1] + 2 if key.layers else top
+        height = self._height(top)
+        layout = self._layout(top, height)
+        if self._printed and not layout.is_legible():
+            return self._plainer().scene()
+        clouds = self._cloud_panels(layout)
+        for layer in (layer for panel in clouds for layer in panel.layers):
+            layer.label = ""
+        return Scene(
+            (self._size[0], height),
+            self._title,
+            clouds + self._chart_panels(layout) + ([key] if key.layers else []),
+            1 if look.still else len(timeline),
+            functools.partial(show.caption, timeline) if self.headed and not self.strip else None,
+            look.theme,
+            look.size,
+            len(clouds),
+            self._heading_lines,
+        )
 
 
 def compose(show: Show, look: Look) -> Scene:
-    composer = _Composer(show, look)
-    width, height = size = own_size(composer.usual_size(), look.size)
-    top: float = 0 if not composer.headed else 40 if composer.strip else 62
-    # The legend's entries are those of the panels, and its height settles where the panels go: so they are made twice.
-    draft = composer.cloud_panels(composer.layout((0, top, width, height - top))) if "legend" in composer.layers else []
-    key = key_panel(composer.key(draft), width, top + 4)
-    top = key.box[1] + 2 if key.layers else top
-    layout = composer.layout((0, top, width, height - top))
-    clouds = composer.cloud_panels(layout)
-    for layer in (layer for panel in clouds for layer in panel.layers):
-        layer.label = ""
-    timeline = composer.timeline
-
-    def caption(frame: int) -> str:
-        return show.caption(timeline, frame)
-
-    return Scene(
-        size,
-        show.title if look.title is None else look.title,
-        clouds + composer.chart_panels(layout) + ([key] if key.layers else []),
-        1 if look.still else len(timeline),
-        caption if composer.headed and not composer.strip else None,
-        look.theme,
-        look.size,
-        len(clouds),
-    )
+    return Composer(show, look).scene()

@@ -5,27 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 
 from .clouds import Stage
-from .scene import Word
+from .scene import Word, width_of
 
-_ROOM = (90, 17)  # pixels that a count takes, across and up
+_LETTER, _LINE = 7, 17  # pixels that a word's letter takes across, and its line up
 _SIDES = ((0, False, "◀ {}"), (0, True, "{} ▶"), (1, False, "▼ {}"), (1, True, "▲ {}"))  # the axis, and its high end?
+
+
+def _overlap(one: Word, other: Word, shape: tuple[float, float]) -> bool:
+    widths = np.array([_LETTER * width_of(word.text) for word in (one, other)])
+    lefts = [word.x * shape[0] for word in (one, other)]
+    lefts -= widths * [{"left": 0, "center": 0.5, "right": 1}[word.align] for word in (one, other)]
+    return max(lefts) < min(lefts + widths) and abs(one.y - other.y) * shape[1] < 0.99 * _LINE
 
 
 def outside(stage: Stage, placed: np.ndarray, colour: str, name: str = "", taken: Sequence[Word] = ()) -> list[Word]:
     """A count for each side, near the middle of the points that it stands for, and clear of the `taken` words."""
     shares = stage.shares(placed)
     gone = shares[(np.abs(shares[:, 0] - 0.5) > 0.5) | (np.abs(shares[:, 1] - 0.5) > 0.5)]
-    axes, room, words = np.abs(gone - 0.5).argmax(axis=1), np.divide(_ROOM, stage.shape), list[Word]()
+    axes, (width, height), words = np.abs(gone - 0.5).argmax(axis=1), stage.shape, list[Word]()
     for axis, high, sign in _SIDES:
         along = gone[(axes == axis) & ((gone[:, axis] > 0.5) == high), 1 - axis]
         if not len(along):
             continue
+        text = sign.format(f"{len(along):,} {name} outside" if name and width > 220 else f"{len(along):,} outside")
         middle = 0.25 if stage.dimension == 1 else np.median(along)  # on a line, above the densities' tails
-        inset, end = (4, 11)[axis] / stage.shape[axis], min((2.0, 1.0)[axis] * room[1 - axis], 0.5)
+        inset = (4, 11)[axis] / stage.shape[axis]
+        end = min((2 * _LINE / height, _LETTER * (len(text) + 1) / 2 / width)[axis], 0.5)
         place = np.full(2, 1 - inset if high else inset)
         place[1 - axis] = np.clip(middle, end, 1 - end)
-        while any((np.abs(place - word[:2]) < 0.99 * room).all() for word in [*taken, *words]):
-            place[1] += room[1] * (1 if (middle < 0.5 if axis == 0 else not high) else -1)
-        text, align = sign.format(f"{len(along):,} {name}".strip()), "center" if axis else "right" if high else "left"
-        words.append(Word(float(place[0]), float(place[1]), text, colour, align))
+        word = Word(float(place[0]), float(place[1]), text, colour, "center" if axis else "right" if high else "left")
+        inwards = _LINE / height * (1 if word.y < 0.5 else -1)
+        while any(_overlap(word, other, stage.shape) for other in [*taken, *words]):
+            word = word._replace(y=word.y + inwards)
+        words.append(word)
     return words

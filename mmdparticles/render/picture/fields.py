@@ -9,7 +9,7 @@ from ...descent.track import Backdrop
 from ...witness.scales import representatives
 from ...witness.sums.cloud import Cloud
 from .clouds import Stage
-from .colours import PURPLE, SKY
+from .colours import TOO_FEW, TOO_MANY
 from .scene import Layer, Moving
 
 Clouds = Callable[[int], Cloud]  # in working units
@@ -29,8 +29,8 @@ def cell_centres(stage: Stage, cells: int) -> np.ndarray:
 
 def heat_layers(heat: Moving) -> list[Layer]:
     return [
-        Layer("image", heat, SKY, "witness: too many here", alpha=0.6, negative=PURPLE),
-        Layer("area", np.full((1, 2), np.nan), PURPLE, "too few", alpha=0.6),
+        Layer("image", heat, TOO_MANY, "witness: too many here", alpha=0.6, negative=TOO_FEW),
+        Layer("area", np.full((1, 2), np.nan), TOO_FEW, "too few", alpha=0.6),
     ]
 
 

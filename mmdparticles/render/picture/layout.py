@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple
 
 from .scene import Box, grid_of
+from .sizes import Printed, Size
 
-_SMALLEST = (420, 330)  # the least that a scene measures in its own pixels; below that, type shrinks with it
+_SMALLEST = (420, 330)  # the least that a scene on a screen measures in its own pixels; below that, type shrinks
+_MOST_PER_INCH = 123  # of the scene's pixels, so that its smallest type, 12 high, is just over 7 pt
 _CHART_WIDTH, _CHART_HEIGHT = 310, 215  # with their ticks and titles
 _TITLE_GAP = 30  # between stacked charts, for the lower one's title
 _LOWEST_CHART = 45  # a stacked chart needs this for two ticks and its curves' names
+_NARROWEST_SNAPSHOT = 115  # with its share of the margins: room for its step and two ticks
 
 
 class Margins(NamedTuple):
@@ -28,14 +31,26 @@ class Arrangement(NamedTuple):
     chart_columns: int
     spare_cell: bool = False  # whether the charts stand in the grid of clouds, as its last cell
 
+    def is_legible(self) -> bool:
+        """Whether each panel has room for a few ticks."""
+        return all(min(box[2:]) >= _LOWEST_CHART for box in self.clouds + self.charts)
 
-def own_size(usual: tuple[float, float], pixels: tuple[int, int] | None) -> tuple[float, float]:
+    def is_roomy(self, title_width: float) -> bool:
+        """Whether the clouds are about square and as wide as their titles, and the charts are more than legible."""
+        clouds = all(wide >= title_width and high >= min(0.85 * wide, 330) for _, _, wide, high in self.clouds)
+        return clouds and all(wide >= 85 and high >= max(60, 0.25 * wide) for _, _, wide, high in self.charts)
+
+
+def own_size(usual: tuple[float, float], size: Size | None) -> tuple[float, float]:
     """A picture's size in the scene's pixels. Type grows with a picture, and shrinks more slowly than it does."""
-    if pixels is None:
+    if size is None:
         return usual
-    zoom = math.sqrt(math.prod(pixels) / math.prod(usual))
-    zoom = min(max(zoom, zoom**0.35), pixels[0] / _SMALLEST[0], pixels[1] / _SMALLEST[1])
-    return pixels[0] / zoom, pixels[1] / zoom
+    if isinstance(size, Printed):
+        width = min(_MOST_PER_INCH * size.width, usual[0])
+        return width, width * size.height / size.width if size.height else max(width * usual[1] / usual[0], 300)
+    zoom = math.sqrt(math.prod(size) / math.prod(usual))
+    zoom = min(max(zoom, zoom**0.35), size[0] / _SMALLEST[0], size[1] / _SMALLEST[1])
+    return size[0] / zoom, size[1] / zoom
 
 
 def _best_columns(count: int, width: float, height: float) -> int:
@@ -95,6 +110,15 @@ def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int 
     return Arrangement(
         boxes, columns, _chart_boxes((left, top + height - high, width, high), charts, across, 24, 38), across
     )
+
+
+def strip_columns(snapshots: int, rows: int, area: Box, free_height: bool) -> int:
+    """On paper, a strip that is too long for its width is folded into rows of equal length."""
+    if area[2] / snapshots >= _NARROWEST_SNAPSHOT:
+        return snapshots
+    if not free_height:
+        return min(_best_columns(snapshots, area[2], area[3] / rows), snapshots)
+    return math.ceil(snapshots / math.ceil(snapshots / max(area[2] // _NARROWEST_SNAPSHOT, 1)))
 
 
 def usual_size(cells: int) -> tuple[int, int]:

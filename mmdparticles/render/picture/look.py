@@ -1,9 +1,8 @@
 """How a picture is to look: one description for every result and every format."""
 
 import numbers
-import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,22 +10,29 @@ import numpy as np
 from ..._checks import listed, one_of, positive, whole
 from ..._limits import limits
 from ...data.points import Points
+from .scene import USUAL_PACE
+from .sizes import Size, checked_size
 from .theme import LIGHT, Theme, theme_of
 
-FRAMES_PER_SECOND = 20
 LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "curve", "axes", "legend")
 COLOURINGS = ("start", "speed", "picture")
-OPTIONS = ("style", "size", "title", "layers", "colour", "color", "view", "at", "seconds", "frames")
-SHORTEST_SIDE, LONGEST_SIDE, MOST_SNAPSHOTS = 100, 8192, 16
+OPTIONS: tuple[str, ...] = ("style", "size", "title", "layers", "colour", "color", "dot", "transparent", "view", "at")
+OPTIONS += ("seconds", "frames", "fps", "hold")
+MOST_SNAPSHOTS, _USUAL_SECONDS = 16, 5
+_RANGES = {"fps": (1, 60), "hold": (0, 60), "dot": (0.1, 10)}
 
 
 @dataclass(frozen=True, eq=False)
 class Look:
     """None leaves a choice to the picture."""
 
-    frames: int = 100
+    frame_count: int | None = None  # of the motion; or its `seconds`
+    seconds: float | None = None
+    fps: float = USUAL_PACE.fps
+    hold: float | None = None  # seconds that a finished shape stands still
+    dot: float = 1.0  # a factor on the size of the dots
     theme: Theme = LIGHT
-    size: tuple[int, int] | None = None  # in pixels
+    size: Size | None = None
     title: str | None = None
     layers: frozenset[str] | None = None
     colour: str | np.ndarray | None = None  # "#rrggbb", one of the COLOURINGS, or a value for each particle
@@ -44,12 +50,21 @@ class Look:
                 raise ValueError(f"{one} and {other} say the same thing: give one of them.")
         if "color" in given:
             given["colour"] = given.pop("color")
-        if "seconds" in given:
-            given["frames"] = _frames_for(given.pop("seconds"))
-        checks: dict[str, Any] = {"size": _size, "title": str, "layers": _layers, "colour": _colour, "view": _view}
-        checks |= {"at": _steps, "frames": lambda count: limits.count("frames", count, 2)}
-        theme = theme_of(given.pop("style", "light"))
-        return cls(theme=theme, **{name: checks[name](value) for name, value in given.items()})
+        ranged = {name: _within(given.pop(name), name, *_RANGES[name]) for name in _RANGES if name in given}
+        if "frames" in given:
+            given["frame_count"] = given.pop("frames")
+        if (transparent := given.pop("transparent", False)) not in (True, False):
+            raise ValueError(f"transparent must be True or False, not {transparent!r}.")
+        theme = replace(theme_of(given.pop("style", "light")), transparent=bool(transparent))
+        checks: dict[str, Any] = {"size": checked_size, "title": str, "layers": _layers, "colour": _colour}
+        checks |= {"view": _view, "at": _steps, "frame_count": lambda count: limits.count("frames", count, 2)}
+        checks["seconds"] = lambda seconds: _seconds(seconds, ranged.get("fps", USUAL_PACE.fps))
+        return cls(theme=theme, **ranged, **{name: checks[name](value) for name, value in given.items()})
+
+    @property
+    def frames(self) -> int:
+        """How many the motion takes."""
+        return self.frame_count or max(round((self.seconds or _USUAL_SECONDS) * self.fps), 2)
 
     def require_suits(self, target: Points, last_step: int | None) -> None:
         """Refuse what a run to `target` cannot show. A command asks this before it computes."""
@@ -92,27 +107,20 @@ def _parts(value: Any) -> list[Any]:
     return list(value) if isinstance(value, Sequence | set | frozenset) or np.ndim(value) else [value]
 
 
-def _frames_for(seconds: Any) -> int:
-    least, most = 2 / FRAMES_PER_SECOND, limits.frames / FRAMES_PER_SECOND
+def _within(value: Any, name: str, least: float, most: float) -> Any:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
+    return float(value)
+
+
+def _seconds(seconds: Any, fps: float) -> float:
+    least, most = 2 / fps, limits.frames / fps
     if not least <= positive(seconds, "seconds") <= most:
         raise ValueError(
             f"seconds must lie between {least:g} and {most:g}, not {seconds:g}. For longer, raise the limit on frames "
             "with --limit frames=N, or mp.limits.frames = N in Python."
         )
-    return round(seconds * FRAMES_PER_SECOND)
-
-
-def _size(size: Any) -> tuple[int, int]:
-    written = isinstance(size, str) and re.fullmatch(r"\s*([0-9]{1,9})\s*[xX×,]\s*([0-9]{1,9})\s*", size)
-    sides = [int(side) for side in written.groups()] if written else _parts(size)
-    if len(sides) != 2 or not all(
-        isinstance(s, numbers.Integral) and SHORTEST_SIDE <= int(s) <= LONGEST_SIDE for s in sides
-    ):
-        raise ValueError(
-            f"size must be a width and a height in pixels, each from {SHORTEST_SIDE} to {LONGEST_SIDE:,}, "
-            f"such as 1920x1080, not {size!r}."
-        )
-    return int(sides[0]), int(sides[1])
+    return float(seconds)
 
 
 def _layers(layers: Any) -> frozenset[str]:

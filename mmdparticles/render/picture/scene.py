@@ -5,6 +5,7 @@ Every view builds a scene, so an animation, a still and a page of one run always
 
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,13 +14,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .colours import INK
+from .sizes import Size
 from .theme import LIGHT, Theme
 
 TRAIL_FRAMES = 4
+HEADING_LINE = 18  # pixels from one line of a heading to the next
 DOT = "   ·   "  # between the parts of a caption
 Limits = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
 Moving = Callable[[int], np.ndarray]  # from a frame's number
+
+
+class Pace(NamedTuple):
+    """How an animation is played."""
+
+    fps: float = 20
+    hold: float | None = None  # seconds at each of a scene's rests; None leaves it to the scene
+
+
+USUAL_PACE = Pace()
 
 
 class Marks(NamedTuple):
@@ -152,11 +165,28 @@ class Scene:
     frames: int = 1
     caption: Callable[[int], str] | None = None
     theme: Theme = LIGHT
-    pixels: tuple[int, int] | None = None  # of the files, if the user chose them
+    file_size: Size | None = None  # if the user chose one
     clouds: int = 0  # how many of the first panels show particles
+    heading_lines: int = 1  # that there is room for
+    rests: tuple[int, ...] = ()  # the frames that show a morph's finished shapes
+    loops: bool = False  # whether the last frame is the first again
+
+    def playlist(self, pace: Pace) -> list[int]:
+        """The frames in the order of playing. A run rests at its end for 2 s, and a morph at each shape for 1 s."""
+        usual_hold, rests = (1, self.rests) if self.rests else (2, (self.frames - 1,))
+        held = round(pace.fps * (usual_hold if pace.hold is None else pace.hold))
+        order = sorted([*range(self.frames), *rests * held])
+        if not self.loops:
+            return order
+        order = order[: order.index(self.frames - 1)]
+        return [*order[1:], 0] if held else order  # the seam falls where nothing moves
 
     def heading(self) -> str:
-        return plain(self.title, int((self.size[0] - 36) / 0.62 / self.heading_size()) + 1)
+        room = int((self.size[0] - 36) / 0.62 / self.heading_size()) + 1
+        first = next(iter(textwrap.wrap(plain(self.title, 999), room)), "")
+        if self.heading_lines == 1:
+            return plain(self.title, room)
+        return f"{plain(first, room)}\n{plain(self.title[len(first) :].strip(), room)}"
 
     def heading_size(self) -> float:
         """Type that shrinks a little before a long title is cut short."""

@@ -1,14 +1,16 @@
 """Styles. Scenes are written in the light style's colours, and a theme says what each of those becomes."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..._checks import listed
-from .colours import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PALE, PURPLE, SKY, VERMILION
+from .colours import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PALE, PURPLE, SKY, TOO_FEW, TOO_MANY, VERMILION
 
 _MARKS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY)  # in the order in which a style's own colours replace them
 _ON_DARK = {BLUE: "#5CB8F5", ORANGE: "#F2B134", GREEN: "#2FCB9B", VERMILION: "#FF7F50", PURPLE: "#E59AC6"}
+_APART = 80  # between two colours' bytes of red, green and blue, for small dots to be told apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +19,7 @@ class Theme:
     panel: str = "#FFFFFF"
     swaps: dict[str, str] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)  # matplotlib's, from a style of the user's choice
+    transparent: bool = False  # paper and panels are left out, though the colours still suit them
 
     def __getitem__(self, colour: str) -> str:
         return self.swaps.get(colour, colour)  # the named colours are in capitals, and a user's own never are
@@ -28,6 +31,23 @@ class Theme:
 
 LIGHT = Theme()
 DARK = Theme("#10151C", "#10151C", _ON_DARK | {INK: "#EDF1F6", GREY: "#A3ADBB", PALE: "#76818F", FAINT: "#39424F"})
+
+
+def _told_apart(own: list[str], theme: Theme) -> dict[str, str]:
+    """Each mark takes the next of a style's colours that differs from all so far, or else one of ours that does."""
+
+    def distance(colour: str, others: list[str]) -> float:
+        return min(_APART, *(math.dist(bytes.fromhex(colour[1:]), bytes.fromhex(other[1:])) for other in others))
+
+    chosen: dict[str, str] = {}
+    for mark in _MARKS:
+        taken = [theme.panel, theme[PALE], *chosen.values()]
+        if mark == ORANGE:  # a target is a wash of colour, as the witness is
+            taken += [TOO_MANY, TOO_FEW]
+        candidates = [*own, *map(theme.__getitem__, (mark, *_MARKS))]
+        distances = [distance(colour, taken) for colour in candidates]
+        chosen[mark] = candidates[distances.index(max(distances))]
+    return chosen
 
 
 def themed(settings: dict[str, Any], paper: Any, panel: Any, ink: Any) -> Theme:
@@ -46,10 +66,10 @@ def themed(settings: dict[str, Any], paper: Any, panel: Any, ink: Any) -> Theme:
         {INK: to_hex(ink), GREY: faded(0.35), PALE: faded(0.55), FAINT: faded(0.8)},
         settings,
     )
-    if own := settings.get("axes.prop_cycle") and settings["axes.prop_cycle"].by_key().get("color"):
-        theme.swaps.update({colour: to_hex(own[place % len(own)]) for place, colour in enumerate(_MARKS[:5])})
-    elif theme.dark:
+    if theme.dark:
         theme.swaps.update(_ON_DARK)
+    if own := settings.get("axes.prop_cycle") and settings["axes.prop_cycle"].by_key().get("color"):
+        theme.swaps.update(_told_apart(list(map(to_hex, own)), theme))
     return theme
 
 

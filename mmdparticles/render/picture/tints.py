@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.points import Points
 from ...descent.track import Track
 from ...witness.sums.cloud import Cloud
 from .camera import Camera
@@ -56,14 +57,13 @@ def _by_start(track: Track, camera: Camera, theme: Theme) -> np.ndarray:
     return hsv_to_rgb(np.column_stack([hue, (0.4 + 0.4 * outward) + (0.0 if theme.dark else 0.2), value]))
 
 
-def _by_picture(track: Track) -> np.ndarray:
-    """Each particle has the colour of the place where it ends."""
+def colours_at(target: Points, cloud: np.ndarray) -> np.ndarray:
+    """A picture's colour at each particle's place."""
     from scipy.spatial import KDTree
 
-    target = track.backdrop.target
     if target.colours is None:
         raise ValueError(f'colour="picture" needs the colours of a picture, and {target.title} has none.')
-    return target.colours[KDTree(target.values, balanced_tree=False).query(track.frames[-1])[1]] / 255
+    return target.colours[KDTree(target.values, balanced_tree=False).query(cloud)[1]] / 255
 
 
 def _by_speed(tracks: Sequence[Track], timeline: Timeline, theme: Theme) -> Tints:
@@ -120,4 +120,6 @@ def tints_for(
         return _by_value(colour, tracks, theme)
     if colour == "speed":
         return _by_speed(tracks, timeline, theme)
-    return Tints([_steady(_by_start(t, camera, theme) if colour == "start" else _by_picture(t)) for t in tracks], [])
+    if colour == "start":
+        return Tints([_steady(_by_start(track, camera, theme)) for track in tracks], [])
+    return Tints([_steady(colours_at(track.backdrop.target, track.frames[-1])) for track in tracks], [])

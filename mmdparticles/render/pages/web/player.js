@@ -4,12 +4,12 @@
   const scene = JSON.parse(element("data").textContent);
   const view = new SceneView(element("scene"));
   const [play, scrub, speed] = ["play", "scrub", "speed"].map(element);
-  const last = scene.captions.length - 1, held = 2 * scene.rate;
+  const last = scene.captions.length - 1, { playlist } = scene;
   let playing = false, seen = true, position = 0, before = performance.now();
 
-  function seek(frame) {
-    position = Math.max(0, frame);
-    const shown = Math.min(Math.floor(position), last);
+  // The position counts along the playlist, where a frame that is held stands many times.
+  function seek(place, shown = playlist[Math.floor(place)]) {
+    position = place;
     scrub.value = shown;
     scrub.setAttribute("aria-valuetext", scene.captions[shown]);
     if (shown !== view.frame) view.draw(shown);
@@ -18,16 +18,17 @@
   function setPlaying(value) {
     playing = value;
     play.textContent = playing ? "Pause" : "Play";
-    if (playing && position >= last) seek(0);
+    if (playing && view.frame >= last) seek(0);
   }
 
   function stopAt(frame) {
     setPlaying(false);
-    seek(Math.min(frame, last));
+    const shown = Math.max(0, Math.min(frame, last));
+    seek(Math.max(0, playlist.indexOf(shown)), shown);
   }
 
   function tick(now) {
-    if (playing && seen) seek((position + Math.min(now - before, 100) / 1000 * scene.rate * speed.value) % (last + held));
+    if (playing && seen) seek((position + Math.max(0, Math.min(now - before, 100)) / 1000 * scene.rate * speed.value) % playlist.length);
     before = now;
     requestAnimationFrame(tick);
   }

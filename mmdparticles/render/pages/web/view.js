@@ -58,10 +58,11 @@ class SceneView {
     this.root.style.setProperty("--width", size[0]);
     this.root.style.aspectRatio = `${size[0]} / ${size[1]}`;
     this.words.replaceChildren();
-    this.write(title, "heading", 24, 30).style.setProperty("--type", titleSize);
+    const lines = title.split("\n");
+    lines.forEach((line, k) => this.write(line, "heading", 24, 30 + 18 * k).style.setProperty("--type", titleSize));
     this.titles = [];
     this.notes = [];
-    this.caption = this.write("", "caption", 24, 52);
+    this.caption = this.write("", "caption", 24, 34 + 18 * lines.length);
     while (this.canvases.length > panels.length) this.canvases.pop().remove();
     panels.forEach((panel, p) => {
       const [left, top, width, height] = panel.box;

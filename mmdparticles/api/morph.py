@@ -1,0 +1,173 @@
+"""`morph`: one cloud that flows through several shapes in turn."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._checks import require_same_dimension
+from .._limits import limits
+from .._progress import Interrupted
+from ..data.points import Points
+from ..data.reading import read_points
+from ..descent.track import Backdrop
+from ..render.picture.camera import bulk
+from ..render.picture.look import Look
+from ..render.picture.morphs import FRAME, morph_scene
+from ..render.picture.scene import Scene
+from ..storage.archive import Record
+from ..storage.sheets import Sheet
+from ..storage.tracks import backdrop_from, backdrop_record
+from ..witness.mixture import GaussianMixture
+from .flow import FlowRun, flow
+from .result import Result
+
+LEG_STEPS = 200
+_UNEVEN = 4  # as in a flow: a table whose columns differ more in width than this has no common unit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Morph(Result):
+    """What `morph` returns.
+
+    Attributes
+    ----------
+    legs : a flow for each change of shape, from where the one before ended
+    loop : whether the last leg returns to the first shape
+    shapes : the shapes' titles, in the order in which they are reached
+    particles : array, shape (n, d)
+        Where the last leg ended, in a frame that is 2 high about the origin.
+    """
+
+    first: Backdrop
+    legs: tuple[FlowRun, ...]
+    loop: bool
+
+    _summary_keys = ("shapes", "loop", "steps", "mmd2", "kernel", "seed", "particles")
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.legs[-1].backdrop
+
+    @property
+    def shapes(self) -> tuple[str, ...]:
+        return tuple(target.title for target in self._targets())
+
+    @property
+    def particles(self) -> np.ndarray:
+        return self.legs[-1].particles
+
+    @property
+    def steps(self) -> int:
+        return sum(leg.steps for leg in self.legs)
+
+    @property
+    def mmd2(self) -> tuple[float, ...]:
+        """At the end of each leg, at its own final ℓ."""
+        return tuple(leg.mmd2 for leg in self.legs)
+
+    @property
+    def seed(self) -> int:
+        return self.legs[0].seed
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note for part in (self.first, *self.legs) for note in part.notes))
+
+    def __repr__(self) -> str:
+        return f"{len(self.particles):,} particles flowed through {' → '.join(self.shapes)} in {self.steps:,} steps"
+
+    def record(self) -> Record:
+        legs = [leg.record() for leg in self.legs]
+        return {"kind": "morph", "first": backdrop_record(self.first), "legs": legs, "loop": self.loop}
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "Morph":
+        legs = tuple(FlowRun.from_record(leg, model) for leg in record["legs"])
+        return cls(backdrop_from(record["first"]), legs, record["loop"])
+
+    def _targets(self) -> list[Points]:
+        return [self.first.target, *(leg.target for leg in self.legs)]
+
+    def _scene(self, look: Look) -> Scene:
+        tracks, before = [], 0
+        for leg in self.legs:
+            history = leg.history | {"iteration": before + leg.history["iteration"]}
+            tracks.append(replace(leg.track, iterations=before + leg.frame_iterations, history=history))
+            before += leg.steps
+        return morph_scene(self.first.target, tracks, self.loop, look)
+
+    def _sheet(self) -> Sheet:
+        rows = (
+            [place, leg.target.title, *row] for place, leg in enumerate(self.legs, 1) for row in leg.particles.tolist()
+        )
+        return Sheet(["leg", "shape", *self.target.names], rows)
+
+
+def _framed(shape: Points) -> Points:
+    """Centred, and as large as fits the frame. Only a table's columns of unlike units are scaled each by itself."""
+    corners = bulk(shape.cloud().points)
+    widths, room = np.ptp(corners, axis=0), np.full(shape.shape[1], 2.0)
+    if not widths.any():
+        raise ValueError(f"Each shape of a morph must have some extent, and {shape.title} is a single point.")
+    if len(room) == 2:
+        room[0] *= FRAME[0] / FRAME[1]
+    middle, scales = corners.mean(axis=0), np.full(len(room), np.max(widths / room))
+    if shape.kind == "table" and widths.max() > _UNEVEN * widths.min() > 0:
+        scales = widths / room
+    mixture = shape.mixture and GaussianMixture(
+        (shape.mixture.means - middle) / scales,
+        shape.mixture.covariances / np.outer(scales, scales),
+        shape.mixture.weights,
+    )
+    kind = "picture" if shape.kind == "picture" else "shape"
+    return replace(shape, values=(shape.values - middle) / scales, names=(), kind=kind, mixture=mixture)
+
+
+def require_shapes(count: int) -> None:
+    if count < 2:
+        raise ValueError(f"A morph needs at least two shapes, not {count}: add one, or use flow.")
+    limits.require("shapes", count, f"A morph of {count:,} shapes")
+
+
+def morph(
+    *targets: Any,
+    particles: int = 3000,
+    steps: int = LEG_STEPS,
+    loop: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> Morph:
+    """Carry one cloud through several shapes, each centred and scaled to fill one frame.
+
+    Parameters
+    ----------
+    targets : two or more of one dimension, each as in `flow`
+        The cloud begins settled on the first.
+    particles : int
+    steps : int
+        Of each leg.
+    loop : bool
+        Return to the first shape, so that an animation's last frame leads into its first.
+    options
+        Those of `flow`, such as `kernel`, `momentum` and `seed`, for every leg.
+    """
+    require_shapes(len(targets))
+    if loop not in (True, False):
+        raise ValueError(f"loop must be True or False, not {loop!r}.")
+    for name in {"start", "weights", "standardise"} & set(options):
+        raise ValueError(f"A morph takes no {name}: it begins on its first shape, and scales each shape itself.")
+    shapes = [_framed(read_points(target)) for target in targets]
+    for shape in shapes:
+        require_same_dimension(shape.title, shape.shape[1], shapes[0].title, shapes[0].shape[1])
+    options |= {"steps": limits.count("steps", steps), "progress": progress}
+    opening = flow(shapes[0], particles, **options)
+    options["seed"], legs = opening.seed, list[FlowRun]()
+    try:
+        for shape in shapes[1:] + (shapes[:1] if loop else []):
+            legs.append(flow(shape, (legs[-1] if legs else opening).particles, **options))
+    except KeyboardInterrupt as interruption:
+        if isinstance(interruption, Interrupted) and interruption.result.steps:
+            legs.append(interruption.result)
+        raise Interrupted(Morph(opening.backdrop, tuple(legs), False) if legs else opening) from None
+    return Morph(opening.backdrop, tuple(legs), bool(loop))
