@@ -62,6 +62,11 @@ def _rows(folder: str) -> Iterator[list[str]]:
         "a photograph in 100,000 dots, with its movie",
         *measure(command("flow --particles 100000 -o a.mp4", photograph), folder),
     ]
+    morph = "morph ring text:MMD spiral moons --loop --particles 5000 --colour start --size 1920x1080 -o a.mp4"
+    yield [
+        "a morph of 5,000 particles through four shapes, to a 1080p MP4 of 12 s",
+        *measure(command(morph), folder, 3),
+    ]
     for count in (10**5, 10**6):
         yield [
             f"{count:,} particles to the ring, with the GIF",

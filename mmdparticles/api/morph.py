@@ -72,7 +72,7 @@ class Morph(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for part in (self.first, *self.legs) for note in part.notes))
+        return tuple(dict.fromkeys(note for target in self._targets() for note in target.notes))
 
     def __repr__(self) -> str:
         return f"{len(self.particles):,} particles flowed through {' → '.join(self.shapes)} in {self.steps:,} steps"
@@ -155,8 +155,8 @@ def morph(
     require_shapes(len(targets))
     if loop not in (True, False):
         raise ValueError(f"loop must be True or False, not {loop!r}.")
-    for name in {"start", "weights", "standardise"} & set(options):
-        raise ValueError(f"A morph takes no {name}: it begins on its first shape, and scales each shape itself.")
+    if unused := sorted({"start", "weights", "standardise"} & set(options)):
+        raise ValueError(f"A morph takes no {unused[0]}: it begins on its first shape, and scales each shape itself.")
     shapes = [_framed(read_points(target)) for target in targets]
     for shape in shapes:
         require_same_dimension(shape.title, shape.shape[1], shapes[0].title, shapes[0].shape[1])

@@ -66,7 +66,7 @@ def test_style_size_and_colour(result, pixels):
 
 def test_titles_stay_text_or_go(result, texts):
     assert HOSTILE in texts(result, title=HOSTILE)
-    assert [text for text in texts(result, **BARE) if not set(text) & set("◀▶▲▼")] == []
+    assert texts(result, **BARE) == []
 
 
 def test_each_layer_draws_something(result, pixels):
@@ -218,9 +218,9 @@ def test_three_columns(tmp_path):
 
 def test_points_outside_are_counted(texts, rng):
     line = np.r_[rng.normal(size=200), 500, 600, 700, -900]
-    assert {"3 of the data ▶", "◀ 1 of the data"} <= set(texts(mp.fit("normal", line)))
+    assert {"3 of the data outside ▶", "◀ 1 of the data outside"} <= set(texts(mp.fit("normal", line)))
     start = np.vstack([rng.normal(size=(98, 2)), [[0, 90], [1, 95]]])
-    assert "▲ 2" in texts(mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0))
+    assert "▲ 2 outside" in texts(mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0))
 
 
 def test_chinese_japanese_and_korean(results, pixels, monkeypatch):
@@ -258,6 +258,12 @@ def test_what_old_files_lack(name, look, message, tmp_path):
         ("--style darkk", "light, dark"),
         ("--seconds 1e9", "between 0.1 and 100"),
         ("--seconds 2 --frames 9", "give one of them"),
+        ("--fps 61", "from 1 to 60"),
+        ("--fps 60 --seconds 40", "and 33.3"),
+        ("--hold 1e9", "from 0 to 60"),
+        ("--dot nan", "from 0.1 to 10"),
+        ("--size 90cm", "to 27 inches"),
+        ("--transparent -o a.mp4", "ends in .webm"),
         ("--at 5,900", "from 0 to"),
         ("--at -3", "at least 0"),
         ("--view 3d", "needs 3 columns"),

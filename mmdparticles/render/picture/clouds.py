@@ -112,10 +112,14 @@ class Stage:
             return Layer("dots", self.placed(target.values), ORANGE, label, size, alpha=0.55)
         width, height = (max(round(side * self._detail), 1) for side in self.shape)
         points = target.values if target.mixture is None else target.mixture.sample(100_000)
-        image = deposit(self.shares(self.placed(points)), width, height, target.weights)
+        shares = self.shares(self.placed(points))
+        image = deposit(shares, width, height, target.weights)
         crisp = target.kind == "picture"
         softness = min(0.01 * math.sqrt(image.size), 4.8 * self._detail)  # a hundredth of the panel, or a few pixels
-        image = blurred(image, max(1.0, 0.4 * math.sqrt(image.size / len(points))) if crisp else softness)
+        spacing = math.sqrt(
+            image.size * np.ptp(shares.clip(0, 1), axis=0).prod() / len(points)
+        )  # of a picture's pixels
+        image = blurred(image, max(1.0, 0.5 * spacing) if crisp else softness)
         top = np.quantile(image[image > 0.05 * image.max()], 0.9) if image.any() else 1.0
         tones = np.minimum(image / top, 1)
         if not crisp:  # a sparse part shows by its share of the mass, however dense the core

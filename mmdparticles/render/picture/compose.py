@@ -15,7 +15,7 @@ from .clouds import Stage
 from .colours import BLUE, INK
 from .layout import Arrangement, Margins, arrange, own_size, strip_columns
 from .look import Look
-from .scene import HEADING_LINE, Axis, Box, Layer, Panel, Scene, number, width_of
+from .scene import HEADING_LINE, Axis, Box, Layer, Panel, Scene, number, plain, width_of
 from .sizes import PRINT_DPI, Printed
 from .timeline import Timeline
 from .tints import Tints, tints_for
@@ -118,7 +118,7 @@ class Composer:
         """If only a printed width is given, the least height at which the panels are roomy."""
         if not self._printed or self._printed.height:
             return self._size[1]
-        titles = 0 if self.strip else 7.2 * max((width_of(cast.name) - 2 for cast in self._casts), default=0)
+        titles = 0 if self.strip else 7.6 * max((width_of(cast.name) - 2 for cast in self._casts), default=0)
         heights = range(round(top) + 100, 1300, 5)  # the highest fills a page
         wishes = ((height, width) for width in (titles, 0) for height in heights)
         return next((h for h, width in wishes if self._layout(top, h).is_roomy(width)), heights[-1])
@@ -138,7 +138,9 @@ class Composer:
         step = self.timeline.step(cast.track, frame)
         parts = [cast.name] if len(self._casts) > 1 and (not self.strip or frame == 0) else []
         if self.strip or (self._look.still and step != self.timeline.steps[frame]):
-            parts.append(f"{step:,.0f}" if parts and width < 7.2 * (width_of(cast.name) + 8) else f"step {step:,.0f}")
+            parts.append(f"step {step:,.0f}")
+        if len(parts) == 2 and width_of(", ".join(parts)) > width / 7.6:  # the name gives way, and the step stays
+            parts = [plain(cast.name, int(width / 7.6) - len(f"{step:,.0f}")), f"{step:,.0f}"]
         if self.strip and "lengthscale" in self.layers and len(self._casts) == 1 and width > 170:
             parts.append(f"ℓ = {number(performance.lengthscale(frame), 2)}")
         return ", ".join(parts)
@@ -188,7 +190,7 @@ class Composer:
             if not self.headed:
                 panel.title, panel.y = "", panel.y._replace(label=panel.y.label or chart.short)
             elif not panel.title:
-                panel.title = chart.title if 7.4 * width_of(chart.title) < box[2] + 14 else chart.short
+                panel.title = chart.title if 7.9 * width_of(chart.title) < box[2] + 14 else chart.short
             below = place + layout.chart_columns
             if below < len(panels) and self._casts:
                 same = panels[below].x == panel.x
@@ -224,24 +226,22 @@ class Composer:
             layers = [layer for panel in drafts for layer in panel.layers] + self._tints.key
         return key_panel(layers + self._curve_key(), self._size[0], top + 4)
 
-    def _plainer(self) -> "Composer":
+    def plainer(self) -> tuple[Show, Look]:
         """The picture without the next thing that a small page can spare."""
-        look = self._look
-        spare = [
-            name
-            for name in ("legend", "heading", "curve", "axes")
-            if name in self.layers or (name == "heading" and self.headed)
-        ]
-        if not spare or (spare[0] == "curve" and not self._casts):
+        spare = ["legend"] if "legend" in self.layers else ["heading"] if self.headed else []
+        spare += [name for name in ("curve", "axes") if name in self.layers and self._casts]
+        if not spare:
             raise ValueError("That printed size has no room for this picture: give its width alone, or a larger one.")
         log.warning(f"Left out the {spare[0]}, for want of room at that size. A width alone takes the height it needs.")
-        plainer = replace(look, title="") if spare[0] == "heading" else replace(look, layers=self.layers - {spare[0]})
-        return self._with(plainer)
+        look, show = self._look, self._show
+        casts = [cast._replace(usual=cast.usual - {spare[0]}) for cast in show.casts]
+        look = replace(
+            look, title="" if spare[0] == "heading" else look.title, layers=look.layers and look.layers - {spare[0]}
+        )
+        return show._replace(casts=casts), look
 
-    def _with(self, look: Look) -> "Composer":
-        return Composer(self._show, look)
-
-    def scene(self) -> Scene:
+    def scene(self) -> Scene | None:
+        """None if a printed page has no room for it."""
         look, timeline, show = self._look, self.timeline, self._show
         top: float = (40 if self.strip else 62) + HEADING_LINE * (self._heading_lines - 1) if self.headed else 0
         key = self._key(top)
@@ -249,7 +249,7 @@ class Composer:
         height = self._height(top)
         layout = self._layout(top, height)
         if self._printed and not layout.is_legible():
-            return self._plainer().scene()
+            return None
         clouds = self._cloud_panels(layout)
         for layer in (layer for panel in clouds for layer in panel.layers):
             layer.label = ""
@@ -266,5 +266,6 @@ class Composer:
         )
 
 
-def compose(show: Show, look: Look) -> Scene:
-    return Composer(show, look).scene()
+def compose(show: Show, look: Look, composer_of: Callable[[Show, Look], Composer] = Composer) -> Scene:
+    composer = composer_of(show, look)
+    return composer.scene() or compose(*composer.plainer(), composer_of)

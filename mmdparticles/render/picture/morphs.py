@@ -14,7 +14,7 @@ from .camera import bulk
 from .cast import Cast, Performance, is_stipple
 from .clouds import Stage
 from .colours import BLUE, INK
-from .compose import Composer, Show
+from .compose import Composer, Show, compose
 from .layout import own_size
 from .look import LAYERS, Look
 from .scene import DOT, Box, Layer, Panel, Scene
@@ -116,20 +116,14 @@ class _MorphComposer(Composer):
         self._journey = journey
         super().__init__(show, look)
 
-    def _with(self, look: Look) -> Composer:
-        return _MorphComposer(self._journey, self._show, look)
-
-    @functools.cached_property
-    def _rests(self) -> np.ndarray:
-        return rests_of(self._look, len(self._journey.legs), self._journey.loops)
-
     @functools.cached_property
     def _progress(self) -> np.ndarray:
         """At each frame."""
         return self._journey.progress(self.timeline.steps)
 
     def _moments(self) -> Timeline:
-        leg, share = np.divmod(np.interp(range(self._rests[-1] + 1), self._rests, range(len(self._rests))), 1)
+        rests = rests_of(self._look, len(self._journey.legs), self._journey.loops)
+        leg, share = np.divmod(np.interp(range(rests[-1] + 1), rests, range(len(rests))), 1)
         return Timeline(self._journey.steps(leg + _eased(share)))
 
     def _targets(self) -> list[Points]:
@@ -170,10 +164,6 @@ class _MorphComposer(Composer):
             panel.layers[:0] = [_only_while(layer, (current == place).item) for layer in layers]
         return panel
 
-    def scene(self) -> Scene:
-        scene = super().scene()
-        return scene if self._look.still else replace(scene, rests=tuple(self._rests.tolist()), loops=self._show.loops)
-
 
 def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -> Scene:
     """The `legs` count their steps on from each other. Unless a title is given, the picture has no headings."""
@@ -188,4 +178,5 @@ def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -
         shape = journey.shapes[int(np.ceil(journey.progress(step) - 1e-9))]
         return f"{shape.title}{DOT}step {step:,.0f}"
 
-    return _MorphComposer(journey, Show("", [cast], shown, caption, FRAME, loops), look).scene()
+    scene = compose(Show("", [cast], shown, caption, FRAME, loops), look, functools.partial(_MorphComposer, journey))
+    return scene if look.still else replace(scene, rests=tuple(rests_of(look, len(legs), loops).tolist()), loops=loops)

@@ -113,6 +113,8 @@ class Axis(NamedTuple):
         if not self.log or high / low < 4:
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
         values = values[(values >= low) & (values <= high)]
+        if self.log and 22 * len(values) > length:  # they would touch
+            values = values[::2]
         if self.crowded:
             values = values[np.abs(self.share(values) - 0.5) < 0.5 - 6 / length]
         digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
@@ -132,7 +134,7 @@ class Panel:
     aspect: float | None = None  # of a unit of y to a unit of x, where that must be kept
 
     def title_at(self, frame: int) -> str:
-        return plain(self.title(frame) if callable(self.title) else self.title, int(self.box[2] / 7.2) + 2)
+        return plain(self.title(frame) if callable(self.title) else self.title, int(self.box[2] / 7.6) + 2)
 
     def frozen(self, frame: int) -> "Panel":
         layers, words = [layer.frozen(frame) for layer in self.layers], self.words(frame) if self.words else []

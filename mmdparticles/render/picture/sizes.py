@@ -29,7 +29,9 @@ def checked_size(size: Any) -> Size:
             return Printed(*inches)
     written = re.fullmatch(r"\s*([0-9]{1,9})\s*[x×,]\s*([0-9]{1,9})\s*", text)
     sides = [int(side) for side in written.groups()] if written else list(size) if hasattr(size, "__len__") else []
-    if len(sides) == 2 and all(isinstance(s, numbers.Integral) and SHORTEST_SIDE <= s <= LONGEST_SIDE for s in sides):
+    if len(sides) == 2 and all(
+        isinstance(s, numbers.Integral) and SHORTEST_SIDE <= int(s) <= LONGEST_SIDE for s in sides
+    ):
         return int(sides[0]), int(sides[1])
     raise ValueError(
         f"size must be a width and a height in pixels, each from {SHORTEST_SIDE} to {LONGEST_SIDE:,}, such as "

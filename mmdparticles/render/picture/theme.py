@@ -41,9 +41,8 @@ def _told_apart(own: list[str], theme: Theme) -> dict[str, str]:
 
     chosen: dict[str, str] = {}
     for mark in _MARKS:
-        taken = [theme.panel, theme[PALE], *chosen.values()]
-        if mark == ORANGE:  # a target is a wash of colour, as the witness is
-            taken += [TOO_MANY, TOO_FEW]
+        washes = [TOO_MANY, TOO_FEW] if mark == ORANGE else [theme[PALE]]  # a target is orange, or else pale
+        taken = [theme.panel, *washes, *chosen.values()]
         candidates = [*own, *map(theme.__getitem__, (mark, *_MARKS))]
         distances = [distance(colour, taken) for colour in candidates]
         chosen[mark] = candidates[distances.index(max(distances))]
