@@ -115,11 +115,11 @@ def test_colours_by_particle(result):
 
 @pytest.mark.parametrize("name", ["flow", "fit", "comparison", "old flow"])
 def test_seconds_and_size_of_movies(name, results, tmp_path):
-    look = {"seconds": 0.25, "size": (321, 200), "style": "dark"}
+    look = {"seconds": 0.25, "hold": 0, "size": (321, 200), "style": "dark"}
     with Image.open(results[name].save(tmp_path / "a.gif", **look)) as gif:
-        assert (gif.n_frames, gif.size) == (45, (321, 200)) and max(gif.convert("RGB").getpixel((0, 0))) < 40
+        assert (gif.n_frames, gif.size) == (5, (321, 200)) and max(gif.convert("RGB").getpixel((0, 0))) < 40
     frames = imageio_ffmpeg.read_frames(str(results[name].save(tmp_path / "a.mp4", **look)))
-    assert next(frames)["size"] == (320, 200) and len(list(frames)) == 45
+    assert next(frames)["size"] == (320, 200) and len(list(frames)) == 5
 
 
 def test_the_cloud_fills_a_bare_frame(results, pixels):
@@ -282,6 +282,7 @@ def test_options_that_do_not_apply(results, tmp_path):
         (results["flow"], "a.png", {"colour": [1, 2, 3, 4, 5]}, "each of the 80 particles"),
         (results["flow"], "a.png", {"colours": "red"}, "Did you mean colour"),
         (mp.load(STORED / "format-1-test.npz"), "a.png", {"at": 0}, "shows no particles"),
+        (mp.load(STORED / "format-1-test.npz"), "a.pdf", {"size": "3inx1in"}, "no room"),
     ]:
         with pytest.raises(ValueError, match=message):
             run.save(tmp_path / name, **look)

@@ -16,7 +16,7 @@ from .colours import BLUE, INK
 from .layout import Arrangement, Margins, arrange, own_size, strip_columns
 from .look import Look
 from .scene import HEADING_LINE, Axis, Box, Layer, Panel, Scene, number, plain, width_of
-from .sizes import PRINT_DPI, Printed
+from .sizes import NO_ROOM, PRINT_DPI, Printed
 from .timeline import Timeline
 from .tints import Tints, tints_for
 
@@ -139,7 +139,7 @@ class Composer:
         parts = [cast.name] if len(self._casts) > 1 and (not self.strip or frame == 0) else []
         if self.strip or (self._look.still and step != self.timeline.steps[frame]):
             parts.append(f"step {step:,.0f}")
-        if len(parts) == 2 and width_of(", ".join(parts)) > width / 7.6:  # the name gives way, and the step stays
+        if self.strip and len(parts) == 2 and width_of(", ".join(parts)) > width / 7.6:  # the name gives way
             parts = [plain(cast.name, int(width / 7.6) - len(f"{step:,.0f}")), f"{step:,.0f}"]
         if self.strip and "lengthscale" in self.layers and len(self._casts) == 1 and width > 170:
             parts.append(f"ℓ = {number(performance.lengthscale(frame), 2)}")
@@ -231,7 +231,7 @@ class Composer:
         spare = ["legend"] if "legend" in self.layers else ["heading"] if self.headed else []
         spare += [name for name in ("curve", "axes") if name in self.layers and self._casts]
         if not spare:
-            raise ValueError("That printed size has no room for this picture: give its width alone, or a larger one.")
+            raise ValueError(NO_ROOM)
         log.warning(f"Left out the {spare[0]}, for want of room at that size. A width alone takes the height it needs.")
         look, show = self._look, self._show
         casts = [cast._replace(usual=cast.usual - {spare[0]}) for cast in show.casts]

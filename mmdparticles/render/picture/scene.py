@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .colours import INK
-from .sizes import Size
+from .sizes import NO_ROOM, Printed, Size
 from .theme import LIGHT, Theme
 
 TRAIL_FRAMES = 4
@@ -172,6 +172,10 @@ class Scene:
     heading_lines: int = 1  # that there is room for
     rests: tuple[int, ...] = ()  # the frames that show a morph's finished shapes
     loops: bool = False  # whether the last frame is the first again
+
+    def __post_init__(self) -> None:
+        if isinstance(self.file_size, Printed) and any(min(panel.box[2:]) <= 0 for panel in self.panels):
+            raise ValueError(NO_ROOM)
 
     def playlist(self, pace: Pace) -> list[int]:
         """The frames in the order of playing. A run rests at its end for 2 s, and a morph at each shape for 1 s."""

@@ -4,9 +4,12 @@ import numbers
 import re
 from typing import Any, NamedTuple
 
+import numpy as np
+
 PRINT_DPI = 300  # what journals ask of a raster
 SHORTEST_SIDE, LONGEST_SIDE = 100, 8192  # in pixels
 _NARROWEST, _LOWEST, _LARGEST = 1.5, 0.5, 27  # in inches: room for one labelled panel, and within the LONGEST_SIDE
+NO_ROOM = "That printed size has no room for this picture: give its width alone, or a larger one."
 _IN_AN_INCH = {"in": 1, "cm": 2.54, "mm": 25.4, "pt": 72}
 _LENGTH = rf"\s*([0-9]*\.?[0-9]+)\s*({'|'.join(_IN_AN_INCH)})\s*"
 
@@ -28,7 +31,7 @@ def checked_size(size: Any) -> Size:
         if inches[0] >= _NARROWEST and min(inches) >= _LOWEST and max(inches) <= _LARGEST:
             return Printed(*inches)
     written = re.fullmatch(r"\s*([0-9]{1,9})\s*[x×,]\s*([0-9]{1,9})\s*", text)
-    sides = [int(side) for side in written.groups()] if written else list(size) if hasattr(size, "__len__") else []
+    sides = [int(side) for side in written.groups()] if written else list(size) if np.ndim(size) == 1 else []
     if len(sides) == 2 and all(
         isinstance(s, numbers.Integral) and SHORTEST_SIDE <= int(s) <= LONGEST_SIDE for s in sides
     ):
