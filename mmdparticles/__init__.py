@@ -12,6 +12,7 @@ from .api.flow import Flow, flow
 from .api.gof_test import gof_test
 from .api.ladder import ladder
 from .api.load import load
+from .api.morph import morph
 from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
 from .data.pictures import text_points
@@ -41,6 +42,7 @@ __all__ = [
     "load",
     "mmd2",
     "models",
+    "morph",
     "project",
     "read_points",
     "schedules",

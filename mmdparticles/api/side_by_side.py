@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import listed, require_same_dimension
+from ..data.points import Points
 from ..descent.gauge import mmd2_curve
 from ..descent.track import Backdrop
 from ..render.picture import views
@@ -75,8 +76,8 @@ class SideBySide(Result):
         runs = (SINGLE_KINDS[run["kind"]].from_record(run, model) for run in record["runs"])
         return cls(dict(zip(record["labels"], runs, strict=True)))
 
-    def _inputs(self) -> list[Any]:
-        return [run.target.path for run in self.runs.values()]
+    def _targets(self) -> list[Points]:
+        return [run.target for run in self.runs.values()]
 
     def _scene(self, look: Look) -> Scene:
         tracks = {label: run.track for label, run in self.runs.items()}

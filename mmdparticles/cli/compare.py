@@ -21,7 +21,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
     options.add_common(
-        parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
+        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
     )
     fitting.add_model(parser)
     options.add_lengthscale(parser)

@@ -18,7 +18,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--replicates", type=options.count, default=200, metavar="B", help="for the intervals (default 200)"
     )
-    options.add_common(parser, ".png .svg .pdf .gif .mp4 .html .csv or .npz")
+    options.add_common(parser, ".png .svg .pdf .gif .mp4 .webm .html .csv or .npz")
     fitting.add_fitting(parser)
     workers.add_workers(parser)
 

@@ -29,7 +29,9 @@ def add_arguments(parser: options.Parser) -> None:
     )
     parser.add_argument("--start", metavar="SHAPE|FILE", help="the starting cloud: any target, or a saved run")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
-    options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
+    options.add_common(
+        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)"
+    )
     reading.add_reading(parser)
     group = options.add_descent(parser)
     group.add_argument(

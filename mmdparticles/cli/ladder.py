@@ -19,7 +19,9 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
     parser.add_argument("--steps", type=options.count, metavar="T", default=200, help="default 200")
     options.add_lockstep(parser)
-    options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new ladder.gif, unless --json)")
+    options.add_common(
+        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new ladder.gif, unless --json)"
+    )
     options.add_lengthscale(parser)
     reading.add_reading(parser)
 
