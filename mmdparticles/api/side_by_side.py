@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import listed, require_same_dimension
+from ..data.points import Points
 from ..descent.gauge import mmd2_curve
 from ..descent.track import Backdrop
 from ..render.picture import views
@@ -86,8 +87,8 @@ class SideBySide(Result):
         repeats = {part["label"]: opened(part) for part in record.get("repeats", ())}
         return cls(dict(zip(record["labels"], opened(record), strict=True)), repeats)
 
-    def _inputs(self) -> list[Any]:
-        return [run.target.path for label in self.runs for run in self._all_under(label)]
+    def _targets(self) -> list[Points]:
+        return [run.target for label in self.runs for run in self._all_under(label)]
 
     def _scene(self, look: Look) -> Scene:
         tracks = {label: run.track for label, run in self.runs.items()}

@@ -66,7 +66,7 @@ def test_style_size_and_colour(result, pixels):
 
 def test_titles_stay_text_or_go(result, texts):
     assert HOSTILE in texts(result, title=HOSTILE)
-    assert [text for text in texts(result, **BARE) if not set(text) & set("◀▶▲▼")] == []
+    assert texts(result, **BARE) == []
 
 
 def test_each_layer_draws_something(result, pixels):
@@ -115,11 +115,11 @@ def test_colours_by_particle(result):
 
 @pytest.mark.parametrize("name", ["flow", "fit", "comparison", "old flow"])
 def test_seconds_and_size_of_movies(name, results, tmp_path):
-    look = {"seconds": 0.25, "size": (321, 200), "style": "dark"}
+    look = {"seconds": 0.25, "hold": 0, "size": (321, 200), "style": "dark"}
     with Image.open(results[name].save(tmp_path / "a.gif", **look)) as gif:
-        assert (gif.n_frames, gif.size) == (45, (321, 200)) and max(gif.convert("RGB").getpixel((0, 0))) < 40
+        assert (gif.n_frames, gif.size) == (5, (321, 200)) and max(gif.convert("RGB").getpixel((0, 0))) < 40
     frames = imageio_ffmpeg.read_frames(str(results[name].save(tmp_path / "a.mp4", **look)))
-    assert next(frames)["size"] == (320, 200) and len(list(frames)) == 45
+    assert next(frames)["size"] == (320, 200) and len(list(frames)) == 5
 
 
 def test_the_cloud_fills_a_bare_frame(results, pixels):
@@ -218,9 +218,9 @@ def test_three_columns(tmp_path):
 
 def test_points_outside_are_counted(texts, rng):
     line = np.r_[rng.normal(size=200), 500, 600, 700, -900]
-    assert {"3 of the data ▶", "◀ 1 of the data"} <= set(texts(mp.fit("normal", line)))
+    assert {"3 of the data outside ▶", "◀ 1 of the data outside"} <= set(texts(mp.fit("normal", line)))
     start = np.vstack([rng.normal(size=(98, 2)), [[0, 90], [1, 95]]])
-    assert "▲ 2" in texts(mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0))
+    assert "▲ 2 outside" in texts(mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0))
 
 
 def test_chinese_japanese_and_korean(results, pixels, monkeypatch):
@@ -258,6 +258,12 @@ def test_what_old_files_lack(name, look, message, tmp_path):
         ("--style darkk", "light, dark"),
         ("--seconds 1e9", "between 0.1 and 100"),
         ("--seconds 2 --frames 9", "give one of them"),
+        ("--fps 61", "from 1 to 60"),
+        ("--fps 60 --seconds 40", "and 33.3"),
+        ("--hold 1e9", "from 0 to 60"),
+        ("--dot nan", "from 0.1 to 10"),
+        ("--size 90cm", "to 27 inches"),
+        ("--transparent -o a.mp4", "ends in .webm"),
         ("--at 5,900", "from 0 to"),
         ("--at -3", "at least 0"),
         ("--view 3d", "needs 3 columns"),
@@ -276,6 +282,7 @@ def test_options_that_do_not_apply(results, tmp_path):
         (results["flow"], "a.png", {"colour": [1, 2, 3, 4, 5]}, "each of the 80 particles"),
         (results["flow"], "a.png", {"colours": "red"}, "Did you mean colour"),
         (mp.load(STORED / "format-1-test.npz"), "a.png", {"at": 0}, "shows no particles"),
+        (mp.load(STORED / "format-1-test.npz"), "a.pdf", {"size": "3inx1in"}, "no room"),
     ]:
         with pytest.raises(ValueError, match=message):
             run.save(tmp_path / name, **look)
