@@ -5,15 +5,19 @@ from typing import Any
 import numpy as np
 
 from ..api.fit import fit
+from ..data.reading import read_points
 from ..descent.schedules import exponential
-from ..render.picture.charts import terraces
-from ..render.picture.colours import INK, SKY
-from ..render.picture.scene import Axis, Layer, Panel, number
+from ..descent.surface import Plane, mapped
+from ..inference.options import FitOptions, as_model
+from ..render.picture.colours import INK
+from ..render.picture.scene import Panel, number
+from ..render.picture.terrain import Terrain
 from . import charts
 from .cases import TWO_SCALE
 from .lab import Claim, Lab, Listing, Report, verdict
 
 _START, _STEPS = (4.0, 3.5), 650
+_LENGTHSCALES = (0.2, 1.0, 5.0, 10.0)
 _FIXED: dict[str, Any] = {"lengthscale": 1.0, "anneal": False, "steps": _STEPS, "latents": 512}
 _SHRINKING: dict[str, Any] = {"lengthscale": exponential(5, 0.99, 1.0), "steps": _STEPS, "latents": 512, "ridge": 1e-3}
 RUNS: dict[str, dict[str, Any]] = {
@@ -33,16 +37,6 @@ def exact_mmd2(first: Any, second: Any, lengthscale: float) -> Any:
     return sum(weight * lengthscale / np.sqrt(total) * np.exp(-(gap**2) / (2 * total)) for weight, gap, total in terms)
 
 
-def _minima(lengthscale: float) -> int:
-    from scipy.optimize import minimize
-
-    starts = [(a, b) for a in (0.3, 1, 2.5, 5) for b in (0.3, 1, 2.5, 5)]
-    ends = [
-        minimize(lambda t: exact_mmd2(t[0], t[1], lengthscale), s, method="Nelder-Mead", tol=1e-9).x for s in starts
-    ]
-    return len({tuple(np.abs(end).round(1)) for end in ends})
-
-
 def run(lab: Lab) -> Report:
     paths = {
         name: fit(TWO_SCALE.model, "two-scales", start=_START, bounds=TWO_SCALE.bounds, **options).history["theta"]
@@ -50,7 +44,10 @@ def run(lab: Lab) -> Report:
     }
     losses = {name: np.maximum(exact_mmd2(path[:, 0], path[:, 1], 1.0), 1e-12) for name, path in paths.items()}
     ends = {name: {"theta": paths[name][-1], "mmd2": loss[-1]} for name, loss in losses.items()}
-    minima = {lengthscale: _minima(lengthscale) for lengthscale in (0.2, 1.0, 5.0, 10.0)}
+    posed = FitOptions(bounds=TWO_SCALE.bounds).pose
+    objective, theta = posed(as_model(TWO_SCALE.model), read_points("two-scales"), np.random.default_rng(0))
+    surface = mapped(Plane(objective, theta, [0, 1], objective.box), np.array(_LENGTHSCALES[::-1]), 41)
+    minima = {at: len(surface.minima[surface.level(at)]) for at in _LENGTHSCALES}
     reached = {
         name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()
     }
@@ -87,12 +84,12 @@ def run(lab: Lab) -> Report:
     escape = f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."
     findings = [escape] if reached["PGD, step 10"] else []
 
-    side, boxes = np.linspace(0.05, 6, 80), charts.boxes(2, 4)
+    boxes = charts.boxes(2, 4)
 
     def landscape(box: Any, lengthscale: float, title: str, names: list[str]) -> Panel:
-        panel = charts.paths(box, title, ("σ₁", "σ₂"), [(paths[n], colours[n], n) for n in names], TWO_SCALE.truth)
-        panel.x, panel.y = Axis((0.05, 6), "σ₁"), Axis((0.05, 6), "σ₂")
-        panel.layers.insert(0, Layer("image", terraces(exact_mmd2(side, side[:, None], lengthscale)), SKY, alpha=0.7))
+        lines = [layer for name in names for layer in charts.path_layers(paths[name], colours[name], name)]
+        panel = Terrain(surface, lambda _: lengthscale).panel(box, ("σ₁", "σ₂"), lines)
+        panel.title = title
         return panel
 
     colours = {name: charts.COLOURS.get(name.split(",")[0], INK) for name in RUNS}
@@ -106,7 +103,10 @@ def run(lab: Lab) -> Report:
             charts.bands(boxes[2 * place + 1], "MMD² at ℓ = 1", "step", curves),
         ]
     panels += [landscape(box, at, f"The loss at ℓ = {at:g}", []) for box, at in zip(boxes[4:], minima, strict=True)]
-    figure = charts.figure("The two-scale mixture", "All runs start at (4, 3.5). Darker blue is lower loss.", panels)
+    caption = (
+        "All runs start at (4, 3.5). Darker blue is lower loss; a star marks the lowest minimum, and a ring a trap."
+    )
+    figure = charts.figure("The two-scale mixture", caption, panels)
     method = (
         "The target is in closed form and the latents are quantiles, so each run is deterministic and is made once. "
         "The text's steps are 1e-4 for GD and 100 for PGD; the code gives GD a step of 5."

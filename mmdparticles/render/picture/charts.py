@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...descent.track import Landscape, Rung, Track
-from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, SKY, VERMILION
+from ...descent.surface import Surface
+from ...descent.track import Rung, Track
+from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST
 from .scene import Axis, Box, Layer, Moving, Panel, Word, number, plain, span
+from .terrain import Terrain
 from .timeline import Series, Timeline
 
 _MOST_PATHS = 7
@@ -76,32 +78,14 @@ def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
     return list(map(chart, range(3 if len(names) > 50 else min(len(names), _MOST_PATHS))))
 
 
-def terraces(heights: np.ndarray) -> np.ndarray:
-    """A loss surface as an image of contour bands, strongest where the loss is least."""
-    from scipy.ndimage import zoom
-
-    finite = np.isfinite(heights)
-    filled = np.where(finite, heights, heights[finite].max(initial=0))
-    heights = zoom(filled, 200 / len(heights), order=3, mode="nearest")
-    depth = ((heights - heights.min()) / (np.ptp(heights) or 1)) ** 0.4
-    return 1 - np.floor(depth * 11.99) / 11
-
-
-def landscape_chart(landscape: Landscape, tracks: Sequence[Track], names: Sequence[str]) -> Chart:
+def landscape_chart(surface: Surface, tracks: Sequence[Track], names: Sequence[str]) -> Chart:
     def panel(timeline: Timeline) -> Panel:
-        images = [terraces(heights) for heights in landscape.mmd2]
-        lengthscale = timeline.value(tracks[0], tracks[0].history["lengthscale"])
-
-        def image(frame: int) -> np.ndarray:
-            return images[np.abs(np.log(landscape.lengthscales / lengthscale(frame))).argmin()]
-
-        layers = [Layer("image", image, SKY, alpha=0.8)]
+        terrain, paths = Terrain(surface, timeline.value(tracks[0], tracks[0].history["lengthscale"])), []
         for track in tracks:
-            layers += timeline.trace(track.iterations, track.history["theta"], METHOD_COLOURS[track.method])
-        x, y = (Axis((low, high), name) for (low, high), name in zip(landscape.region, names, strict=True))
-        return Panel((0, 0, 0, 0), x, y, layers)
+            paths += timeline.trace(track.iterations, track.history["theta"], METHOD_COLOURS[track.method])
+        return terrain.panel((0, 0, 0, 0), names, paths, mark=7)
 
-    return Chart("Loss at this ℓ (blue is low)", "Loss", panel)
+    return Chart("MMD² at this ℓ, ★ lowest" if surface.minima else "MMD² at this ℓ, blue is low", "MMD²", panel)
 
 
 def _against_parameters(rungs: Sequence[Rung], heights: dict[str, Moving], top: float) -> Panel:

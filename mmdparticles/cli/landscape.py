@@ -1,0 +1,37 @@
+"""Map a model's MMD, and descend on it from many starts at a fixed and a shrinking lengthscale."""
+
+from ..api.landscape import landscape
+from ..render.picture.terrain import require_no_cloud
+from . import fitting, options, reading, reporting
+
+EXAMPLES = """\
+  mmdparticles landscape two-scale-mixture two-scales --lengthscale 1 -o landscape.gif
+  mmdparticles landscape g-and-k data.csv --parameters b,k --bounds 0.2:3,0:1 --at 0,16,64 -o strip.pdf"""
+_PASSED_ON = "parameters bounds starts steps lengthscale kernel start latents standardise seed"
+
+
+def add_arguments(parser: options.Parser) -> None:
+    parser.add_argument("model", help=fitting.MODELS)
+    parser.add_argument("data", help=reading.TARGETS)
+    parser.add_argument(
+        "--parameters", metavar="A,B", help="one or two; --bounds is for these (default: the first two)"
+    )
+    parser.add_argument("--starts", type=options.count, metavar="N", help="default 25")
+    parser.add_argument("--steps", type=options.count, metavar="T", default=64, help="of each descent (default 64)")
+    options.add_common(
+        parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new landscape.gif, unless --json)"
+    )
+    fitting.add_model(parser).add_argument("--latents", type=options.count, metavar="N", help="points to simulate")
+    options.add_lengthscale(parser)
+    reading.add_reading(parser)
+
+
+def run(arguments: options.Arguments) -> None:
+    if not arguments.anneal:
+        raise ValueError("A landscape always shows a fixed lengthscale beside a shrinking one: leave out --no-anneal.")
+    reporting.check_outputs(arguments, [arguments.data], default="landscape")
+    require_no_cloud(arguments.look)
+    model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
+    reporting.check_look(arguments, data, arguments.steps)
+    chosen = options.given(arguments, _PASSED_ON.split())
+    reporting.conclude(arguments, lambda: landscape(model, data, progress=not arguments.quiet, **chosen))
