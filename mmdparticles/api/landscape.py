@@ -30,8 +30,9 @@ from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from .result import Result
 
-_SIDES = {1: 201, 2: 41}  # nodes along each parameter: the picture interpolates, and minima are refined
+_SIDES = {1: 201, 2: 33}  # nodes along each parameter: the picture interpolates, and minima are refined
 _SKETCH_SIDE = 9  # of a first, quick map, which is what an early Ctrl-C keeps
+_STAIRS_SHARE = 2 / 3  # of the steps: GD needs the rest to settle at the final ℓ
 _LEAST_SHRINKING = 3  # a smaller factor would leave the two halves of the picture alike
 
 
@@ -192,9 +193,10 @@ def _lengthscales(plane: Plane, given: Any, steps: int) -> tuple[np.ndarray, flo
     )
     if callable(given):
         return np.array([*map(schedule, range(steps)), final]), final
-    # A stair for each mapped ℓ, so that the dots roll on the very surface that is shown. The last takes half the steps.
+    # A stair for each mapped ℓ, so that the dots roll on the very surface that is shown. The last is the longest.
     levels = levels_of(np.array([max(widest, _LEAST_SHRINKING * final), final]))
-    return levels[np.minimum(np.arange(steps + 1) * 2 * len(levels) // steps, len(levels) - 1)], final
+    stairs = np.linspace(0, len(levels) / _STAIRS_SHARE, steps + 1).astype(int)
+    return levels[np.minimum(stairs, len(levels) - 1)], final
 
 
 def _remarks(plane: Plane, minima: np.ndarray, final: float) -> list[str]:
@@ -215,7 +217,7 @@ def landscape(
     parameters: Any = None,
     bounds: Any = None,
     starts: Any = 25,
-    steps: int = 64,
+    steps: int = 96,
     lengthscale: Any = None,
     kernel: Any = "gaussian",
     start: Any = None,
@@ -262,9 +264,9 @@ def landscape(
         }
         return Landscape(surface, tracks, model.name, names, held, seed)
 
-    surface = mapped(plane, levels_of(shrinking), _SKETCH_SIDE, progress)
+    surface = mapped(plane, np.array([final]), _SKETCH_SIDE, progress)
     with keeping(result):
-        surface = mapped(plane, surface.lengthscales, _SIDES[len(places)], progress)
+        surface = mapped(plane, levels_of(shrinking), _SIDES[len(places)], progress)
         for remark in _remarks(plane, surface.minima[surface.level(final)], final):
             workspace.notes.append(remark)
             log.warning(remark)

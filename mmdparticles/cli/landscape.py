@@ -6,7 +6,7 @@ from . import fitting, options, reading, reporting
 
 EXAMPLES = """\
   mmdparticles landscape two-scale-mixture two-scales --lengthscale 1 -o landscape.gif
-  mmdparticles landscape g-and-k data.csv --parameters b,k --bounds 0.2:3,0:1 --at 0,16,64 -o strip.pdf"""
+  mmdparticles landscape g-and-k data.csv --parameters b,k --bounds 0.2:3,0:1 --at 0,24,96 -o strip.pdf"""
 _PASSED_ON = "parameters bounds starts steps lengthscale kernel start latents standardise seed"
 
 
@@ -17,7 +17,7 @@ def add_arguments(parser: options.Parser) -> None:
         "--parameters", metavar="A,B", help="one or two; --bounds is for these (default: the first two)"
     )
     parser.add_argument("--starts", type=options.count, metavar="N", help="default 25")
-    parser.add_argument("--steps", type=options.count, metavar="T", default=64, help="of each descent (default 64)")
+    parser.add_argument("--steps", type=options.count, metavar="T", default=96, help="of each descent (default 96)")
     options.add_common(
         parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new landscape.gif, unless --json)"
     )

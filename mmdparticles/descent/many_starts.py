@@ -13,7 +13,7 @@ from .surface import Plane, Surface, roughness
 from .track import Backdrop, Track
 
 _CLOSE = 0.002  # of the surface's median height over its minimum: an end within this shows at the star
-_AT_REST = 0.03  # of the window: about a star's size in the picture
+_NEAR = 0.03  # of the window: about a star's size in the picture
 
 
 class _RestingMover(ProjectedMover):
@@ -34,10 +34,10 @@ def even_starts(region: np.ndarray, count: int) -> np.ndarray:
 
 
 def path_from(plane: Plane, start: np.ndarray, method: str, lengthscales: np.ndarray) -> np.ndarray:
-    """(steps + 1, q): the method's own steps, with a line search and no restart."""
+    """(steps + 1, q): the steps that a fit by this method takes, with no restart."""
     box = np.column_stack([plane.theta(side) for side in plane.region.T])  # equal bounds hold the other parameters
     position = dataclasses.replace(plane.objective, box=box).at(plane.theta(start), lengthscales[0])
-    mover = _RestingMover(position, SearchedSteps(method, secant=False))
+    mover = _RestingMover(position, SearchedSteps(method))
     ticks = drive({method: mover}, lengthscales.item, len(lengthscales) - 1)
     return np.array([tick.steps[method].position.theta[plane.places] for tick in ticks])
 
@@ -56,9 +56,14 @@ def _ends_lowest(plane: Plane, surface: Surface, ends: np.ndarray, lengthscale: 
 def track_of(
     plane: Plane, surface: Surface, paths: Sequence[np.ndarray], method: str, lengthscales: np.ndarray, on: Backdrop
 ) -> Track:
-    """A track whose particles are the starts. `arrived` counts those that have come to rest at the lowest minimum."""
+    """A track whose particles are the starts. `arrived` counts those that are at the lowest minimum."""
     frames = np.reshape(paths, (len(paths), len(lengthscales), len(plane.places))).swapaxes(0, 1)
-    at_rest = (np.abs(frames - frames[-1]) <= _AT_REST * np.ptp(plane.region, axis=1)).all(axis=2)
-    arrived = (at_rest & _ends_lowest(plane, surface, frames[-1], on.lengthscale)).sum(axis=1)
+    near, final = _NEAR * np.ptp(plane.region, axis=1), surface.level(on.lengthscale)
+    there = (np.abs(frames - frames[-1]) <= near).all(axis=2) & _ends_lowest(plane, surface, frames[-1], on.lengthscale)
+    for step, level in enumerate(map(surface.level, lengthscales)):
+        if level != final:  # the lowest minimum moves with ℓ
+            there[step] = (np.abs(frames[step] - surface.minima[level][:1, None]) <= near).all(axis=2).any(axis=0)
     steps = np.arange(len(frames))
-    return Track(method, on, {"iteration": steps, "lengthscale": lengthscales, "arrived": arrived}, steps, frames)
+    return Track(
+        method, on, {"iteration": steps, "lengthscale": lengthscales, "arrived": there.sum(axis=1)}, steps, frames
+    )

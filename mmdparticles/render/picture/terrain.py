@@ -1,6 +1,7 @@
 """A surface of MMD² as a map or a curve, and the picture of many descents on it."""
 
 import functools
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
@@ -15,15 +16,16 @@ from .look import Look
 from .scene import DOT, Axis, Box, Layer, Panel, Scene, Word, grid_of, number
 from .timeline import Timeline
 
-_BANDS = 16
+_BANDS = 20
 _POWER = 0.4  # bands are narrowest where MMD² is least, which is where the traps are
-_RADII = {"gd": 6.0, "ngd": 4.4, "pgd": 2.8}  # so that all three show where they lie on each other
+_RADII = {"gd": 5.2, "ngd": 3.8, "pgd": 2.4}  # so that all three show where they lie on each other
+_STILL_WIDE = 0.15  # of the steps: the dots have found the valley, and ℓ is still wide
 _BARE = Axis((0, 1), ticked=False)
 
 
 def _shades(depth: np.ndarray) -> np.ndarray:
     """From depths of 0 to 1, in bands. Even the highest keeps a tint, which tells it from a blank."""
-    return 1 - 0.9 * np.floor(depth.clip(0, 0.999) * _BANDS) / (_BANDS - 1)
+    return 0.85 - 0.77 * np.floor(depth.clip(0, 0.999) * _BANDS) / (_BANDS - 1)
 
 
 def _extremes(heights: np.ndarray) -> tuple[float, float]:
@@ -32,12 +34,13 @@ def _extremes(heights: np.ndarray) -> tuple[float, float]:
 
 
 def _terraces(heights: np.ndarray, width: int, height: int) -> np.ndarray:
-    from scipy.ndimage import distance_transform_edt, zoom
+    from scipy.ndimage import distance_transform_edt, maximum_filter, zoom
 
     blank, (low, high), factors = ~np.isfinite(heights), _extremes(heights), np.divide((height, width), heights.shape)
     nearest = tuple(distance_transform_edt(blank, return_distances=False, return_indices=True))
     smooth = zoom(np.nan_to_num(heights[nearest], posinf=0), factors, order=3, mode="nearest")
     shades = _shades((np.maximum(smooth - low, 0) / (high - low or 1)) ** _POWER)
+    shades += 0.15 * (maximum_filter(shades, 2) > shades)  # a contour between two bands
     return np.where(zoom(blank.astype(float), factors, order=1, mode="nearest") > 0.5, 0, shades)
 
 
@@ -49,6 +52,10 @@ class Terrain:
 
     def _level(self, frame: int) -> int:
         return self._surface.level(self._lengthscale(frame))
+
+    def lengthscale(self, frame: int) -> float:
+        """That of the surface which is shown."""
+        return self._surface.lengthscales[self._level(frame)]
 
     def minima(self, frame: int) -> np.ndarray:
         return self._surface.minima[self._level(frame)] if self._surface.minima else np.empty((0, 2))
@@ -71,10 +78,10 @@ class Terrain:
             return _terraces(self._surface.mmd2[level], *(max(round(side), 100) for side in panel.box[2:]))
 
         if y:
-            ground = Layer("image", lambda frame: image(self._level(frame)), SKY, alpha=0.8)
+            ground = Layer("image", lambda frame: image(self._level(frame)), SKY)
         else:
             ground = Layer("line", functools.partial(self.placed, self._surface.axes[0][:, None]), SKY, size=3)
-        star = Layer("star", lambda frame: self.placed(self.minima(frame)[:1], frame), ORANGE, size=1.3 * mark)
+        star = Layer("star", lambda frame: self.placed(self.minima(frame)[:1], frame), ORANGE, size=1.5 * mark)
         rings = Layer("rings", lambda frame: self.placed(self.minima(frame)[1:], frame), INK, size=mark)
         panel.layers = [ground, star, *paths, rings]
         return panel
@@ -88,7 +95,7 @@ class Terrain:
             middles = (np.linspace(0, _BANDS - 1, 4) + 0.5) / _BANDS
             return [Word(0.25, up, number(low + (high - low) * up ** (1 / _POWER), 2), INK, "left") for up in middles]
 
-        return Panel(box, _BARE, _BARE, [Layer("image", strip, SKY, alpha=0.8)], "MMD²", words, framed=False)
+        return Panel(box, _BARE, _BARE, [Layer("image", strip, SKY)], "MMD²", words, framed=False)
 
 
 def _descents(terrain: Terrain, track: Track, timeline: Timeline) -> list[Layer]:
@@ -123,7 +130,7 @@ def _score(box: Box, tracks: Sequence[Track], timeline: Timeline) -> Panel:
     for track, up in zip(tracks, heights, strict=True):
         filled = Layer("area", functools.partial(bar, track, up), METHOD_COLOURS[track.method])
         layers += [Layer("area", bar(track, up), FAINT, alpha=0.6), filled]
-    return Panel(box, _BARE, _BARE, layers, "Starts that have reached ★", words, framed=False)
+    return Panel(box, _BARE, _BARE, layers, lambda f: f"At ★ after {timeline.steps[f]:,.0f} steps", words, framed=False)
 
 
 def _cell(
@@ -133,16 +140,12 @@ def _cell(
     left, top, width, height = box
     lengthscales, count, is_map = tracks[0].history["lengthscale"], tracks[0].frames.shape[1], len(names) == 2
 
-    def lengthscale(frame: int) -> float:
-        return lengthscales[int(np.ceil(timeline.row(tracks[0], frame)))]
+    terrain = Terrain(surface, lambda frame: lengthscales[int(np.ceil(timeline.row(tracks[0], frame)))])
 
     def title(frame: int) -> str:
-        found = len(terrain.minima(frame))
-        return (
-            f"{way.capitalize()} ℓ = {number(lengthscale(frame), 2)}: {found} {'minimum' if found == 1 else 'minima'}"
-        )
+        found, lengthscale = len(terrain.minima(frame)), number(terrain.lengthscale(frame), 2)
+        return f"{way.capitalize()} ℓ = {lengthscale}: {found} {'minimum' if found == 1 else 'minima'}"
 
-    terrain = Terrain(surface, lengthscale)
     wide, high = round(width - (74 if is_map else 0)), round(height - (132 if count else 40))
     paths = [layer for track in tracks for layer in _descents(terrain, track, timeline)]
     panels = [terrain.panel((left, top, wide, high), names, sorted(paths, key=lambda layer: layer.kind == "dots"))]
@@ -159,11 +162,20 @@ def _timeline(surface: Surface, tracks: Sequence[Track], look: Look) -> Timeline
     require_no_cloud(look)
     look.require_suits(tracks[0].backdrop.target, last)
     if look.still:
-        return Timeline.at(tracks, look.at or [last])
+        return Timeline.at(tracks, look.at or [round(_STILL_WIDE * last), last])
     if not tracks[0].frames.size:
         return Timeline(np.linspace(0, last, look.frames))
     window = tracks[0].backdrop._replace(scales=np.ptp(surface.region, axis=1))  # motion counts as it looks
     return Timeline.over([replace(track, backdrop=window) for track in tracks], look.frames)
+
+
+def _rows(look: Look) -> list[list[tuple[str, int]]]:
+    """The way and the frame of each map. The ends alone would look alike, so a still shows a wide ℓ between them."""
+    if look.still and not look.at:
+        return [[("fixed", 1), ("shrinking", 1)] if look.panel else [("fixed", 1), ("shrinking", 0), ("shrinking", 1)]]
+    if look.still and look.at and len(look.at) > 1:
+        return [[(way, frame) for frame in range(len(look.at))] for way in ("fixed", "shrinking")]
+    return [[("fixed", 0), ("shrinking", 0)]]
 
 
 def require_no_cloud(look: Look) -> None:
@@ -180,32 +192,31 @@ def landscape_scene(
     title: str,
     look: Look,
 ) -> Scene:
-    """The ways side by side; or, for several steps, a row of stills for each way."""
     every = [track for own in tracks.values() for track in own.values()]
     timeline, count = _timeline(surface, every, look), every[0].frames.shape[1]
-    moments = len(timeline) if look.still else 1
-    rows, columns = (len(tracks), moments) if moments > 1 else (1, len(tracks))
-    width, height = size = own_size((400 * columns, 960) if moments > 1 else (1080, 640), look.size)
+    rows = _rows(look)
+    columns = len(rows[0])
+    usual = (1080, 640) if (len(rows), columns) == (1, 2) else (430 * columns, 110 + 450 * len(rows))
+    width, height = size = own_size(usual, look.size)
     blank = np.empty((0, 2))
     marks = [Layer("star", blank, ORANGE, "the lowest minimum"), Layer("rings", blank, INK, "another: a trap")]
     marks += [Layer("dots", blank, METHOD_COLOURS[m], METHOD_NAMES[m]) for m in tracks["fixed"] if count]
     key = key_panel(marks, width, 8 if look.title == "" else 66)
     top = key.box[1] + 28
-    boxes, cells = iter(grid_of((66, top, width - 80, height - top - 14), rows, columns, (62, 44))), []
-    for way, own in tracks.items():
-        for moment in range(moments):
-            cell = _cell(next(boxes), way, surface, names, list(own.values()), timeline)
-            cells.append([panel.frozen(moment) for panel in cell] if look.still else cell)
+    boxes, cells = grid_of((66, top, width - 80, height - top - 14), len(rows), columns, (62, 44)), []
+    for box, (way, frame) in zip(boxes, itertools.chain(*rows), strict=True):
+        cell = _cell(box, way, surface, names, list(tracks[way].values()), timeline)
+        cells.append([panel.frozen(frame) for panel in cell] if look.still else cell)
 
     def caption(frame: int) -> str:
-        steps = timeline.steps if look.still else timeline.steps[[frame]]
-        parts = [("steps " if moments > 1 else "step ") + ", ".join(f"{step:,.0f}" for step in steps)]
-        parts.append("a wide ℓ smooths the surface, and a narrow one sees detail")
+        parts = ["A wide ℓ can smooth traps away, and a narrow one sees detail"]
         if held:
             parts.append("held: " + ", ".join(f"{name} = {number(value)}" for name, value in held.items()))
-        parts.append(f"one descent from each of {count:,} starts")
+        if count:
+            parts.append(f"one descent from each of {count:,} starts")
         return DOT.join(parts + (["in standardised units"] if every[0].backdrop.standardised else []))
 
     panels = [cell[0] for cell in cells] + [panel for cell in cells for panel in cell[1:]] + [key]
     heading, frames = title if look.title is None else look.title, 1 if look.still else len(timeline)
-    return Scene(size, heading, panels, frames, caption if heading else None, look.theme, look.size, len(cells))
+    least = 1 if look.panel else len(cells)  # the user's own axes may hold the first map alone
+    return Scene(size, heading, panels, frames, caption if heading else None, look.theme, look.size, least)
