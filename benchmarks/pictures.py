@@ -17,6 +17,9 @@ def _rows(folder: str) -> Iterator[list[str]]:
 
     mp.ladder(steps=2)  # compiles
     yield ["`ladder ring -o a.gif`", *measure(command("ladder ring -o a.gif"), folder, 3)]
+    mp.landscape("two-scale-mixture", "two-scales", lengthscale=1, starts=1)  # compiles
+    line = "landscape two-scale-mixture two-scales --lengthscale 1 -o a.gif"
+    yield [f"`{line}`", *measure(command(line), folder, 3)]
     run = mp.flow("ring", 2000)
     run.save(Path(folder) / "run.npz")
     for seconds in (5, 50):

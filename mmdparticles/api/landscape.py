@@ -22,9 +22,9 @@ from ..inference.options import FitOptions, as_model
 from ..inference.plan import find_minimum
 from ..inference.search import Search, default_lengthscale
 from ..models.model import Model, NotFinite, as_bounds
+from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..render.picture.terrain import landscape_scene
 from ..storage import tracks as stored
 from ..storage.archive import Record
 from ..storage.sheets import Sheet

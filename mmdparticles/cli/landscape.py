@@ -1,7 +1,7 @@
 """Map a model's MMD, and descend on it from many starts at a fixed and a shrinking lengthscale."""
 
 from ..api.landscape import landscape
-from ..render.picture.terrain import require_no_cloud
+from ..render.picture.landscape import require_no_cloud
 from . import fitting, options, reading, reporting
 
 EXAMPLES = """\

@@ -11,7 +11,7 @@ from .._progress import progress_bar
 from ..models.model import NotFinite
 from .objective import Objective
 
-_LEVELS = 8  # lengthscales: with fewer, the surface jumps as ℓ shrinks
+_LEVELS = 6  # lengthscales: each costs a whole map, and with fewer the surface jumps as ℓ shrinks
 _MOST_MINIMA = 12  # more marks than this no longer read as separate traps
 
 
