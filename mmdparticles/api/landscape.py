@@ -33,6 +33,8 @@ from .result import Result
 _SIDES = {1: 201, 2: 33}  # nodes along each parameter: the picture interpolates, and minima are refined
 _SKETCH_SIDE = 9  # of a first, quick map, which is what an early Ctrl-C keeps
 _STAIRS_SHARE = 2 / 3  # of the steps: GD needs the rest to settle at the final ℓ
+_OPEN_REACH = 2  # times a parameter's natural size: how far the window goes where the box is open
+_USUAL_STEPS = 96  # GD, the slowest, mostly settles in so many
 _LEAST_SHRINKING = 3  # a smaller factor would leave the two halves of the picture alike
 
 
@@ -103,7 +105,7 @@ class Landscape(Result):
             lines.append(f"  {'another' if place else 'the lowest'} minimum: {where}")
         for way, shares in self.reached.items() if len(self.starts) else ():
             each = ", ".join(f"{method.upper()} {share:.0%}" for method, share in shares.items())
-            lines.append(f"Of {len(self.starts):,} starts at a {way} ℓ, these reach the lowest: {each}")
+            lines.append(f"Starts that reach the lowest at a {way} ℓ, of {len(self.starts):,}: {each}")
         return "\n".join(lines)
 
     def record(self) -> Record:
@@ -120,7 +122,7 @@ class Landscape(Result):
         return cls(surface, tracks, record["model"], record["names"], dict(record["held"]), record["seed"])
 
     def _scene(self, look: Look) -> Scene:
-        title = f"Where descents end: {self.model} on {self.target.title}"
+        title = f"MMD landscape: {self.model} on {self.target.title}"
         return landscape_scene(self._surface, self.tracks, self.names, self.held, title, look)
 
     def _sheet(self) -> Sheet:
@@ -150,7 +152,9 @@ def _plane(
     else:
         box = None if window is None else window[np.argsort(places)]
         objective, held = FitOptions(bounds=box, **options).pose(model, points, np.random.default_rng([seed, 3]))
-    plane = Plane(objective, held, places, objective.box[places] if window is None else window)
+    around = held[:, None] + _OPEN_REACH * objective.units[:, None] * [-1, 1]
+    whole = np.where(np.isfinite(objective.box), objective.box, around)
+    plane = Plane(objective, held, places, whole[places] if window is None else window)
     for name, (low, high) in zip(names, plane.region, strict=True):
         if not 0 < high - low < np.inf:
             raise ValueError(f"A landscape needs a finite range of {name}, not ({low:g}, {high:g}): give bounds.")
@@ -205,7 +209,8 @@ def _remarks(plane: Plane, minima: np.ndarray, final: float) -> list[str]:
     remarks = []
     if on_bounds(minima[0], plane.region).any():
         remarks.append("The lowest minimum lies on the window's edge, so a lower one may lie outside: widen bounds.")
-    if not follows_derivative(plane.objective.at(plane.theta(minima[0]), final)):
+    lowest = plane.objective.at(plane.theta(minima[0]), final)
+    if not plane.objective.model.traits.family and not follows_derivative(lowest):
         remarks.append("This model's points do not follow a derivative, so descents may stall where a fit would not.")
     return remarks
 
@@ -217,7 +222,7 @@ def landscape(
     parameters: Any = None,
     bounds: Any = None,
     starts: Any = 25,
-    steps: int = 96,
+    steps: int | None = None,
     lengthscale: Any = None,
     kernel: Any = "gaussian",
     start: Any = None,
@@ -235,11 +240,14 @@ def landscape(
     bounds : a (low, high) pair for each of those
         The window, which descents do not leave. By default the model's whole box.
     starts : int, or array of shape (s, 2)
-        GD, NGD and PGD descend once from each, for `steps` steps. A count is spread evenly over the window.
+        GD, NGD and PGD descend once from each. A count is spread evenly over the window.
+    steps : int, optional
+        Of each descent: 96, or as many as a schedule needs.
 
     The other arguments are those of `fit`.
     """
-    steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(data)
+    steps = limits.count("steps", schedules.steps_for(lengthscale, _USUAL_STEPS) if steps is None else steps)
+    seed, points = as_seed(seed), read_points(data)
     model = as_model(model).for_dimension(points.shape[1])
     places = _places(parameters, model.names)
     options = {"lengthscale": lengthscale, "kernel": kernel, "latents": latents, "standardise": standardise}

@@ -17,7 +17,7 @@ def add_arguments(parser: options.Parser) -> None:
         "--parameters", metavar="A,B", help="one or two; --bounds is for these (default: the first two)"
     )
     parser.add_argument("--starts", type=options.count, metavar="N", help="default 25")
-    parser.add_argument("--steps", type=options.count, metavar="T", default=96, help="of each descent (default 96)")
+    parser.add_argument("--steps", type=options.count, metavar="T", help="of each descent (default 96)")
     options.add_common(
         parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new landscape.gif, unless --json)"
     )

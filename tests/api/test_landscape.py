@@ -35,10 +35,11 @@ def test_the_two_scale_surface_and_its_minima_match_the_closed_form(two_scale):
     np.testing.assert_allclose(two_scale.minima, [(0.5, 3), (2.48169, 0.77553)], atol=0.01)
 
 
-def test_a_wide_lengthscale_leaves_one_minimum():
+def test_a_wide_lengthscale_leaves_one_minimum(tmp_path):
     land = mp.landscape("two-scale-mixture", "two-scales", lengthscale=5, starts=0, latents=256)
     np.testing.assert_allclose(land.minima, [(0.5, 3)], atol=0.1)
     assert land.reached["fixed"]["gd"] is None
+    assert "Fixed ℓ = 5: 1 minimum" in land.save(tmp_path / "a.html", frames=2).read_text().replace("\\u2113", "ℓ")
 
 
 def test_a_shrinking_lengthscale_frees_the_starts_that_a_fixed_one_traps(two_scale):
@@ -109,7 +110,7 @@ def test_it_reopens_and_draws_the_same(name, request, tmp_path):
 
 def test_the_picture_says_what_the_numbers_do(curve, tmp_path):
     text = curve.save(tmp_path / "a.svg", at=[0, 24]).read_text("utf-8")
-    for words in ("Fixed ℓ = 0.7: 2 minima", ": 1 minimum", "PGD 50%", "PGD 100%", "after 24 steps"):
+    for words in ("Fixed ℓ = 0.7: 2 minima", ": 1 minimum", "PGD 50%", "PGD 100%", "by step 24"):
         assert words in text
 
 

@@ -85,7 +85,7 @@ def landscape_chart(surface: Surface, tracks: Sequence[Track], names: Sequence[s
             paths += timeline.trace(track.iterations, track.history["theta"], METHOD_COLOURS[track.method])
         return terrain.panel((0, 0, 0, 0), names, paths, mark=7)
 
-    return Chart("MMD² at this ℓ, ★ lowest" if surface.minima else "MMD² at this ℓ, blue is low", "MMD²", panel)
+    return Chart("MMD² at this ℓ, ★ lowest" if surface.minima else "MMD² at this ℓ", "MMD²", panel)
 
 
 def _against_parameters(rungs: Sequence[Rung], heights: dict[str, Moving], top: float) -> Panel:

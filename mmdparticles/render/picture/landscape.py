@@ -18,6 +18,8 @@ from .scene import DOT, Box, Layer, Panel, Scene, Word, grid_of, number
 from .terrain import BARE, Terrain
 from .timeline import Timeline
 
+_LEAST_CELL = 190  # pixels on a side, for a map with its axes: below that, type shrinks
+_ROOMY = 250  # a narrower cell has no colour bar, and a lower one no score
 _RADII = {"gd": 5.2, "ngd": 3.8, "pgd": 2.4}  # so that all three show where they lie on each other
 _STILL_WIDE = 0.15  # of the steps: the dots have found the valley, and ℓ is still wide
 _MOST_TRAILS = 36  # for each method: more would hide the map
@@ -58,7 +60,9 @@ def _score(box: Box, tracks: Sequence[Track], timeline: Timeline) -> Panel:
     for track, up in zip(tracks, heights, strict=True):
         filled = Layer("area", functools.partial(bar, track, up), METHOD_COLOURS[track.method])
         layers += [Layer("area", bar(track, up), FAINT, alpha=0.6), filled]
-    return Panel(box, BARE, BARE, layers, lambda f: f"At ★ after {timeline.steps[f]:,.0f} steps", words, framed=False)
+    return Panel(
+        box, BARE, BARE, layers, lambda f: f"As low as ★ by step {timeline.steps[f]:,.0f}", words, framed=False
+    )
 
 
 def _cell(
@@ -66,21 +70,24 @@ def _cell(
 ) -> list[Panel]:
     """A map, and then what stands beside it and below it."""
     left, top, width, height = box
-    lengthscales, count, is_map = tracks[0].history["lengthscale"], tracks[0].frames.shape[1], len(names) == 2
+    lengthscales = tracks[0].history["lengthscale"]
+    has_bar, has_score = len(names) == 2 and width >= _ROOMY, tracks[0].frames.size > 0 and height >= _ROOMY
 
     terrain = Terrain(surface, lambda frame: lengthscales[int(np.ceil(timeline.row(tracks[0], frame)))])
 
     def title(frame: int) -> str:
         found, lengthscale = len(terrain.minima(frame)), number(terrain.lengthscale(frame), 2)
-        return f"{way.capitalize()} ℓ = {lengthscale}: {found} {'minimum' if found == 1 else 'minima'}"
+        name = f"{way.capitalize()} ℓ = {lengthscale}"
+        whole = f"{name}: {found or 'no'} {'minima' if found > 1 else 'minimum'}"
+        return whole if 7.8 * len(whole) < wide else name
 
-    wide, high = round(width - (74 if is_map else 0)), round(height - (132 if count else 40))
-    paths = [layer for track in tracks for layer in _descents(terrain, track, timeline)]
+    wide, high = round(width - (74 if has_bar else 0)), round(height - (132 if has_score else 40))
+    paths = [layer for track in tracks if track.frames.size for layer in _descents(terrain, track, timeline)]
     panels = [terrain.panel((left, top, wide, high), names, sorted(paths, key=lambda layer: layer.kind == "dots"))]
     panels[0].title = title
-    if is_map:
+    if has_bar:
         panels.append(terrain.colour_bar((left + wide + 10, top, 64, high)))
-    if count:
+    if has_score:
         panels.append(_score((left, top + height - 54, wide, 54), tracks, timeline))
     return panels
 
@@ -125,9 +132,11 @@ def landscape_scene(
     rows = _rows(look)
     columns = len(rows[0])
     usual = (1080, 640) if (len(rows), columns) == (1, 2) else (430 * columns, 110 + 450 * len(rows))
-    width, height = size = own_size(usual, look.size)
+    width, height = own_size(usual, look.size)
+    room = max(1, (20 + _LEAST_CELL * columns) / width, (100 + _LEAST_CELL * len(rows)) / height)
+    width, height = size = width * room, height * room
     blank = np.empty((0, 2))
-    marks = [Layer("star", blank, ORANGE, "the lowest minimum"), Layer("rings", blank, INK, "another: a trap")]
+    marks = [Layer("star", blank, ORANGE, "the lowest minimum"), Layer("rings", blank, INK, "another minimum")]
     marks += [Layer("dots", blank, METHOD_COLOURS[m], METHOD_NAMES[m]) for m in tracks["fixed"] if count]
     key = key_panel(marks, width, 8 if look.title == "" else 66)
     top = key.box[1] + 28

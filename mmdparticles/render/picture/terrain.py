@@ -25,13 +25,13 @@ def _extremes(heights: np.ndarray) -> tuple[float, float]:
 
 
 def _terraces(heights: np.ndarray, width: int, height: int) -> np.ndarray:
-    from scipy.ndimage import distance_transform_edt, maximum_filter, zoom
+    from scipy.ndimage import distance_transform_edt, maximum_filter, minimum_filter, zoom
 
     blank, (low, high), factors = ~np.isfinite(heights), _extremes(heights), np.divide((height, width), heights.shape)
     nearest = tuple(distance_transform_edt(blank, return_distances=False, return_indices=True))
     smooth = zoom(np.nan_to_num(heights[nearest], posinf=0), factors, order=3, mode="nearest")
     shades = _shades((np.maximum(smooth - low, 0) / (high - low or 1)) ** _POWER)
-    shades += 0.15 * (maximum_filter(shades, 2) > shades)  # a contour between two bands
+    shades += 0.15 * (maximum_filter(shades, 2) > minimum_filter(shades, 2))  # a contour between two bands
     return np.where(zoom(blank.astype(float), factors, order=1, mode="nearest") > 0.5, 0, shades)
 
 
