@@ -131,7 +131,7 @@ def landscape_scene(
     timeline, count = _timeline(surface, every, look), every[0].frames.shape[1]
     rows = _rows(look)
     columns = len(rows[0])
-    usual = (1080, 640) if (len(rows), columns) == (1, 2) else (430 * columns, 110 + 450 * len(rows))
+    usual = (960, 600) if (len(rows), columns) == (1, 2) else (430 * columns, 110 + 450 * len(rows))
     width, height = own_size(usual, look.size)
     room = max(1, (20 + _LEAST_CELL * columns) / width, (100 + _LEAST_CELL * len(rows)) / height)
     width, height = size = width * room, height * room
