@@ -30,7 +30,7 @@ from ..storage.archive import Record
 from ..storage.sheets import Sheet
 from .result import Result
 
-_SIDES = {1: 201, 2: 33}  # nodes along each parameter: the picture interpolates, and minima are refined
+_SIDES = {1: 201, 2: 29}  # nodes along each parameter: the picture interpolates, and minima are refined
 _SKETCH_SIDE = 9  # of a first, quick map, which is what an early Ctrl-C keeps
 _STAIRS_SHARE = 2 / 3  # of the steps: GD needs the rest to settle at the final ℓ
 _OPEN_REACH = 2  # times a parameter's natural size: how far the window goes where the box is open
