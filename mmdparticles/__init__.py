@@ -11,6 +11,7 @@ from .api.fit import fit
 from .api.flow import Flow, flow
 from .api.gof_test import gof_test
 from .api.ladder import ladder
+from .api.landscape import landscape
 from .api.load import load
 from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
@@ -37,6 +38,7 @@ __all__ = [
     "flow",
     "gof_test",
     "ladder",
+    "landscape",
     "limits",
     "load",
     "mmd2",

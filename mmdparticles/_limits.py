@@ -20,6 +20,7 @@ class Limits:
     hidden: int = 4_096  # units of a network, in all its layers
     horizon: int = 100_000  # time steps of a built-in simulator
     knots: int = 128  # on a side of a warp
+    starts: int = 1_000  # of a landscape
 
     def require(self, name: str, size: float, what: str) -> None:
         if size > getattr(self, name):

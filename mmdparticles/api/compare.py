@@ -13,8 +13,9 @@ from .._limits import limits
 from .._progress import keeping
 from ..data.reading import read_points
 from ..descent.judging import NEW_DRAWS
-from ..descent.showcase import Pace, landscape
-from ..descent.track import Backdrop, Landscape, Track, with_gaps
+from ..descent.showcase import Pace
+from ..descent.surface import Surface, around_paths
+from ..descent.track import Backdrop, Track, with_gaps
 from ..inference.options import FitOptions, as_model
 from ..models.model import Model
 from ..render.picture import views
@@ -57,7 +58,7 @@ class Comparison(Result):
     _card: ModelCard
     seed: int
     lockstep: bool = False
-    landscape: Landscape | None = None  # for two parameters
+    landscape: Surface | None = None  # for two parameters
 
     _summary_keys = ("model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "lockstep")
 
@@ -222,5 +223,5 @@ def compare(
     with keeping(lambda: result):
         thetas = np.vstack([result.history[method]["theta"] for method in result.theta])
         return dataclasses.replace(
-            result, landscape=landscape(objective, thetas, result.history["free"]["lengthscale"])
+            result, landscape=around_paths(objective, thetas, result.history["free"]["lengthscale"])
         )

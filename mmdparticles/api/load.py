@@ -6,11 +6,13 @@ from ..storage import archive
 from .compare import Comparison
 from .gof_test import GofResult
 from .ladder import Ladder
+from .landscape import Landscape
 from .side_by_side import SINGLE_KINDS, SideBySide
 
 _KINDS: dict[str, Any] = SINGLE_KINDS | {
     "comparison": Comparison,
     "ladder": Ladder,
+    "landscape": Landscape,
     "side by side": SideBySide,
     "test": GofResult,
 }

@@ -17,9 +17,9 @@ from .._checks import log, one_of, whole
 from .._limits import limits
 from .._progress import is_interrupt
 from .._signals import termination_as_interrupt
-from . import compare, draw, explore, fit, flow, ladder, options, reproduce, test
+from . import compare, draw, explore, fit, flow, ladder, landscape, options, reproduce, test
 
-_COMMANDS: list[Any] = [flow, fit, compare, ladder, test, draw, reproduce, explore]
+_COMMANDS: list[Any] = [flow, fit, compare, ladder, landscape, test, draw, reproduce, explore]
 
 
 class _Parser(argparse.ArgumentParser):

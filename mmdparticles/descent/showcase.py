@@ -10,7 +10,6 @@ import numpy as np
 from .._checks import listed
 from ..models.held_mixture import HeldMixture
 from ..models.mixtures import NormalMixture
-from ..models.model import NotFinite
 from ..witness.scales import median_distance, reference_lengthscale, representatives
 from ..witness.sums.cloud import Cloud
 from . import schedules
@@ -21,9 +20,7 @@ from .lockstep import LockedMover, Pacemaker
 from .objective import Objective, Position
 from .projected import ProjectedMover
 from .schedules import Schedule
-from .track import Landscape
 
-_LANDSCAPE_SIDE, _LANDSCAPE_LEVELS = 25, 8
 _WATCHABLE = 0.12  # of the scene's spread: the longest step that the eye can follow
 
 
@@ -123,22 +120,3 @@ def telling_lengthscale(objective: Objective) -> float:
     """Between the fine ℓ that suits free particles and the wide one that suits a fit."""
     cloud = objective.workspace.cloud
     return math.sqrt(reference_lengthscale(cloud, len(objective.latents)) * median_distance(cloud))
-
-
-def landscape(objective: Objective, thetas: np.ndarray, lengthscales: np.ndarray) -> Landscape:
-    """MMD² around the parameters `thetas`, at some of the `lengthscales`."""
-    margin = 0.5 * np.maximum(np.ptp(thetas, axis=0), 0.2 * objective.units)
-    region = np.column_stack([thetas.min(axis=0) - margin, thetas.max(axis=0) + margin]).clip(
-        *objective.box.T[:, :, None]
-    )
-    levels = np.unique(np.geomspace(lengthscales.min(), lengthscales.max(), _LANDSCAPE_LEVELS))
-    first, second = (np.linspace(low, high, _LANDSCAPE_SIDE) for low, high in region)
-    heights = np.full((len(levels), _LANDSCAPE_SIDE, _LANDSCAPE_SIDE), np.inf)
-    constants = [objective.workspace.target.self_similarity(level) for level in levels]
-    for row, column in np.ndindex(heights.shape[1:]):
-        try:
-            position = objective.at(np.array([first[column], second[row]]), levels[0])
-        except NotFinite:
-            continue
-        heights[:, row, column] = [position.with_lengthscale(level).witness.energy for level in levels]
-    return Landscape(region, levels, heights + np.array(constants)[:, None, None])

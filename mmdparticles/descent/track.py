@@ -64,11 +64,3 @@ class Rung(NamedTuple):
     knots: int
     parameters: int
     tracks: dict[str, Track]  # under "pgd" and "gd"
-
-
-class Landscape(NamedTuple):
-    """MMD² over a plane of two parameters."""
-
-    region: np.ndarray  # (2, 2): each parameter's lowest and highest value
-    lengthscales: np.ndarray  # (k,)
-    mmd2: np.ndarray  # (k, second parameter, first parameter)

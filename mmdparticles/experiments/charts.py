@@ -51,13 +51,15 @@ def bands(
     return Panel(box, across, Axis(span(shown, log_y), log=log_y), layers, title)
 
 
+def path_layers(points: np.ndarray, colour: str, label: str) -> list[Layer]:
+    return [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
+
+
 def paths(
     box: Box, title: str, names: Sequence[str], lines: Sequence[tuple[np.ndarray, str, str]], truth: Sequence[float]
 ) -> Panel:
     """Paths through a plane of two parameters, each with a dot at its end."""
-    layers = []
-    for points, colour, label in lines:
-        layers += [Layer("line", points, colour, label, 1.8), Layer("dots", points[-1:], colour, size=3.5)]
+    layers = [layer for line in lines for layer in path_layers(*line)]
     layers.append(Layer("star", np.array([truth]), ORANGE, "truth", 10))
     every = np.vstack([truth, *(points for points, _, _ in lines)])
     x, y = (Axis(span([every[:, k]]), names[k]) for k in (0, 1))

@@ -1,7 +1,8 @@
 """Tracks and their backdrops, to and from the keys of a saved run."""
 
 from ..data.points import Points
-from ..descent.track import Arrows, Backdrop, Landscape, Rung, Track
+from ..descent.surface import Surface
+from ..descent.track import Arrows, Backdrop, Rung, Track
 from ..witness.mixture import GaussianMixture
 from .archive import Record
 
@@ -74,11 +75,11 @@ def rung_from(record: Record, backdrop: Backdrop) -> Rung:
     return Rung(record["knots"], record["parameters"], tracks)
 
 
-def landscape_record(landscape: Landscape | None) -> Record | None:
-    if landscape is None:
+def landscape_record(surface: Surface | None) -> Record | None:
+    return surface and surface._asdict()
+
+
+def landscape_from(record: Record | None) -> Surface | None:
+    if not record:
         return None
-    return {"region": landscape.region, "lengthscales": landscape.lengthscales, "mmd2": landscape.mmd2}
-
-
-def landscape_from(record: Record | None) -> Landscape | None:
-    return Landscape(record["region"], record["lengthscales"], record["mmd2"]) if record else None
+    return Surface(record["region"], record["lengthscales"], record["mmd2"], record.get("minima", ()))

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._checks import listed
 from ...descent.judging import held_back
-from ...descent.track import Backdrop, Landscape, Rung, Track
+from ...descent.surface import Surface
+from ...descent.track import Backdrop, Rung, Track
 from . import charts
 from .cast import Cast, is_stipple
 from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, PALE, SERIES
@@ -49,8 +50,10 @@ def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, l
 
 
 def _in_a_sentence(model: str) -> str:
-    """A name such as "warp" needs its noun. One such as "your model" has it."""
-    return model if model.endswith(" model") else f"the {model} model"
+    """A name such as "warp" needs its noun. One such as "your model" or "my_model" has it."""
+    if model == "model":  # what a command takes from FILE.py, unless told another name
+        return "your model"
+    return model if model.lower().endswith("model") else f"the {model} model"
 
 
 def _model_cast(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> Cast:
@@ -62,7 +65,7 @@ def comparison_scene(
     model: str,
     names: Sequence[str],
     lockstep: bool,
-    landscape: Landscape | None,
+    landscape: Surface | None,
     look: Look,
 ) -> Scene:
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]

@@ -156,6 +156,13 @@ function stamp(pen, piece, radius, colour) {
   pen.drawImage(sheet.pen.canvas, 0, 0);
 }
 
+function outlineStar(pen, x, y, radius) {
+  for (let corner = 0; corner < 10; corner++) {
+    const reach = corner % 2 ? 0.4 * radius : radius, angle = corner * Math.PI / 5;
+    pen.lineTo(x + reach * Math.sin(angle), y - reach * Math.cos(angle));
+  }
+}
+
 function paint(pen, layer, frame, zoom) {
   const { width, height } = pen.canvas;
   const piece = pieceOf(layer, frame), size = layer.size * zoom;
@@ -189,7 +196,8 @@ function paint(pen, layer, frame, zoom) {
       const [red, green, blue, opacity, radius] = styles?.subarray(2.5 * i, 2.5 * i + 5) ?? [];
       if (styles) pen.fillStyle = `rgb(${red} ${green} ${blue} / ${opacity / 255})`;
       pen.beginPath();
-      pen.arc(piece[i] * width, (1 - piece[i + 1]) * height, styles ? size * radius / 64 : size, 0, 2 * Math.PI);
+      if (layer.kind === "star") outlineStar(pen, piece[i] * width, (1 - piece[i + 1]) * height, size);
+      else pen.arc(piece[i] * width, (1 - piece[i + 1]) * height, styles ? size * radius / 64 : size, 0, 2 * Math.PI);
       if (layer.kind === "rings") pen.stroke(); else pen.fill();
     }
     return;
