@@ -6,6 +6,7 @@ from ..storage import archive
 from .compare import Comparison
 from .gof_test import GofResult
 from .ladder import Ladder
+from .landscape import Landscape
 from .morph import Morph
 from .side_by_side import SINGLE_KINDS, SideBySide
 
@@ -13,6 +14,7 @@ _KINDS: dict[str, Any] = SINGLE_KINDS | {
     "comparison": Comparison,
     "ladder": Ladder,
     "morph": Morph,
+    "landscape": Landscape,
     "side by side": SideBySide,
     "test": GofResult,
 }
