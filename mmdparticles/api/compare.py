@@ -59,7 +59,18 @@ class Comparison(Result):
     lockstep: bool = False
     landscape: Landscape | None = None  # for two parameters
 
-    _summary_keys = ("model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "lockstep")
+    _summary_keys = (
+        "model",
+        "names",
+        "theta",
+        "mmd2",
+        "mmd2_new",
+        "lengthscale",
+        "standardised",
+        "seed",
+        "lockstep",
+        "force",
+    )
 
     @property
     def backdrop(self) -> Backdrop:
@@ -107,7 +118,7 @@ class Comparison(Result):
             known = {method: value for method, value in values.items() if value is not None}
             return ", ".join(f"{m if m == 'free' else m.upper()} {math.sqrt(v):.3g}" for m, v in known.items())
 
-        ends = f"{self.model} on {self.target.title}, MMD {self._at_lengthscale()}: {mmds(self.mmd2)}"
+        ends = f"{self.model} on {self.target.title}{self._by_force()}, MMD {self._at_lengthscale()}: {mmds(self.mmd2)}"
         return ends if self.mmd2_new is None else f"{ends}\nOn {NEW_DRAWS:,} new draws: {mmds(self.mmd2_new)}"
 
     def record(self) -> Record:
@@ -144,13 +155,15 @@ class Comparison(Result):
         return Sheet(["method", *keys, "mmd2_new"], rows)
 
 
-def _checked_methods(methods: Any, kernel: Any) -> tuple[str, ...]:
-    has_ngd = get_kernel(kernel).curvature is not None
+def _checked_methods(methods: Any, kernel: Any, force: Any) -> tuple[str, ...]:
+    has_ngd = get_kernel(kernel).curvature is not None and force == "mmd"
     if methods is None:
         return _METHODS if has_ngd else ("gd", "pgd")
     asked = methods.split(",") if isinstance(methods, str) else methods
     if not isinstance(asked, Iterable) or not (chosen := {one_of(method, "method", _METHODS) for method in asked}):
         raise ValueError(f"methods must name some of gd, ngd and pgd, not {methods!r}. The free flow always runs.")
+    if "ngd" in chosen and force != "mmd":
+        raise ValueError("NGD descends the MMD and follows no other force: choose from gd and pgd.")
     if "ngd" in chosen and not has_ngd:
         raise ValueError(f'NGD needs a kernel with two derivatives, not "{get_kernel(kernel).name}": leave it out.')
     return tuple(method for method in _METHODS if method in chosen)
@@ -162,6 +175,7 @@ def compare(
     particles: int = 400,
     steps: int = 120,
     *,
+    force: Any = "mmd",
     lockstep: bool = False,
     methods: Any = None,
     ridge: Any = None,
@@ -183,6 +197,8 @@ def compare(
 
     Parameters
     ----------
+    force : a name or a function, as in `flow`
+        With another than "mmd", the comparison is in lockstep and without NGD.
     lockstep : bool
         The free flow, GD and PGD share one step size, so that they differ by the projection alone. NGD keeps its
         own natural step. Only then:
@@ -198,7 +214,8 @@ def compare(
     The other arguments are those of `flow` and `fit`.
     """
     steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
-    pace, methods = Pace.checked(lockstep, ridge, step_size, fresh), _checked_methods(methods, kernel)
+    pace = Pace.checked(lockstep, ridge, step_size, fresh, force)
+    methods = _checked_methods(methods, kernel, force)
     options = FitOptions(
         start=start,
         bounds=bounds,

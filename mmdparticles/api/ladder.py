@@ -56,7 +56,7 @@ class Ladder(Result):
     seed: int
     latents: np.ndarray | None = None
 
-    _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed")
+    _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "force")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -103,7 +103,8 @@ class Ladder(Result):
         columns = [
             values[m] if name == "mean gap" else np.sqrt(values[m]) for name, values in shown.items() for m in _METHODS
         ]
-        lines = [f"The free flow to {self.target.title} ends at an MMD of {free:.3g} {self._at_lengthscale()}."]
+        subject = f"The free flow to {self.target.title}{self._by_force()}"
+        lines = [f"{subject} ends at an MMD of {free:.3g} {self._at_lengthscale()}."]
         lines.append(" " * 19 + "".join(f"{name:>22}" for name in shown))
         lines.append("  knots  parameters" + f"{'PGD':>12}{'GD':>10}" * len(shown))
         for knots, parameters, *figures in zip(self.knots, self.parameters, *columns, strict=True):
@@ -143,6 +144,7 @@ def ladder(
     particles: int = 400,
     steps: int = 200,
     *,
+    force: Any = "mmd",
     ridge: Any = None,
     step_size: Any = None,
     fresh: bool = False,
@@ -159,7 +161,7 @@ def ladder(
     The target has one or two columns. The other arguments are those of `compare`.
     """
     counts, steps, seed = _checked_knots(knots), limits.count("steps", steps), as_seed(seed)
-    pace, points = Pace.checked(True, ridge, step_size, fresh), read_points(target)
+    pace, points = Pace.checked(True, ridge, step_size, fresh, force), read_points(target)
     options = FitOptions(
         latents=limits.count("particles", particles, 2),
         lengthscale=lengthscale,

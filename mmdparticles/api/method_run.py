@@ -29,7 +29,7 @@ class MethodRun(Result):
     twins: Track | None  # the free flow, unless this is it
     _card: ModelCard
 
-    _summary_keys = ("method", "model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised")
+    _summary_keys = ("method", "model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "force")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -84,7 +84,8 @@ class MethodRun(Result):
     def __repr__(self) -> str:
         who = "The free flow" if self.twins is None else f"{self.model} by {METHOD_NAMES[self.method]}"
         new = "" if self.mmd2_new is None else f"; on new draws {math.sqrt(self.mmd2_new):.3g}"
-        return f"{who} on {self.target.title}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}"
+        where = f"on {self.target.title}{self._by_force()}"
+        return f"{who} {where}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}"
 
     def record(self) -> Record:
         own = {"kind": "method", "twins": self.twins and track_record(self.twins)} | self._card.record()

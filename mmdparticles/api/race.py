@@ -24,6 +24,8 @@ from ..models.model import Model
 
 Made = TypeVar("Made")
 _MOST_FRAMES = 200
+_OTHER_FORCE = "With another force than the MMD's, models move in lockstep with the free flow, and there is no NGD."
+_HELD_WEIGHTS = " It moves particles and not their weights, so the mixture's weights stay as they began."
 
 
 class Finish(NamedTuple):
@@ -55,13 +57,16 @@ class Race:
     def run(self, steps: int, progress: bool, result: Callable[[Finish], Made]) -> Made:
         first = next(iter(self.starts.values()))
         workspace, particles = first.objective.workspace, first.particles
-        free = free_mover(first, steps, self.pace)
+        free = free_mover(first, steps, self.pace, self.seed)
         pacemaker = Pacemaker(free) if self.pace.lockstep else None
         movers: dict[str, Mover] = {"free": pacemaker or free}
         for label, start in self.starts.items():
             watched = watched_movers(start, self.methods, pacemaker, self.pace, self.seed)
             movers |= {method + label: mover for method, mover in watched.items()}
+        workspace.force = free.force.name
         workspace.notes += self.pace.ignored_by(self.methods)
+        if free.force.name != "mmd":
+            workspace.notes.append(_OTHER_FORCE + ("" if particles.weights is None else _HELD_WEIGHTS))
         workspace.announce()
         require_apart(particles.points)
         workspace.target.warn_if_long(particles, len(movers) * steps, "Use fewer particles or steps.")

@@ -7,9 +7,7 @@ EXAMPLES = """\
   mmdparticles compare warp ring --lockstep -o compare.gif
   mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
   mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
-_PASSED_ON = (
-    "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel standardise seed"
-)
+_PASSED_ON = "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel standardise seed force"
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -20,6 +18,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--lockstep", action="store_true", help="one step size for the free flow, GD and PGD")
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
+    options.add_force(parser)
     options.add_common(
         parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
     )

@@ -16,7 +16,7 @@ EXAMPLES = """\
 _MANY, _FEW_STEPS = 20_000, 80
 _PASSED_ON = (
     "particles steps start lengthscale anneal step_size kernel batch noise precondition momentum standardise "
-    "summation tolerance dtype seed"
+    "summation tolerance dtype seed force"
 )
 
 
@@ -29,6 +29,7 @@ def add_arguments(parser: options.Parser) -> None:
     )
     parser.add_argument("--start", metavar="SHAPE|FILE", help="the starting cloud: any target, or a saved run")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
+    options.add_force(parser)
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)")
     reading.add_reading(parser)
     group = options.add_descent(parser)
@@ -68,6 +69,7 @@ def run(arguments: options.Arguments) -> None:
 
 
 def _calls_for_momentum(chosen: dict[str, Any]) -> bool:
-    """Whether there are many particles, and nothing that was given sets the steps or makes them noisy."""
+    """Whether there are many particles, and nothing that was given sets the force or the steps, or makes them noisy."""
     is_open = not {"steps", "step_size", "batch"} & set(chosen) and not callable(chosen.get("lengthscale"))
+    is_open = is_open and chosen.get("force", "mmd") == "mmd"
     return is_open and chosen.get("momentum", True) and chosen.get("particles", 0) > _MANY

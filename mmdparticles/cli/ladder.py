@@ -6,7 +6,7 @@ from . import options, reading, reporting
 EXAMPLES = """\
   mmdparticles ladder ring -o ladder.gif
   mmdparticles ladder faithful.csv --knots 0,5,24 -o ladder.png -o ladder.csv"""
-_PASSED_ON = "knots particles steps ridge step_size fresh lengthscale anneal kernel standardise seed"
+_PASSED_ON = "knots particles steps ridge step_size fresh lengthscale anneal kernel standardise seed force"
 
 
 def _knots(text: str) -> list[int]:
@@ -19,6 +19,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
     parser.add_argument("--steps", type=options.count, metavar="T", default=200, help="default 200")
     options.add_lockstep(parser)
+    options.add_force(parser)
     options.add_common(parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new ladder.gif, unless --json)")
     options.add_lengthscale(parser)
     reading.add_reading(parser)

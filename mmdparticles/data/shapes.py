@@ -28,6 +28,12 @@ def _ring() -> Points:
     return from_mixture(GaussianMixture(2 * _on_circle(np.arange(8) * np.pi / 4), 0.04))
 
 
+def _rings() -> Points:
+    """Three circles in a row, the usual test of whether a flow gets past the nearest one."""
+    circle = 0.3 * _on_circle(np.arange(600) * np.pi / 300)
+    return Points(np.vstack([circle + np.array([centre, 0]) for centre in (-0.75, 0, 0.75)]))
+
+
 def _moons() -> Points:
     upper = 1.6 * _on_circle(np.linspace(0, np.pi, _COUNT // 2)) - [0.8, 0.4]
     return _blurred(np.vstack([upper, -upper]), 0.1)
@@ -66,6 +72,7 @@ def _helix() -> Points:
 
 SHAPES: dict[str, Callable[[], Points]] = {
     "ring": _ring,
+    "rings": _rings,
     "moons": _moons,
     "spiral": _spiral,
     "checkerboard": _checkerboard,

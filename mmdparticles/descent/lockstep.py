@@ -1,14 +1,15 @@
 """Lockstep: one step size γ for the free flow and for every model, so that only the projection tells them apart.
 
-free   x ← x − γ∇f
+free   x ← x + γ·force
 PGD    θ ← θ − γ (mean JᵀJ + λI)⁻¹ g
 GD     θ ← θ − γ g / λ_max(mean JᵀJ)
 
+Here g = −mean Jᵀ·force, which for the MMD's force, −∇f, is the gradient of ½MMD².
 A γ that the user gives is the paper's: GD's step is then γg, and no step is halved.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +24,6 @@ from .objective import Position
 from .projection import residual
 from .schedules import Schedule
 
-_CAUTION = 0.7  # γ = 0.7 ℓ² over the free flow's largest density, since a model's cloud may be a little denser
 _MOST_HALVINGS = 12  # a step that is shorter still would not show
 
 
@@ -42,7 +42,8 @@ class Pacemaker:
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = self.free.step(iteration, lengthscale)
         if not self.given:
-            step = step._replace(step_sizes=_CAUTION * step.step_sizes, velocity=_CAUTION * step.velocity)
+            caution = self.free.force.caution
+            step = step._replace(step_sizes=caution * step.step_sizes, velocity=caution * step.velocity)
         self.step_size = step.step_size
         return step
 
@@ -54,6 +55,7 @@ class LockedStep(NamedTuple):
     iteration: int
     position: Position
     gram: Gram  # at the position
+    move: np.ndarray  # (n, d): what the force wants there, before γ
     step_size: float  # γ
     following: Position | NotFinite  # where the step leads, or why it leads nowhere
     change: np.ndarray  # of θ
@@ -70,12 +72,12 @@ class LockedStep(NamedTuple):
 
     @property
     def motion(self) -> Motion:
-        wanted, made = -self.step_size * self.witness.gradient, self.position.velocity(self.change)
+        wanted, made = self.step_size * self.move, self.position.velocity(self.change)
         return Motion(wanted / self.position.lengthscale, made / self.position.lengthscale)
 
     def facts(self) -> dict[str, Any]:
-        gradient, sizes = self.witness.gradient, {"step_size": self.step_size, "step_share": self.share}
-        return {"theta": self.position.theta, "residual": residual(self.gram.possible(gradient), gradient)} | sizes
+        sizes = {"step_size": self.step_size, "step_share": self.share}
+        return {"theta": self.position.theta, "residual": residual(self.gram.possible(self.move), self.move)} | sizes
 
 
 @dataclass
@@ -91,19 +93,24 @@ class LockedMover:
     fresh_grams: Grams = field(default_factory=Grams)
     sizes: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
+    def __post_init__(self) -> None:
+        self._force, self._fresh_force = (replace(self.pacemaker.free.force) for _ in range(2))
+
     def step(self, iteration: int, lengthscale: float) -> LockedStep:
-        shown = sample = self.position.with_lengthscale(lengthscale)
+        shown = self.position.with_lengthscale(lengthscale)
         shown_gram = gram = self.grams.at(shown, shown.objective.latents, self.sizes)
+        move, gradient = self._force.on_model(shown, iteration)
         if self.fresh:
             latents = self.fresh(iteration)
             sample = shown.objective.at(shown.theta, lengthscale, latents)
             gram = self.fresh_grams.at(sample, latents, self.sizes)
-        step_size, gradient = self.pacemaker.step_size, np.where(movable_parameters(shown), sample.gradient, 0.0)
+            gradient = self._fresh_force.on_model(sample, iteration)[1]
+        step_size, gradient = self.pacemaker.step_size, np.where(movable_parameters(shown), gradient, 0.0)
         full = -step_size * self._direction(gradient, gram, iteration)
         following = _moved(shown, full) if self.pacemaker.given else _as_far_as_linear(shown, full)
         change = following.theta - shown.theta if isinstance(following, Position) else full
         share = _share(shown, change, full)
-        return LockedStep(iteration, shown, shown_gram, step_size, following, change, share, gram.sizes)
+        return LockedStep(iteration, shown, shown_gram, move, step_size, following, change, share, gram.sizes)
 
     def _direction(self, gradient: np.ndarray, gram: Gram, iteration: int) -> np.ndarray:
         if self.method == "pgd":

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import listed
+from .._checks import listed, one_of
 from ..models.held_mixture import HeldMixture
 from ..models.mixtures import NormalMixture
 from ..models.model import NotFinite
 from ..witness.scales import median_distance, reference_lengthscale, representatives
 from ..witness.sums.cloud import Cloud
 from . import schedules
+from .forces import FORCES, new_force
 from .free import FreeMover
 from .gram import Grams
 from .line_search import SearchedSteps
@@ -28,20 +29,22 @@ _WATCHABLE = 0.12  # of the scene's spread: the longest step that the eye can fo
 
 
 class Pace(NamedTuple):
-    """Whether models keep step with the free flow, and which of the paper's settings were given for that."""
+    """Whether models keep step with the free flow, which of the paper's settings were given for that, and the force."""
 
     lockstep: bool = False
     ridge: Schedule | None = None
     step_size: Schedule | None = None
     fresh: bool = False
+    force: Any = "mmd"  # a name or the user's function. Any other than the MMD's needs lockstep
 
     @classmethod
-    def checked(cls, lockstep: Any, ridge: Any, step_size: Any, fresh: Any) -> "Pace":
+    def checked(cls, lockstep: Any, ridge: Any, step_size: Any, fresh: Any, force: Any) -> "Pace":
         if fresh not in (True, False):
             raise ValueError(f"fresh must be True or False, not {fresh!r}.")
         ridges = None if ridge is None else schedules.ridges(ridge)
-        pace = cls(bool(lockstep), ridges, schedules.step_sizes(step_size), bool(fresh))
-        if pace.given and not lockstep:
+        force = force if callable(force) else one_of(force, "force", FORCES)
+        pace = cls(bool(lockstep) or force != "mmd", ridges, schedules.step_sizes(step_size), bool(fresh), force)
+        if pace.given and not pace.lockstep:
             raise ValueError(
                 f"Without lockstep each method finds its own steps, and takes no {listed(pace.given, 'or')}: add "
                 "lockstep=True (--lockstep), or leave that out."
@@ -84,10 +87,11 @@ def showcase_start(
     return dataclasses.replace(objective, smooth=False).at(theta, 1.0)
 
 
-def free_mover(start: Position, steps: int, pace: Pace) -> FreeMover:
+def free_mover(start: Position, steps: int, pace: Pace, seed: int = 0) -> FreeMover:
     """Free twins of the model's particles."""
     twins = Cloud(start.particles.points)
-    return FreeMover(start.objective.workspace, twins, steps, pace.step_size, precondition=not pace.lockstep)
+    force = new_force(pace.force, start.objective.workspace, len(twins), seed)
+    return FreeMover(force, twins, steps, pace.step_size, precondition=not pace.lockstep)
 
 
 def _new_latents(objective: Objective, seed: int) -> Callable[[int], np.ndarray]:
