@@ -7,7 +7,10 @@ EXAMPLES = """\
   mmdparticles compare warp ring --lockstep -o compare.gif
   mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
   mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
-_PASSED_ON = "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel standardise seed force"
+_PASSED_ON = (
+    "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel "
+    "standardise seed force"
+)
 
 
 def add_arguments(parser: options.Parser) -> None:

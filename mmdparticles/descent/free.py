@@ -8,7 +8,8 @@ import numpy as np
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Witness
 from .driver import Motion
-from .forces import FORCES, Force, Push
+from .force import Force, Push
+from .forces import FORCES
 from .schedules import Schedule
 
 _RUNAWAY = 30.0  # a step this many times the size of the whole scene has diverged
