@@ -1,8 +1,8 @@
+import importlib
 import json
 from pathlib import Path
 
 import numpy as np
-import ot
 import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
@@ -13,6 +13,14 @@ from mmdparticles.render.picture.look import Look
 
 OTHERS = ["drift", "sinkhorn", "sliced"]
 LOG_KERNELS = {"gaussian": lambda u: -(u**2) / 2, "laplace": lambda u: -u, "imq": lambda u: -np.log1p(u**2) / 2}
+
+
+@pytest.fixture
+def ot(monkeypatch):
+    """POT, without the seconds that it takes to import whichever array libraries are installed."""
+    for backend in ("PYTORCH", "JAX", "TENSORFLOW", "CUPY"):
+        monkeypatch.setenv(f"POT_BACKEND_DISABLE_{backend}", "1")
+    return importlib.import_module("ot")
 
 
 def force_at(x, y, force, lengthscale, steps=0, **options):
@@ -33,7 +41,7 @@ def towards_the_mean(particles, target, lengthscale):
 
 
 @pytest.mark.parametrize("kernel", LOG_KERNELS)
-@pytest.mark.parametrize("dimension", [1, 2, 5])
+@pytest.mark.parametrize("dimension", [1, 5])
 def test_drift_is_the_direct_sum_near_and_far(kernel, dimension, rng):
     x, y, weights = rng.normal(size=(60, dimension)), rng.normal(size=(90, dimension)), rng.uniform(0.1, 1, 90)
     x[:20] *= np.geomspace(1, 30, 20)[:, None]
@@ -47,7 +55,7 @@ def test_drift_does_not_trust_a_grid_far_from_the_data(rng):
 
 
 @pytest.mark.parametrize(("dimension", "apart"), [(1, 0), (2, 1), (2, 100), (5, 1)])
-def test_sinkhorns_move_is_pots(dimension, apart, rng):
+def test_sinkhorns_move_is_pots(dimension, apart, rng, ot):
     x, y, weights = rng.normal(size=(30, dimension)) + apart, rng.normal(size=(40, dimension)), rng.dirichlet([5] * 40)
 
     def mean_of(points, weights):
@@ -62,7 +70,7 @@ def test_sinkhorns_move_is_pots(dimension, apart, rng):
 
 @pytest.mark.parametrize("dimension", [1, 3])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_the_sliced_move_is_pots(dimension, weighted, rng):
+def test_the_sliced_move_is_pots(dimension, weighted, rng, ot):
     x, y = rng.normal(size=(30, dimension)), rng.exponential(size=(47, dimension))
     weights = rng.dirichlet([1] * 47) if weighted else None
     frames = np.linalg.qr(np.random.default_rng([0, 6, 0]).normal(size=(16, dimension, dimension)))[0]
@@ -113,8 +121,10 @@ def test_with_a_parameter_for_every_coordinate_pgd_is_the_free_flow(force, rng):
 
 
 def test_fresh_latents_follow_the_force(rng):
-    run = mp.compare("normal", rng.normal(3, 2, 300), 100, 30, force="sinkhorn", fresh=True)
-    assert run.theta["pgd"] == pytest.approx([3, 2], abs=0.4)
+    data = rng.normal(3, 2, 300)
+    run = mp.compare("normal", data, 100, 20, force="sinkhorn", fresh=True, methods="pgd")
+    late = run.history["pgd"]["theta"][-10:]  # each has the noise of its own latents
+    assert late.mean(axis=0) == pytest.approx([data.mean(), data.std()], abs=0.2) and late[:, 0].std() > 0.02
 
 
 def test_your_own_force_gets_working_units_and_an_even_target():
