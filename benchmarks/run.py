@@ -8,6 +8,7 @@ from common import machine
 
 NAMES = [
     "flows",
+    "forces",
     "smooth",
     "exact",
     "scaling",

@@ -108,7 +108,7 @@ from mmdparticles.cli.main import main
 from mmdparticles.descent.film import Film
 signal.signal(signal.SIGINT, signal.default_int_handler)  # tests that run in the background inherit its being ignored
 add = Film.add
-Film.add = lambda self, step, particles: (add(self, step, particles), step == 50 and Path("running").touch())
+Film.add = lambda self, step, *shown: (add(self, step, *shown), step == 50 and Path("running").touch())
 sys.exit(main("flow moons --steps 10000000 -o a.gif -o a.csv".split()))
 """
     (tmp_path / "a.gif").write_text("earlier")

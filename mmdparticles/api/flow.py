@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from ..descent import schedules
 from ..descent.diagnostics import reported_steps
 from ..descent.driver import Mover, Tick, drive
 from ..descent.film import Film
+from ..descent.forces import new_force
 from ..descent.free import FreeMover, require_apart
 from ..descent.momentum import HASTE, Momentum
 from ..descent.recorder import Recorder
@@ -63,7 +64,7 @@ class FlowRun(Result):
     particles: np.ndarray
     seed: int
 
-    _summary_keys = ("mmd2", "lengthscale", "steps", "names", "standardised", "kernel", "seed", "particles")
+    _summary_keys = ("mmd2", "lengthscale", "steps", "names", "standardised", "kernel", "seed", "particles", "force")
 
     @property
     def backdrop(self) -> Backdrop:
@@ -97,7 +98,7 @@ class FlowRun(Result):
         first, last = math.sqrt(self.history["mmd2"][0]), math.sqrt(self.mmd2)
         return (
             f"{len(self.particles):,} particles flowed to {self.target.title} in {self.steps:,} steps: MMD {first:.3g} "
-            f"→ {last:.3g} {self._at_lengthscale()}"
+            f"→ {last:.3g} {self._at_lengthscale()}{self._by_force()}"
         )
 
     def record(self) -> Record:
@@ -162,6 +163,7 @@ class Flow:
         particles: Any = None,
         steps: int | None = None,
         *,
+        force: Any = "mmd",
         start: Any = None,
         lengthscale: Any = None,
         anneal: bool = True,
@@ -186,11 +188,15 @@ class Flow:
         self._rule: dict[str, Any] = {
             "step_size": schedules.step_sizes(step_size),
             "precondition": precondition,
+        }
+        noisy: dict[str, Any] = {
             "batch": None if batch is None else whole(batch, "batch"),
             "noise": positive(noise, "noise", or_zero=True),
         }
         workspace = self._workspace = Workspace(read_points(target).weighted(weights), how, standardise, lengthscale)
         first = self._start = _starting_particles(particles, start, workspace, np.random.default_rng([self._seed, 1]))
+        self._force = new_force(force, workspace, len(first), self._seed, **noisy)
+        workspace.force = self._force.name
         self._schedule, self.lengthscale = schedules.lengthscales(
             lengthscale,
             anneal,
@@ -199,10 +205,10 @@ class Flow:
             lambda: reference_lengthscale(workspace.cloud, len(first)),
         )
         # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
-        untuned = step_size is None and precondition and how.kernel.name != "energy"
+        untuned = step_size is None and precondition and how.kernel.name != "energy" and force == "mmd"
         self._rescues = untuned and self._schedule(0) > self.lengthscale
         advice = "Use fewer particles or steps, or a batch of the target."
-        workspace.target.warn_if_long(Cloud(first), self.steps, advice, self._rule["batch"])
+        workspace.target.warn_if_long(Cloud(first), self.steps, advice, noisy["batch"])
 
     def __len__(self) -> int:
         return self.steps + 1
@@ -215,8 +221,7 @@ class Flow:
             yield State(tick.iteration, particles, tick.lengthscale, step.step_size, velocity)
 
     def _ticks(self) -> Iterator[Tick]:
-        rng = np.random.default_rng([self._seed, 2])
-        free = FreeMover(self._workspace, Cloud(self._start), self.steps, rng=rng, **self._rule)
+        free = FreeMover(replace(self._force), Cloud(self._start), self.steps, **self._rule)
         mover: Mover = Momentum(free) if self._momentum else free
         if self._rescues:
             mover = Rescue(mover, self._workspace, self.steps, self.lengthscale, np.random.default_rng([self._seed, 3]))
@@ -247,6 +252,9 @@ def flow(
         A count (500; 3,000 for a picture), or the starting positions.
     steps : int
         400, or as many as a given lengthscale schedule needs.
+    force : "mmd", "drift", "sinkhorn", "sliced" or a function
+        What moves the particles; the MMD still measures them. ``force(particles, target, lengthscale)`` gets arrays
+        of shape (n, d) and (m, d) in working units, and returns the move. With any but "mmd", γ is 0.5 by default.
     start : any target of the same dimension, or an earlier run or its file, optional
         The shape of the starting cloud, which is moved and scaled onto the target.
     lengthscale : float or schedule, optional

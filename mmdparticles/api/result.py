@@ -65,6 +65,11 @@ class Result:
         return self.backdrop.kernel
 
     @property
+    def force(self) -> str:
+        """The name of what moved the particles. The MMD measures them, whatever it is."""
+        return self.backdrop.force
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return self.backdrop.notes
 
@@ -129,6 +134,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         return notebook_html(self._scene(Look(60)), repr(self))
+
+    def _by_force(self) -> str:
+        return "" if self.force == "mmd" else f" [force: {self.force}]"
 
     def _at_lengthscale(self, digits: int = 3) -> str:
         units = " (standardised units)" if self.standardised else ""

@@ -8,8 +8,10 @@ from typing import Any
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
+from ..descent.forces import FORCES
 from ..render.picture.look import LAYERS, OPTIONS, Look
 from ..witness.kernels import KERNELS
+from .own_code import name_or_function
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
@@ -95,6 +97,11 @@ def add_lengthscale(parser: Parser) -> Any:
     group.add_argument("--no-anneal", dest="anneal", action="store_false", help="hold the lengthscale fixed")
     group.add_argument("--kernel", help=f"{', '.join(KERNELS)} or matern:SMOOTHNESS (default gaussian)")
     return group
+
+
+def add_force(parser: Parser) -> None:
+    forces = f"{', '.join(FORCES)}, or FILE.py:NAME for a function(particles, target, lengthscale)"
+    parser.add_argument("--force", type=name_or_function("force"), help=f"{forces} (default mmd)")
 
 
 def add_lockstep(parser: Parser) -> None:

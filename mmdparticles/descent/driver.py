@@ -14,7 +14,7 @@ from .schedules import Schedule
 class Motion(NamedTuple):
     """What a model's particles want to do, and what they get. Both have shape (n, d)."""
 
-    wanted: np.ndarray  # along −∇f
+    wanted: np.ndarray  # along the force
     made: np.ndarray  # JΔθ
 
 
@@ -30,7 +30,7 @@ class Step(Protocol):
 
     @property
     def motion(self) -> Motion | None:
-        """None for free particles, which get all that they want."""
+        """None for free particles under the MMD's force, which a picture can work out again."""
 
     def facts(self) -> dict[str, Any]:
         """This kind of step's own entries in a history."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._compile import compiled
 from ..witness.scales import spread
+from .track import Arrows
 
 _MOST_FRAMES, _MOST_NUMBERS = 256, 32_000_000
 _MOST_SHOWN = 250_000  # a picture of more particles looks no different
@@ -34,6 +35,7 @@ class _Frame(NamedTuple):
     progress: float
     iteration: int
     particles: np.ndarray
+    arrows: Arrows | None
 
 
 class Film:
@@ -49,11 +51,11 @@ class Film:
         self._latest = particles
         self._kept: list[_Frame] = []
 
-    def add(self, iteration: int, particles: np.ndarray) -> None:
+    def add(self, iteration: int, particles: np.ndarray, arrows: Arrows | None) -> None:
         self._progress += distance_moved(self._latest, particles) + self._per_step + 1e-300
         self._latest = particles
         if not self._kept or self._progress - self._kept[-1].progress >= self._gap:
-            self._kept.append(_Frame(self._progress, iteration, self._shown(particles)))
+            self._kept.append(_Frame(self._progress, iteration, self._shown(particles), arrows))
         if len(self._kept) >= self._most:
             self._gap = max(1.5 * self._gap, self._progress / self._most)
             thinned = self._kept[:1]
@@ -66,8 +68,11 @@ class Film:
         shown = particles[:: self._every]
         return shown.astype(np.float32 if self._narrow and np.abs(shown).max() < 1e30 else np.float64)
 
-    def finish(self, iteration: int, particles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The frames' iterations (f,) and positions (f, n, d), ending with the given state."""
+    def finish(
+        self, iteration: int, particles: np.ndarray, arrows: Arrows | None
+    ) -> tuple[np.ndarray, np.ndarray, list[Arrows | None]]:
+        """The frames' iterations (f,), positions (f, n, d) and arrows, ending with the given state."""
         kept = [frame for frame in self._kept if frame.iteration < iteration]
-        kept.append(_Frame(self._progress, iteration, self._shown(particles)))
-        return np.array([frame.iteration for frame in kept]), np.stack([frame.particles for frame in kept])
+        kept.append(_Frame(self._progress, iteration, self._shown(particles), arrows))
+        iterations, marks = np.array([frame.iteration for frame in kept]), [frame.arrows for frame in kept]
+        return iterations, np.stack([frame.particles for frame in kept]), marks

@@ -53,7 +53,7 @@ class Recorder:
 
     def add(self, tick: Tick) -> None:
         if self._film is not None:
-            self._film.add(tick.iteration, self._lone_cloud(tick))
+            self._film.add(tick.iteration, *self._lone_cloud(tick))
         if tick.iteration in self._reported:
             self._report(tick, last=False)
 
@@ -61,9 +61,9 @@ class Recorder:
         self._report(last, last=True)
         return {name: self._track(name, last) for name in last.steps}
 
-    def _lone_cloud(self, tick: Tick) -> np.ndarray:
+    def _lone_cloud(self, tick: Tick) -> tuple[np.ndarray, Arrows | None]:
         (step,) = tick.steps.values()
-        return self._workspace.in_users_units(step.particles.points)
+        return self._workspace.in_users_units(step.particles.points), arrows_of(step, self._workspace.scales)
 
     def _report(self, tick: Tick, last: bool) -> None:
         self._entries[tick.iteration] = {name: self._entry(tick, step, last) for name, step in tick.steps.items()}
@@ -85,10 +85,9 @@ class Recorder:
         history = as_columns([entry.row for entry in entries])
         if self._film is None:
             iterations, frames = history["iteration"], np.array([entry.frame for entry in entries])
+            marks = [entry.arrows for entry in entries]
         else:
-            iterations, frames = self._film.finish(last.iteration, self._lone_cloud(last))
-        arrows = (
-            Arrows(*np.stack([entry.arrows for entry in entries if entry.arrows], 1)) if entries[0].arrows else None
-        )
+            iterations, frames, marks = self._film.finish(last.iteration, *self._lone_cloud(last))
+        arrows = Arrows(*np.stack([mark for mark in marks if mark], 1)) if marks[0] else None
         weights = None if entries[0].weights is None else np.array([entry.weights for entry in entries])
         return Track(name, Backdrop.of(self._workspace, self._final), history, iterations, frames, arrows, weights)

@@ -18,11 +18,14 @@ class Backdrop(NamedTuple):
     kernel: str | None  # unknown for some runs in format 1
     lengthscale: float  # the final one
     notes: tuple[str, ...]
+    force: str = "mmd"  # its name
 
     @classmethod
     def of(cls, workspace: Workspace, lengthscale: float) -> "Backdrop":
         kernel, notes = workspace.kernel.name, tuple(workspace.notes)
-        return cls(workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes)
+        return cls(
+            workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes, workspace.force
+        )
 
 
 class Arrows(NamedTuple):

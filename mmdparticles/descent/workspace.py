@@ -22,6 +22,8 @@ _UNEVEN = 4.0
 class Workspace:
     """A target in working units: each column divided by its entry of `scales`."""
 
+    force = "mmd"  # the name of what moves the particles towards it
+
     def __init__(self, points: Points, summation: Summation, standardise: Any, lengthscale: Any) -> None:
         if standardise not in (None, True, False):
             raise ValueError(f"standardise must be True, False or None, not {standardise!r}.")

@@ -27,12 +27,14 @@ def backdrop_record(backdrop: Backdrop) -> Record:
         "kernel": backdrop.kernel,
         "lengthscale": backdrop.lengthscale,
         "notes": backdrop.notes,
+        "force": backdrop.force,
     }
 
 
 def backdrop_from(record: Record) -> Backdrop:
     target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
-    return Backdrop(target, scales, standardised, record["kernel"], record["lengthscale"], record["notes"])
+    force = record.get("force", "mmd")
+    return Backdrop(target, scales, standardised, record["kernel"], record["lengthscale"], record["notes"], force)
 
 
 def track_record(track: Track) -> Record:

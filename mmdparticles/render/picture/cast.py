@@ -86,6 +86,8 @@ class Performance:
 
     def _arrows(self) -> list[Layer]:
         track = self._track
+        if track.arrows is not None and track.method == "free":  # which keeps all that it wants
+            return motion.arrow_layers(self._stage, self._timeline.follow(track, np.stack(track.arrows[:2], 1)))
         if track.arrows is not None:
             arrows = self._timeline.follow(track, np.stack(track.arrows, 1))
             return motion.arrow_layers(self._stage, arrows, motion.spread_out(track.arrows.starts[-1]))

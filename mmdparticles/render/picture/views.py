@@ -27,6 +27,8 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
         if with_mmd:
             parts.append(f"MMD = {number(mmd(frame))}")
+        if track.backdrop.force != "mmd":
+            parts.append(f"force: {track.backdrop.force}")
         if track.backdrop.standardised:
             parts.append("in standardised units")
         return DOT.join([*parts, more] if more else parts)
@@ -105,12 +107,17 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
     return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
 
 
+def _unnamed_force(track: Track, label: str) -> str:
+    force = track.backdrop.force
+    return "" if force == "mmd" or force in label.lower() else f"force: {force}"
+
+
 def side_by_side_scene(
     tracks: Mapping[str, Track], mmd2: Mapping[str, tuple[np.ndarray, np.ndarray]], standard: Backdrop, look: Look
 ) -> Scene:
     """`mmd2` has each track's steps and values, all measured as the `standard` says."""
     casts = [
-        Cast(track, label, SERIES[k], _FREE, None, ("target", ""), PALE)
+        Cast(track, label, SERIES[k], _FREE, None, ("target", ""), PALE, remark=_unnamed_force(track, label))
         for k, (label, track) in enumerate(tracks.items())
     ]
     curves = [Series(mmd2[cast.name][0], np.sqrt(mmd2[cast.name][1]), cast.colour) for cast in casts]
