@@ -13,6 +13,7 @@ from common import machine
 NAMES = [
     "flows",
     "comparisons",
+    "forces",
     "smooth",
     "exact",
     "scaling",

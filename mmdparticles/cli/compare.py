@@ -8,7 +8,8 @@ EXAMPLES = """\
   mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
   mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
 _PASSED_ON = (
-    "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel standardise seed"
+    "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel "
+    "standardise seed force"
 )
 
 
@@ -20,6 +21,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--lockstep", action="store_true", help="one step size for the free flow, GD and PGD")
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
+    options.add_force(parser)
     options.add_common(
         parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
     )

@@ -8,6 +8,7 @@ from typing import Any
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
+from ..descent.forces import FORCES
 from ..render.picture.look import LAYERS, OPTIONS, Look
 from ..witness.kernels import KERNELS
 from .own_code import name_or_function
@@ -105,6 +106,11 @@ def add_lengthscale(parser: Parser) -> Any:
     kernels = f"{', '.join(KERNELS)}, matern:SMOOTHNESS, or FILE.py:NAME for a function of distance/lengthscale"
     group.add_argument("--kernel", type=name_or_function("kernel"), help=f"{kernels} (default gaussian)")
     return group
+
+
+def add_force(parser: Parser) -> None:
+    forces = f"{', '.join(FORCES)}, or FILE.py:NAME for a function(particles, target, lengthscale)"
+    parser.add_argument("--force", type=name_or_function("force"), help=f"{forces} (default mmd)")
 
 
 def add_lockstep(parser: Parser) -> None:

@@ -20,11 +20,14 @@ class Backdrop(NamedTuple):
     kernel: str | Kernel | None  # a name, unless it is the user's own; unknown for some runs in format 1
     lengthscale: float  # the final one
     notes: tuple[str, ...]
+    force: str = "mmd"  # its name
 
     @classmethod
     def of(cls, workspace: Workspace, lengthscale: float) -> "Backdrop":
         kernel, notes = workspace.kernel.handle, tuple(workspace.notes)
-        return cls(workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes)
+        return cls(
+            workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes, workspace.force
+        )
 
 
 class Arrows(NamedTuple):

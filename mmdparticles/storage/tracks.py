@@ -39,12 +39,14 @@ def backdrop_record(backdrop: Backdrop) -> Record:
         "kernel": kernel_record(backdrop.kernel),
         "lengthscale": backdrop.lengthscale,
         "notes": backdrop.notes,
+        "force": backdrop.force,
     }
 
 
 def backdrop_from(record: Record) -> Backdrop:
     target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
-    return Backdrop(target, scales, standardised, kernel_from(record["kernel"]), record["lengthscale"], record["notes"])
+    kernel, force = kernel_from(record["kernel"]), record.get("force", "mmd")
+    return Backdrop(target, scales, standardised, kernel, record["lengthscale"], record["notes"], force)
 
 
 def track_record(track: Track) -> Record:

@@ -32,6 +32,8 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
         if with_mmd:
             parts.append(f"MMD = {number(mmd(frame))}")
+        if track.backdrop.force != "mmd":
+            parts.append(f"force: {track.backdrop.force}")
         if track.backdrop.standardised:
             parts.append("in standardised units")
         return DOT.join([*parts, more] if more else parts)
@@ -112,6 +114,11 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
     return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
 
 
+def _unnamed_force(track: Track, label: str) -> str:
+    force = track.backdrop.force
+    return "" if force == "mmd" or force in label.lower() else f"force: {force}"
+
+
 class Spread(NamedTuple):
     """The MMD² of the runs under one label, at each step."""
 
@@ -138,9 +145,10 @@ def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], stan
     """`mmd2` is in the order of the tracks, and measured as the `standard` says."""
     lacks = _NO_MODEL if any(track.method != "free" for track in tracks.values()) else frozenset()
     casts = [
-        Cast(track, label, colour, _FREE, None, ("target", ""), PALE, lacks if track.method == "free" else frozenset())
+        Cast(track, label, colour, _FREE, None, ("target", ""), PALE, remark=_unnamed_force(track, label))
         for colour, (label, track) in zip(SERIES, tracks.items(), strict=False)
     ]
+    casts = [cast._replace(lacks=lacks) if cast.track.method == "free" else cast for cast in casts]
     mixed = any(track.backdrop.kernel != standard.kernel for track in tracks.values())
     kernel = f", {get_kernel(standard.kernel).name} kernel" if mixed and standard.kernel else ""
     chart = _spread_chart(mmd2, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
