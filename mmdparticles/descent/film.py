@@ -66,7 +66,7 @@ class Film:
 
     def _shown(self, particles: np.ndarray) -> np.ndarray:
         shown = particles[:: self._every]
-        return shown.astype(np.float32 if self._narrow and np.abs(shown).max() < 1e30 else np.float64)
+        return shown.astype(np.float32 if self._narrow and np.abs(shown).max() < 1e30 else np.float64, copy=False)
 
     def finish(
         self, iteration: int, particles: np.ndarray, arrows: Arrows | None

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..witness.sums.cloud import Cloud
-from ..witness.target import Target
+from ..witness.target import Target, Witness
 from .diagnostics import as_columns, report
 from .driver import Step
 
@@ -19,14 +19,15 @@ class Reading:
     """The diagnostics of one step, as `report` gives them."""
 
     def __init__(self, target: Target, step: Step, lengthscale: float, final: float, last: bool) -> None:
-        cloud = Cloud(step.particles.points, step.particles.weights)  # without what the sums have kept of it
-        self._state: Any = target, cloud, step.witness and step.witness.totals_at(cloud), lengthscale, final, last
+        cloud, totals = step.particles, step.witness and step.witness.totals  # and none of the sums' arrays
+        self._state: Any = target, cloud.points, cloud.weights, totals, lengthscale, final, last
         self._row: dict[str, float] = {}
 
     def measure(self) -> dict[str, float]:
         if state := self._state:
-            target, cloud, witness, lengthscale, final, last = state
-            witness = witness or target.witness_at(cloud, lengthscale)
+            target, points, weights, totals, lengthscale, final, last = state
+            cloud = Cloud(points, weights)
+            witness = Witness.of_totals(cloud, totals) if totals else target.witness_at(cloud, lengthscale)
             self._row, self._state = report(target, witness, lengthscale, final, last), None
         return self._row
 

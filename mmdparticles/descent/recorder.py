@@ -73,7 +73,7 @@ class Recorder:
 
     def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
         target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
-        facts = {"iteration": tick.iteration} | step.facts() | {"lengthscale": tick.lengthscale}
+        facts = {"iteration": tick.iteration, **step.facts(), "lengthscale": tick.lengthscale}
         reading = Reading(target, step, tick.lengthscale, self._final, last)
         if last or particles.points.size * len(self._reported) * len(tick.steps) > _MOST_WAITING:
             reading.measure()

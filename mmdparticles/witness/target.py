@@ -38,9 +38,14 @@ class Witness(NamedTuple):
         """The larger kernel mean: the witness's curvature is about density/ℓ²."""
         return np.maximum(self.particle_density, self.target_density)
 
-    def totals_at(self, at: Cloud) -> "Witness":
-        """Without its arrays, to be kept for long. `at` has the same points."""
-        return Witness(at, _NOTHING, _NOTHING, _NOTHING, self.energy, self.mean_square, self.error, self.single)
+    @property
+    def totals(self) -> tuple[Any, ...]:
+        """The fields that are single numbers, which are all that MMD² and a history need."""
+        return self[4:]
+
+    @classmethod
+    def of_totals(cls, at: Cloud, totals: tuple[Any, ...]) -> "Witness":
+        return cls(at, _NOTHING, _NOTHING, _NOTHING, *totals)
 
 
 class _Constant(NamedTuple):

@@ -21,7 +21,7 @@ from .pairs import in_given_units, pair_cost
 from .request import Offer, Request
 
 _CELLS_IN_REACH = 8
-_SETUP, POINT = 5e4, 40.0  # the costs of beginning, and of sorting a point
+_SETUP, POINT = 6e4, 25.0  # the costs of beginning, and of sorting a point
 _SHORT_RUNS = 1.15  # what a pair costs here, beside one of all pairs
 _EACH_RUN = 24  # and what it costs to start a run, in pairs
 VISITED = (1.2, 2.5, 5.5)  # the pairs that are visited for each one within reach, by dimension − 1

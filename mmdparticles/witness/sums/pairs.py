@@ -6,7 +6,7 @@ from .cloud import Field
 from .exact import framed_field
 from .request import Offer, Request
 
-_NARROW = 1.0 if REGISTER_BYTES == 64 else 1.6  # what registers of half the width add
+_NARROW = 1.0 if REGISTER_BYTES == 64 else 2.2  # what registers of half the width add
 
 
 def pair_cost(request: Request, frame: Frame = DOUBLE) -> float:

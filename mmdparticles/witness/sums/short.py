@@ -19,10 +19,10 @@ from .request import USUAL_PULL, Offer, Request
 from .splines import TAPS, blur_part, read_part, spread_part
 
 # By dimension − 1: the costs of beginning, of spreading or reading a point, and of blurring a node.
-_SETUP, _POINT, _NODE = (8e3, 4e4), (8.0, 15.0), (10.0, 5.0)
+_SETUP, _POINT, _NODE = (8e3, 2.5e4), (8.0, 27.0), (10.0, 8.0)
 # The error aimed at, in tolerances. Nodes on a line cost so little that a fit there gets all the digits it can use.
 _ERROR = (1e-4, USUAL_PULL)
-_TAILS = 1e-5  # of that error, which the pairs beyond the blur may add
+_TAILS = 1e-4  # of that error, which the pairs beyond the blur may add
 _MOST_COST = 6e5  # from which on the planned grid, with its threads, is quicker
 _ROOM = 2  # nodes to spare on each side, so that a target's grid serves the next cloud too
 Spans = list[tuple[int, int]]  # for each axis, the first node and the one after the last

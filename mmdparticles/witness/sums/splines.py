@@ -136,10 +136,13 @@ def blur_part(index: int, parts: int, grid: Any, taps: Any, width: int, step: in
             source, base = grid, start - radius * step
             low, high = max(0, radius - position), min(len(taps), radius + size - position)
         for node in range(0, width, LINE):
-            blurred = zeros_like(load_block(grid, 0))
-            for tap in range(low, high):
-                blurred += load_block(source, base + node + tap * step) * taps[tap]
-            store(out, start + node, blurred)
+            even = odd = zeros_like(load_block(grid, 0))  # two sums, so that neither waits for the other
+            for tap in range(low, high - 1, 2):
+                even += load_block(source, base + node + tap * step) * taps[tap]
+                odd += load_block(source, base + node + (tap + 1) * step) * taps[tap + 1]
+            if (high - low) % 2:
+                even += load_block(source, base + node + (high - 1) * step) * taps[high - 1]
+            store(out, start + node, even + odd)
 
 
 @compiled(parallel=True)

@@ -29,6 +29,14 @@ def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
     return sums
 
 
+def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
+    """A polynomial as a tree. It takes a few more multiplications than Horner's chain, but they need not wait."""
+    while len(coefficients) > 1:
+        pairs = (coefficients[low : low + 2] for low in range(0, len(coefficients), 2))
+        coefficients, x = [_horner(builder, pair, x)[-1] for pair in pairs], builder.fmul(x, x)
+    return coefficients[0]
+
+
 @intrinsic
 def exp2(_: Any, block: Any, factor: Any) -> Any:
     """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
@@ -58,7 +66,8 @@ def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
         rounded = call_intrinsic(builder, "fmuladd", block, x, factor, real(rounder))
         whole = builder.fsub(rounded, real(rounder))
         fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fneg(whole))
-        power = _horner(builder, [real(float(c)) for c in series], fraction)[-1]
+        terms = [real(float(c)) for c in series]
+        power = _estrin(builder, terms, fraction) if degree > 5 else _horner(builder, terms, fraction)[-1]
         steps = builder.bitcast(rounded, block.integers)
         exponent = builder.shl(steps, constant(block.integers, mantissa - bits))
         scaled = _from_table(builder, block, steps, mantissa - bits) if bits else power
