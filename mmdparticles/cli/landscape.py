@@ -1,7 +1,7 @@
 """Map a model's MMD, and descend on it from many starts at a fixed and a shrinking lengthscale."""
 
 from ..api.landscape import landscape
-from ..render.picture.landscape import require_no_cloud
+from ..render.picture.landscape import NOT_TAKEN
 from . import fitting, options, reading, reporting
 
 EXAMPLES = """\
@@ -30,7 +30,7 @@ def run(arguments: options.Arguments) -> None:
     if not arguments.anneal:
         raise ValueError("A landscape always shows a fixed lengthscale beside a shrinking one: leave out --no-anneal.")
     reporting.check_outputs(arguments, [arguments.data], default="landscape")
-    require_no_cloud(arguments.look)
+    arguments.look.refuse("landscape", NOT_TAKEN)
     model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
     reporting.check_look(arguments, data, arguments.steps)
     chosen = options.given(arguments, _PASSED_ON.split())

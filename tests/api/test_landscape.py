@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 import sys
 
 import numpy as np
@@ -152,3 +153,11 @@ def test_the_command(command):
 def test_bad_input_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         mp.landscape("normal", [1.0, 2, 4], **options)
+
+
+@pytest.mark.parametrize("width", [3.25, 6.75])
+def test_on_paper_its_type_stays_readable(width, tmp_path):
+    land = mp.landscape("normal", np.arange(9.0), starts=0, steps=2, latents=20)
+    page = land.save(tmp_path / "a.svg", size=f"{width}in").read_text("utf-8")
+    assert float(re.search(r'width="([\d.]+)pt"', page)[1]) == pytest.approx(72 * width, abs=0.1)
+    assert min(map(float, re.findall(r"font(?:-size)?: (?:\d00 )?([\d.]+)px", page))) >= 7

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from .compose import key_panel
 from .layout import own_size
 from .look import Look
 from .scene import DOT, Box, Layer, Panel, Scene, Word, grid_of, number
+from .sizes import NO_ROOM, Printed
 from .terrain import BARE, Terrain
 from .timeline import Timeline
 
@@ -22,6 +24,7 @@ _LEAST_CELL = 190  # pixels on a side, for a map with its axes: below that, type
 _ROOMY = 250  # a narrower cell has no colour bar, and a lower one no score
 _RADII = {"gd": 5.2, "ngd": 3.8, "pgd": 2.4}  # so that all three show where they lie on each other
 _STILL_WIDE = 0.15  # of the steps: the dots have found the valley, and ℓ is still wide
+NOT_TAKEN = ("layers", "colour", "view")
 _MOST_TRAILS = 36  # for each method: more would hide the map
 
 
@@ -94,7 +97,7 @@ def _cell(
 
 def _timeline(surface: Surface, tracks: Sequence[Track], look: Look) -> Timeline:
     last = int(tracks[0].iterations[-1])
-    require_no_cloud(look)
+    look.refuse("landscape", NOT_TAKEN)
     look.require_suits(tracks[0].backdrop.target, last)
     if look.still:
         return Timeline.at(tracks, look.at or [round(_STILL_WIDE * last), last])
@@ -113,12 +116,6 @@ def _rows(look: Look) -> list[list[tuple[str, int]]]:
     return [[("fixed", 0), ("shrinking", 0)]]
 
 
-def require_no_cloud(look: Look) -> None:
-    for name in ("layers", "colour", "view"):
-        if getattr(look, name) is not None:
-            raise ValueError(f"A landscape shows parameters and no particles, so it takes no {name}: leave that out.")
-
-
 def landscape_scene(
     surface: Surface,
     tracks: Mapping[str, Mapping[str, Track]],
@@ -130,30 +127,42 @@ def landscape_scene(
     every = [track for own in tracks.values() for track in own.values()]
     timeline, count = _timeline(surface, every, look), every[0].frames.shape[1]
     rows = _rows(look)
+    usual = (960, 600) if list(map(len, rows)) == [2] else (430 * len(rows[0]), 110 + 450 * len(rows))
+    (width, height), cells = own_size(usual, look.size), list(itertools.chain(*rows))
     columns = len(rows[0])
-    usual = (960, 600) if (len(rows), columns) == (1, 2) else (430 * columns, 110 + 450 * len(rows))
-    width, height = own_size(usual, look.size)
-    room = max(1, (20 + _LEAST_CELL * columns) / width, (100 + _LEAST_CELL * len(rows)) / height)
-    width, height = size = width * room, height * room
+    if isinstance(look.size, Printed):  # type may not shrink, so the maps take more rows
+        columns = min(columns, max(int(width - 20) // _LEAST_CELL, 1))
+        least = 110 + math.ceil(len(cells) / columns) * (_LEAST_CELL if look.size.height else _ROOMY + 110)
+        if look.size.height and height < least:
+            raise ValueError(NO_ROOM)
+        height = max(height, least)
+    else:
+        room = max(1, (20 + _LEAST_CELL * columns) / width, (100 + _LEAST_CELL * len(rows)) / height)
+        width, height = width * room, height * room
     blank = np.empty((0, 2))
     marks = [Layer("star", blank, ORANGE, "the lowest minimum"), Layer("rings", blank, INK, "another minimum")]
     marks += [Layer("dots", blank, METHOD_COLOURS[m], METHOD_NAMES[m]) for m in tracks["fixed"] if count]
     key = key_panel(marks, width, 8 if look.title == "" else 66)
     top = key.box[1] + 28
-    boxes, cells = grid_of((66, top, width - 80, height - top - 14), len(rows), columns, (62, 44)), []
-    for box, (way, frame) in zip(boxes, itertools.chain(*rows), strict=True):
+    boxes, drawn = (
+        grid_of((66, top, width - 80, height - top - 14), math.ceil(len(cells) / columns), columns, (62, 44)),
+        [],
+    )
+    for box, (way, frame) in zip(boxes, cells, strict=False):
         cell = _cell(box, way, surface, names, list(tracks[way].values()), timeline)
-        cells.append([panel.frozen(frame) for panel in cell] if look.still else cell)
+        for layer in cell[0].layers:
+            layer.size *= look.dot if layer.kind == "dots" else 1
+        drawn.append([panel.frozen(frame) for panel in cell] if look.still else cell)
 
     def caption(frame: int) -> str:
-        parts = ["A wide ℓ can smooth traps away, and a narrow one sees detail"]
+        parts = ["A wide ℓ can smooth traps away", "a narrow one sees detail"]
         if held:
             parts.append("held: " + ", ".join(f"{name} = {number(value)}" for name, value in held.items()))
         if count:
             parts.append(f"one descent from each of {count:,} starts")
         return DOT.join(parts + (["in standardised units"] if every[0].backdrop.standardised else []))
 
-    panels = [cell[0] for cell in cells] + [panel for cell in cells for panel in cell[1:]] + [key]
+    panels = [cell[0] for cell in drawn] + [panel for cell in drawn for panel in cell[1:]] + [key]
     heading, frames = title if look.title is None else look.title, 1 if look.still else len(timeline)
     least = 1 if look.panel else len(cells)  # the user's own axes may hold the first map alone
-    return Scene(size, heading, panels, frames, caption if heading else None, look.theme, look.size, least)
+    return Scene((width, height), heading, panels, frames, caption if heading else None, look.theme, look.size, least)

@@ -85,6 +85,11 @@ class Look:
             )
         self.columns(target)
 
+    def refuse(self, picture: str, names: Sequence[str]) -> None:
+        """Options that are about particles, for a `picture` that has none."""
+        if given := [name for name in names if getattr(self, name) is not None]:
+            raise ValueError(f"A {picture} shows no particles, so it takes no {given[0]}: leave out {given[0]}.")
+
     def columns(self, target: Points) -> list[int] | None:
         """The two columns that `view` names, counted from 0."""
         if not isinstance(self.view, tuple):

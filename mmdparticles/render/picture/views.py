@@ -167,11 +167,7 @@ def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], stan
 
 
 def require_no_particles(look: Look) -> None:
-    for name in ("layers", "colour", "view", "at"):
-        if getattr(look, name) is not None:
-            raise ValueError(
-                f"A test's figure shows no particles, so it takes style, size and title: leave out {name}."
-            )
+    look.refuse("test's figure", ("layers", "colour", "view", "at"))
 
 
 def null_scene(null: np.ndarray, statistic: float, title: str, caption: str, look: Look) -> Scene:
