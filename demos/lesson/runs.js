@@ -23,6 +23,7 @@ function arc([x, y], radius, from, to, count) {
 const SHAPES = {
   moons: alongInk([...arc([-0.8, -0.4], 1.6, 0, Math.PI, 80), ...arc([0.8, 0.4], 1.6, Math.PI, 2 * Math.PI, 80)]),
   spiral: alongInk(range(PARTICLES).map((i) => Math.sqrt((i + 2) / PARTICLES)).map((r) => polar(2.4 * r, 11 * r))),
+  wave: alongInk(range(PARTICLES).map((i) => 4.4 * i / (PARTICLES - 1) - 2.2).map((x) => [x, 1.3 * Math.sin(1.5 * x)])),
   ring: range(8).flatMap((i) => normalCloud(PARTICLES / 8, 0.2, polar(2, i * Math.PI / 4))),
 };
 
@@ -64,16 +65,16 @@ function projection(degrees) {
   return { particles, wanted, kept, lost, angle };
 }
 
-const RACE = { steps: 200, first: 2, last: 0.5, affine: [[0, 0], [0.95, 0], [0, 0.55]] };
+const RACE = { steps: 150, first: 2, last: 0.5, affine: [[0, 0], [0.9, 0], [0, 0.7]] };
 const METHODS = ["pgd", "gd"];
 
 // The free flow, and a warp by PGD and by GD, from the same particles and under the same ℓ and γ.
 class Race {
-  constructor(knots, { latents = normalCloud(PARTICLES), target = SHAPES.moons, affine = RACE.affine } = {}) {
+  constructor(knots, latents = normalCloud(PARTICLES)) {
     this.knots = knots;
-    this.target = target;
+    this.target = SHAPES.wave;
     this.warp = new Warp(latents, knots);
-    const start = this.warp.withoutBumps(affine);
+    const start = this.warp.withoutBumps(RACE.affine);
     this.theta = { pgd: start, gd: start };
     this.free = this.warp.push(start);
     this.step = 0;

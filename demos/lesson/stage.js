@@ -3,6 +3,7 @@
 const stages = {};
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const FRAME = 12; // milliseconds at least, so that a fast screen does not double the pace
+const LINGER = 20; // frames for which a run's start is shown, since its first steps are its longest
 const ARROW_KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 class Stage {
@@ -46,7 +47,7 @@ class Stage {
 
   // With reduced motion a run skips to its end, unless Play has been pressed.
   restart(skipping = calm.matches) {
-    Object.assign(this, { runs: this.start(), playing: true, skipping });
+    Object.assign(this, { runs: this.start(), playing: true, skipping, linger: skipping ? 0 : LINGER });
     this.changed();
   }
 
@@ -58,8 +59,9 @@ class Stage {
   }
 
   advance() {
+    if (this.linger-- > 0) return;
     const until = performance.now() + FRAME;
-    do this.runs.forEach((run) => run.advance());
+    do this.runs.filter((run) => !run.done).forEach((run) => run.advance());
     while (this.skipping && !this.done && performance.now() < until);
     this.playing = !this.done;
     if (this.done || !this.skipping) this.stale = true;

@@ -160,14 +160,14 @@ new Stage("shrinking", (stage) => {
     scene.line([[-2.8, -2.8], [lengthscale - 2.8, -2.8]], INK, 3);
     scene.label("ℓ", [lengthscale - 2.8, -2.8], INK, [9, 0]);
     for (const [name, { curve }] of Object.entries(latest)) chart.line(curve, colours[name], 2.5);
-    const left = run.done ? ` Strays: ${strays.length} of ${PARTICLES}.` : "";
+    const left = run.done ? ` ${strays.length} of ${PARTICLES} are strays.` : "";
     stage.say(`Step ${run.step}: ℓ = ${digits(lengthscale)}, MMD = ${digits(run.mmd, 3)}.${left}`);
   }
   return { draw, start };
 });
 
 new Stage("projection", (stage) => {
-  const scene = stage.plot("scene", SCENE), slider = stage.find("input");
+  const scene = stage.plot("scene", { range: [-3.3, 3.3] }), slider = stage.find("input");
   const whole = stage.plot("whole", { range: [-0.15, 1.35] }, { range: [-0.25, 0.75] });
   const [turned] = projection(0).particles;
   slider.oninput = () => stage.changed();
@@ -206,15 +206,16 @@ new Stage("projection", (stage) => {
     const lengths = [wanted, kept, lost].map(norm), [a, b, c] = lengths.map((length) => digits(length));
     triangle(...lengths);
     const between = angle === null ? "Nothing is lost." : `The angle between kept and lost is ${digits(angle, 1)}°.`;
-    stage.say(`Wanted ${a}, kept ${b}, lost ${c}. ${between}`);
+    stage.say(`At ${digits(slider.valueAsNumber, 0)}°: wanted ${a}, kept ${b}, lost ${c}. ${between}`);
   }
   return { draw };
 });
 
 new Stage("knots", (stage) => {
-  const scenes = Object.fromEntries(["free", ...METHODS].map((name) => [name, stage.plot(name, SCENE)]));
-  const knots = { range: [-0.7, 12.7], ticks: [0, 4, 8, 12], label: "knots on a side" };
-  const chart = stage.plot("gaps", knots, { range: [0, 0.8], ticks: [0, 0.2, 0.4, 0.6, 0.8] });
+  const height = { range: [-2.25, 2.25] };
+  const scenes = Object.fromEntries(["free", ...METHODS].map((name) => [name, stage.plot(name, SCENE, height)]));
+  const knots = { range: [-0.7, 12.7], ticks: [0, 3, 6, 9, 12], label: "knots on a side" };
+  const chart = stage.plot("gaps", knots, { range: [0, 1], ticks: [0, 0.5, 1] });
   const colours = { pgd: VERMILION, gd: PURPLE }, slider = stage.find("input"), finished = [];
   const side = range(9).map((i) => i / 2 - 2), along = range(25).map((i) => i / 6 - 2);
   const lines = side.flatMap((a) => [along.map((b) => [a, b]), along.map((b) => [b, a])]);
