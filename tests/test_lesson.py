@@ -153,6 +153,12 @@ def test_the_kernel(page, js):
     assert "ℓ = 1.50" in readout(page, "kernel")
     press(page, "#kernel input", "ArrowRight")
     assert "ℓ = 1.55" in readout(page, "kernel")
+    counts = js("""range(48).map((i) => {
+      stages.kernel.find("input").value = 0.15 + 0.05 * i;
+      stages.kernel.show();
+      return Number(stages.kernel.find("output").textContent.match(/for (\\d+)/)[1]);
+    })""")
+    assert (np.diff(counts) >= 0).all()
 
 
 def test_the_witness(page, js):
@@ -229,13 +235,13 @@ def test_strays(page, js):
     (held, held_words), (shrunk, shrunk_words) = watched("held"), watched("shrinks")
     says("With ℓ held at 0.15, over a tenth of the particles below end as strays", "pushing it, it hardly moves")
     strays = KDTree(target).query(held[-1])[0] > 3 * 0.15
-    assert strays.mean() > 0.1 and f"{strays.sum()} of 160 are strays" in held_words
+    assert strays.mean() > 0.1 and f"Strays: {strays.sum()} of 160" in held_words
     assert np.median(np.linalg.norm(held[-1] - held[-2], axis=1)[strays]) < 0.15
 
     says("first spreads to the ring, and then settles into its groups", "No stray is left", "under a fifth of the held")
     away = np.array([KDTree(target).query(frame)[0] for frame in shrunk])
     assert np.median(np.linalg.norm(shrunk[0], axis=1)) == pytest.approx(2, abs=0.15)
-    assert away[0].mean() > away[-1].mean() and away[-1].max() < 0.45 and ". 0 of 160" in shrunk_words
+    assert away[0].mean() > away[-1].mean() and away[-1].max() < 0.45 and "Strays: 0 of 160" in shrunk_words
     assert mp.mmd2(shrunk[-1], target, 0.15) < mp.mmd2(held[-1], target, 0.15) / 5**2
 
     says("A long ℓ makes the witness smooth, which allows a larger γ", "they stride further")

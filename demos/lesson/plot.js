@@ -4,6 +4,12 @@
 const BLUE = "#0072b2", ORANGE = "#e69f00", VERMILION = "#d55e00", PURPLE = "#cc79a7", SKY = "#56b4e9";
 const INK = "#1c2633", GREY = "#667080", PALE = "#99a1ad", FAINT = "#d5d9df";
 
+// How far along an axis a value lies, from 0 to 1.
+function share(value, axis) {
+  const low = axis.range[0], high = axis.range[1];
+  return axis.log ? Math.log(Math.max(value, low) / low) / Math.log(high / low) : (value - low) / (high - low);
+}
+
 class Plot {
   // `x` and `y` have a `range`, and may have `ticks`, a `label` and `log`.
   constructor(canvas, x, y = x) {
@@ -20,7 +26,7 @@ class Plot {
     this.zoom = clip(width / 400, 0.6, 1); // of the marks
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
     pen.clearRect(0, 0, width, height);
-    pen.lineJoin = pen.lineCap = "round";
+    pen.lineJoin = "bevel";
     pen.font = '13px system-ui, "DejaVu Sans", sans-serif';
     pen.textBaseline = "middle";
     this.axes();
@@ -41,9 +47,24 @@ class Plot {
     if (this.y.label) this.write(this.y.label, 0, top + 0.42 * height, INK, "left");
   }
 
+  // What lies under the moving marks. It is painted once for each `subject`, and copied after that.
+  backdrop(subject, paint) {
+    const { canvas, pen, kept } = this;
+    if (kept?.subject !== subject || kept.width !== canvas.width || kept.height !== canvas.height) {
+      paint();
+      const { width, height } = canvas;
+      this.kept = Object.assign(document.createElement("canvas"), { subject, width, height });
+      this.kept.getContext("2d").drawImage(canvas, 0, 0);
+      return;
+    }
+    pen.save();
+    pen.resetTransform();
+    pen.clearRect(0, 0, canvas.width, canvas.height);
+    pen.drawImage(kept, 0, 0);
+    pen.restore();
+  }
+
   pixel([x, y]) {
-    const share = (value, { range: [low, high], log }) =>
-      log ? Math.log(Math.max(value, low) / low) / Math.log(high / low) : (value - low) / (high - low);
     const { left, top, width, height } = this.box;
     return [left + width * share(x, this.x), top + height * (1 - share(y, this.y))];
   }
@@ -55,7 +76,7 @@ class Plot {
 
   pointAt(event) {
     const corner = this.canvas.getBoundingClientRect(), { left, top, width, height } = this.box;
-    const value = (share, { range: [low, high] }) => low + share * (high - low);
+    const value = (along, { range: [low, high] }) => low + along * (high - low);
     const across = (event.clientX - corner.left - left) / width, down = (event.clientY - corner.top - top) / height;
     return this.inside([value(across, this.x), value(1 - down, this.y)]);
   }
@@ -134,7 +155,8 @@ class Plot {
   // The values of a function at side × side points that fill the frame, row by row from the top.
   sample(side, height) {
     const along = ([low, high], i) => low + (high - low) * i / (side - 1);
-    return range(side).map((j) => range(side).map((i) => height([along(this.x.range, i), along(this.y.range, side - 1 - j)])));
+    const row = (j) => range(side).map((i) => height([along(this.x.range, i), along(this.y.range, j)]));
+    return range(side).map(row).reverse();
   }
 
   image(picture) {

@@ -1,6 +1,6 @@
 // What the steps compute: their clouds and their runs, with no drawing. A run has `advance()` and `done`.
 
-const PARTICLES = 160; // and as many target points: three such flows at once still run smoothly on a phone
+const PARTICLES = 160; // every pair is summed in every frame, and three clouds may run at once
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 const polar = (radius, angle) => [radius * Math.cos(angle), radius * Math.sin(angle)];
 
@@ -23,7 +23,7 @@ function arc([x, y], radius, from, to, count) {
 const SHAPES = {
   moons: alongInk([...arc([-0.8, -0.4], 1.6, 0, Math.PI, 80), ...arc([0.8, 0.4], 1.6, Math.PI, 2 * Math.PI, 80)]),
   spiral: alongInk(range(PARTICLES).map((i) => Math.sqrt((i + 2) / PARTICLES)).map((r) => polar(2.4 * r, 11 * r))),
-  wave: alongInk(range(PARTICLES).map((i) => 4.4 * i / (PARTICLES - 1) - 2.2).map((x) => [x, 1.3 * Math.sin(1.5 * x)])),
+  wave: range(64).map((i) => 4.4 * i / 63 - 2.2).map((x) => [x, 1.3 * Math.sin(1.5 * x)]),
   ring: range(8).flatMap((i) => normalCloud(PARTICLES / 8, 0.2, polar(2, i * Math.PI / 4))),
 };
 
@@ -103,6 +103,7 @@ const atTheStar = (sigmas) => distance(sigmas, TRUE_SIGMAS) < 0.05;
 // Descents on the two-scale mixture's MMD². All take the same steps, whether ℓ is held or shrinks.
 class Descents {
   constructor(starts, shrinks) {
+    this.ends = starts;
     this.paths = starts.map((start) => [start]);
     this.stairs = shrinks ? DESCENT.stairs : DESCENT.stairs.slice(-1);
     this.frame = 0;
@@ -110,12 +111,14 @@ class Descents {
 
   get done() { return this.frame >= DESCENT.frames; }
   get lengthscale() { return this.stairs[Math.floor(this.stairs.length * this.frame / (DESCENT.frames + 1))]; }
-  get ends() { return this.paths.map((path) => path.at(-1)); }
   get arrived() { return this.ends.filter(atTheStar).length; }
 
   advance() {
     const steps = Math.min(1 + Math.floor(this.frame / 2), 30); // few a frame at first, where the slope is steep
-    for (const path of this.paths) path.push(descend(path.at(-1), this.lengthscale, steps));
+    this.ends = this.ends.map((end) => descend(end, this.lengthscale, steps));
+    this.paths.forEach((path, i) => {
+      if (distance(path.at(-1), this.ends[i]) > 0.05) path.push(this.ends[i]); // a shorter way would not show
+    });
     this.frame++;
   }
 }

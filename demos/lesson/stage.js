@@ -130,3 +130,11 @@ function frame(now) {
   }
   for (const stage of visible) if (stage.stale) stage.show();
 }
+
+// Paper gets every picture, also those that were never in view.
+addEventListener("beforeprint", () => {
+  for (const stage of Object.values(stages)) {
+    while (stage.playing) stage.advance();
+    stage.show();
+  }
+});

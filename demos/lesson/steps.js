@@ -75,7 +75,8 @@ new Stage("witness", (stage) => {
     scene.line([[-3, here[1]], [3, here[1]]], GREY, 1, [4, 4]);
     scene.dots(target, GREY, 4);
     scene.handle(here);
-    plus(particles, particles.map((x) => f(x).downhill), 2.5).forEach((tip, i) => scene.arrow(particles[i], tip, INK, 1.5));
+    const tips = plus(particles, particles.map((x) => f(x).downhill), 2.5);
+    tips.forEach((tip, i) => scene.arrow(particles[i], tip, INK, 1.5));
     scene.dots(particles, BLUE, 6);
     const slice = (cloud) => curveOf((x) => kernelMean([x, here[1]], cloud, lengthscale).value, SCENE.range);
     const difference = curveOf((x) => f([x, here[1]]).value, SCENE.range);
@@ -133,7 +134,8 @@ new Stage("flow", (stage) => {
 
   function draw() {
     const [run] = stage.runs;
-    scene.dots(penIsDown ? ink : target, PALE, 3.5);
+    if (penIsDown) scene.dots(ink, PALE, 3.5);
+    else scene.backdrop(target, () => scene.dots(target, PALE, 3.5));
     scene.dots(run.particles, penIsDown ? `${BLUE}33` : BLUE, 2.6);
     if (hasKeyboard(scene)) scene.handle(pen);
     chart.line(run.curve, BLUE, 2.5);
@@ -154,13 +156,13 @@ new Stage("shrinking", (stage) => {
 
   function draw() {
     const [run] = stage.runs, { strays, lengthscale } = run;
-    scene.dots(run.target, PALE, 3.5);
+    scene.backdrop(run.target, () => scene.dots(run.target, PALE, 3.5));
     scene.dots(run.particles, colours[way()], 2.6);
     if (run.done) scene.rings(strays, INK, 6, 1);
     scene.line([[-2.8, -2.8], [lengthscale - 2.8, -2.8]], INK, 3);
     scene.label("ℓ", [lengthscale - 2.8, -2.8], INK, [9, 0]);
     for (const [name, { curve }] of Object.entries(latest)) chart.line(curve, colours[name], 2.5);
-    const left = run.done ? ` ${strays.length} of ${PARTICLES} are strays.` : "";
+    const left = run.done ? ` Strays: ${strays.length} of ${PARTICLES}.` : "";
     stage.say(`Step ${run.step}: ℓ = ${digits(lengthscale)}, MMD = ${digits(run.mmd, 3)}.${left}`);
   }
   return { draw, start };
@@ -182,13 +184,13 @@ new Stage("projection", (stage) => {
       const [back, on] = plus([[0, 0], end], [corner, corner], -1);
       const mark = (a, b) => plus(plus([corner], [back], a / kept), [on], b / lost)[0];
       whole.line([mark(0.06, 0), mark(0.06, 0.06), mark(0, 0.06)], GREY, 1.5);
+      whole.label("lost", [(corner[0] + wanted) / 2, corner[1] / 2], VERMILION, [-14, 8], "right");
     }
     whole.arrow([0, 0], end, INK, 3);
     whole.arrow([0, 0], corner, BLUE, 3);
     whole.arrow(corner, end, VERMILION, 3);
     whole.label("wanted", [wanted / 2, 0], INK, [0, 16]);
     whole.label("kept", [corner[0] / 2, corner[1] / 2], BLUE, [-10, -14]);
-    whole.label("lost", [(corner[0] + wanted) / 2, corner[1] / 2], VERMILION, [-14, 8], "right");
   }
 
   function draw() {
@@ -217,7 +219,7 @@ new Stage("knots", (stage) => {
   const knots = { range: [-0.7, 12.7], ticks: [0, 3, 6, 9, 12], label: "knots on a side" };
   const chart = stage.plot("gaps", knots, { range: [0, 1], ticks: [0, 0.5, 1] });
   const colours = { pgd: VERMILION, gd: PURPLE }, slider = stage.find("input"), finished = [];
-  const side = range(9).map((i) => i / 2 - 2), along = range(25).map((i) => i / 6 - 2);
+  const side = range(9).map((i) => i / 2 - 2), along = range(21).map((i) => i / 5 - 2);
   const lines = side.flatMap((a) => [along.map((b) => [a, b]), along.map((b) => [b, a])]);
   let grid;
   slider.oninput = () => stage.restart();
@@ -230,11 +232,11 @@ new Stage("knots", (stage) => {
   function draw() {
     const [run] = stage.runs, gaps = { pgd: run.gap("pgd"), gd: run.gap("gd") };
     if (run.done) finished[run.knots] = gaps;
-    for (const scene of Object.values(scenes)) scene.dots(run.target, FAINT, 3.5);
+    for (const scene of Object.values(scenes)) scene.backdrop(run.target, () => scene.dots(run.target, FAINT, 5));
     scenes.free.dots(run.free, BLUE, 2.8);
     for (const method of METHODS) {
       const bent = times(grid, run.theta[method]), colour = colours[method];
-      lines.forEach((line, i) => scenes[method].line(bent.slice(i * line.length, (i + 1) * line.length), `${GREY}99`, 0.8));
+      while (bent.length) scenes[method].line(bent.splice(0, along.length), `${GREY}99`, 0.8);
       scenes[method].dots(run.particles(method), colour, 2.8);
       const ends = finished.flatMap((end, count) => [[count, end[method]]]);
       chart.line(ends, colour, 1.5);
@@ -262,7 +264,8 @@ new Stage("landscape", (stage) => {
   stage.find(".reset").onclick = () => setStarts([first]);
   for (const plot of plots) {
     plot.canvas.onclick = (event) => setStarts([...starts, plot.pointAt(event)]); // a click, so that a swipe scrolls
-    stage.keys(plot, { point: () => cursor, move: (to) => { cursor = to; }, act: () => setStarts([...starts, cursor]) });
+    const move = (to) => { cursor = to; };
+    stage.keys(plot, { point: () => cursor, move, act: () => setStarts([...starts, cursor]) });
   }
 
   function mapAt(lengthscale) {
@@ -277,9 +280,9 @@ new Stage("landscape", (stage) => {
   function draw() {
     stage.runs.forEach((run, i) => {
       const plot = plots[i], map = mapAt(run.lengthscale);
-      plot.image(map.picture);
+      plot.backdrop(map, () => plot.image(map.picture));
       plot.star(TRUE_SIGMAS, 16);
-      for (const path of run.paths) plot.line(path, `${VERMILION}99`, 1.3);
+      for (const path of run.paths) plot.line(path, `${VERMILION}bb`, 1);
       plot.rings(starts, VERMILION, 3, 1);
       plot.dots(run.ends, VERMILION, 4.5);
       if (map.trap) plot.rings([map.trap], INK, 10, 2);
