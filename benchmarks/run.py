@@ -22,6 +22,7 @@ NAMES = [
     "commands",
     "pictures",
     "live_page",
+    "lesson",
     "starts",
     "calibration",
     "outliers",
