@@ -33,13 +33,13 @@ def rows(lab: Lab) -> dict[tuple[str, str], Row]:
     gd = common | {"method": "gd", "step_size": 0.2, "anneal": False}
     full = {
         (CODE, "PGD"): Row(coded | {"method": "pgd", "lengthscale": exponential(2000, 0.96, 120)}, 50, (100, 100)),
-        (CODE, _WIDE): Row(coded | {"method": "pgd", "lengthscale": exponential(5000, 0.96, 250)}, 50, (140, 50)),
+        (CODE, _WIDE): Row(coded | {"method": "pgd", "lengthscale": exponential(5000, 0.96, 250)}, 50, (70, 50)),
         (CODE, "GD"): Row(coded | {"method": "gd", "lengthscale": fixed(120)}, 50, (50, 50)),
-        (CODE, "default"): Row({}, 19, (100, 20)),
+        (CODE, "default"): Row({}, 19, (60, 10)),
         (TEXT, "PGD"): Row(pgd, 19, (70, 40)),
         (TEXT, "GD"): Row(gd, 19, (70, 40)),
         (TEXT, "GD, 400 starts"): Row(gd | {"screened": lab.size(400, 10), "descents": lab.size(15, 2)}, 19, (10, 10)),
-        (TEXT, "default"): Row({}, 19, (100, 20)),
+        (TEXT, "default"): Row({}, 19, (60, 10)),
     }
     return {key: Row(row.settings, 2, (2, 2)) if lab.quick else row for key, row in full.items()}
 
