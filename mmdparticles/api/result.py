@@ -13,7 +13,7 @@ from .._files import check_output, replacing
 from ..data.pictures import is_dark_heavy_photograph
 from ..data.points import Points
 from ..descent.track import Backdrop
-from ..render.output import MOVIES, STILLS, notebook_html, require_files_suit, save_pictures
+from ..render.output import MOVIES, STILLS, file_content, notebook_html, require_files_suit, save_pictures
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
@@ -154,8 +154,11 @@ class Result:
     def __str__(self) -> str:
         return printable(repr(self))
 
+    def _repr_png_(self) -> bytes:
+        return file_content(self._scene(Look(still=True)), ".png")
+
     def _repr_html_(self) -> str:
-        return notebook_html(self._scene(Look(60)), repr(self))
+        return notebook_html(self._scene(Look(60)), self._repr_png_(), repr(self))
 
     def _by_force(self) -> str:
         return "" if self.force == "mmd" else f" [force: {self.force}]"

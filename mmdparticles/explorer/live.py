@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import models
-from ..data.points import Points
 from ..descent.driver import Tick, drive
 from ..descent.gauge import Gauge
 from ..descent.lockstep import Pacemaker
@@ -17,15 +15,13 @@ from ..descent.schedules import Decay, annealing
 from ..descent.showcase import Pace, free_mover, showcase_start, telling_lengthscale, watched_movers
 from ..descent.track import gap
 from ..inference.options import FitOptions
-from ..render.picture.clouds import Stage
-from ..render.picture.fields import cell_centres
 from ..witness.scales import reference_lengthscale
 from ..witness.sums.cloud import Cloud
-from .settings import DRAWING_VIEW, Settings
+from .ingredients import Ingredient
+from .settings import Settings
 
-PANEL = 440  # pixels on a side
 _STEPS = 300  # over which the lengthscale anneals, and the steps of a kernel with a kink fade
-_HEAT_CELLS, _MOST_MOMENTS, _MOST_READINGS, _MOST_UNDONE = 44**2, 120, 300, 300
+_MOST_MOMENTS, _MOST_READINGS, _MOST_UNDONE = 60, 300, 300
 
 
 class Moment(NamedTuple):
@@ -35,7 +31,7 @@ class Moment(NamedTuple):
     lengthscale: float
     clouds: tuple[np.ndarray, np.ndarray]  # free, then parametric
     weights: np.ndarray | None  # of the model's particles
-    heats: tuple[np.ndarray, ...]
+    theta: np.ndarray
     arrows: np.ndarray
 
 
@@ -43,11 +39,10 @@ class CurvePoint(NamedTuple):
     """A point of the curves."""
 
     step: int
-    measured_at: float  # the ℓ of the two MMDs: the one that the run is held at or bound for
     free_mmd: float
     model_mmd: float
     gap: float
-    wanted: float  # ‖∇f‖ at the model's particles
+    wanted: float  # the force's root mean square at the model's particles
     residual: float
 
 
@@ -60,32 +55,33 @@ def _thinned(kept: list[Any], latest: Any, most: int) -> list[Any]:
 
 
 class LiveRun:
-    def __init__(self, settings: Settings, points: Points) -> None:
+    def __init__(self, settings: Settings, target: Ingredient, model: Ingredient) -> None:
         self.settings, self.step, self.dragged = settings, 0, False
-        self.model_options = {"knots": settings.knots} if settings.model == "warp" else {}
-        options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method)
-        model, pace = models.get(settings.model, **self.model_options), Pace(settings.lockstep == "on")
-        first = showcase_start(functools.partial(options.pose, model, points), settings.seed)
-        objective, self.workspace = first.objective, first.objective.workspace
-        self.free = free_mover(first, _STEPS, pace)
+        self.ingredients, self.options = (target, model), {**target.options, **model.options}
+        options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method, **self.options)
+        pose = functools.partial(options.pose, model.value, target.value)
+        first = showcase_start(pose, settings.seed, given=options.start is not None)
+        self.objective, self.workspace = first.objective, first.objective.workspace
+        pace = Pace(settings.lockstep == "on", force=settings.force)
+        self.free = free_mover(first, _STEPS, pace, settings.seed)
         self._pacemaker = Pacemaker(self.free) if pace.lockstep else None
         (self.model,) = watched_movers(first, (settings.method,), self._pacemaker, pace, settings.seed).values()
         self.widest = 2 * self.workspace.joint_spread(first.particles.points)
         # On a line, the particles could show far finer detail than the density curves do; and lockstep, with one
         # step size for all, is slow at so fine a lengthscale.
-        coarse, cloud = points.shape[1] == 1 or settings.lockstep == "on", self.workspace.cloud
-        finest = telling_lengthscale(objective) if coarse else reference_lengthscale(cloud, settings.particles)
+        coarse, cloud = target.value.shape[1] == 1 or pace.lockstep, self.workspace.cloud
+        finest = telling_lengthscale(self.objective) if coarse else reference_lengthscale(cloud, settings.particles)
         self.final = min(finest, self.widest / 4)
-        view = DRAWING_VIEW if settings.target == "drawing" else None
-        self.stage = Stage(points, self.workspace.scales, [first.draw.points], (PANEL, PANEL), view, band=True)
-        self._cells = cell_centres(self.stage, _HEAT_CELLS) / self.workspace.scales
-        self._gauge = Gauge(settings.kernel, self.workspace.target.source)
+        self.gauge = Gauge(settings.kernel, self.workspace.target.source)
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins
         self.moments: list[Moment] = []
         self.readings: list[CurvePoint] = []
         self._past: deque[tuple[Any, Any]] = deque(maxlen=_MOST_UNDONE)  # the two movers' states
         self._held = np.zeros(len(self.free.particles), bool)
         self.steer(settings)
+        # The ℓ of the MMD curves. It stays when ℓ is steered, so that what follows compares with what came before.
+        self.measured_at = self.pieces[0].final
+        self.first = self.moment()
 
     def _schedule(self, step: int) -> float:
         first = max(self.pieces)
@@ -98,10 +94,9 @@ class LiveRun:
     def _resume(self) -> None:
         """Drive on from here, after the schedule or the particles have been changed by hand."""
         self.free.began = max(self.pieces)
-        self._ticks = drive(
-            {"free": self._pacemaker or self.free, "model": self.model}, self._schedule, first=self.step
-        )
-        self.tick: Tick = next(self._ticks)
+        ticks = drive({"free": self._pacemaker or self.free, "model": self.model}, self._schedule, first=self.step)
+        self.tick: Tick = next(ticks)
+        self._ticks = ticks
 
     @property
     def lengthscale_range(self) -> tuple[float, float]:
@@ -121,14 +116,11 @@ class LiveRun:
             self.pieces[self.step] = Decay(held, final=held)
         self._resume()
 
-    def drag(self, start: np.ndarray, end: np.ndarray, grab: bool, release: bool) -> None:
-        """Move the free particles under the pointer, which goes from `start` to `end` in shares of the panel."""
-        stage, scales = self.stage, self.workspace.scales
-        if grab:
-            apart = stage.shares(stage.placed(self.free.particles.points * scales)) - start
-            self._held = np.linalg.norm(apart[:, : len(scales)], axis=1) < 0.09
-        shift = ((end - start) * stage.pixel * PANEL)[: len(scales)] / scales
-        self.free.particles = Cloud(self.free.particles.points + self._held[:, None] * shift)
+    def drag(self, shift: np.ndarray, grabbed: np.ndarray | None, release: bool) -> None:
+        """Move the free particles that are held, or newly `grabbed`, by `shift` in the user's units."""
+        if grabbed is not None:
+            self._held = grabbed
+        self.free.particles = Cloud(self.free.particles.points + self._held[:, None] * shift / self.workspace.scales)
         self.dragged |= bool(self._held.any())
         if release:
             if self._held.any() and self.settings.mode == "anneal":  # or they could not feel the way back
@@ -139,8 +131,13 @@ class LiveRun:
     def advance(self) -> None:
         self._past.append((self.free.state(), self.model.state()))
         self.tick.steps["free"].velocity[self._held] = 0.0
-        self.tick = next(self._ticks)
-        self.step = self.tick.iteration
+        self.step += 1
+        try:
+            self.tick = next(self._ticks)
+            _ = self.tick.steps["model"].position.jacobian
+        except ValueError:  # a model of the user's own may fail at a new θ, or its Jacobian may
+            self.back()
+            raise
 
     def back(self) -> None:
         """Undo a step. The schedule that is now chosen stays, and begins a step earlier if it has to."""
@@ -156,18 +153,18 @@ class LiveRun:
         self._resume()
 
     def _read(self) -> None:
-        measured_at, latest = self.pieces[max(self.pieces)].final, self.readings[-1:]
-        if latest and latest[0].measured_at == measured_at and 0 <= self.step - latest[0].step < 4:
+        if self.readings and 0 <= self.step - self.readings[-1].step < 4:
             return  # the curves need no more, and a reading is a third of a frame's work
         projected, scales = self.tick.steps["model"], self.workspace.scales
         free, model = self.free.particles, projected.particles
+        is_mmd = self.settings.force == "mmd"
+        wanted = projected.witness.mean_square if is_mmd else np.square(projected.move).sum(axis=1).mean()
         reading = CurvePoint(
             self.step,
-            measured_at,
-            self._gauge.mmd2(free, measured_at) ** 0.5,
-            self._gauge.mmd2(model, measured_at) ** 0.5,
+            self.gauge.mmd2(free, self.measured_at) ** 0.5,
+            self.gauge.mmd2(model, self.measured_at) ** 0.5,
             float(gap(model.points * scales, free.points * scales)),
-            projected.witness.mean_square**0.5,
+            wanted**0.5,
             projected.facts()["residual"],
         )
         self.readings = _thinned(self.readings, reading, _MOST_READINGS)
@@ -175,16 +172,8 @@ class LiveRun:
     def moment(self) -> Moment:
         self._read()
         scales, projected = self.workspace.scales, self.tick.steps["model"]
-        clouds, cells = (self.free.particles, projected.particles), self._cells.reshape(-1, len(scales))
-        moment = Moment(
-            self.step,
-            self.lengthscale,
-            (clouds[0].points * scales, clouds[1].points * scales),
-            clouds[1].weights,
-            tuple(
-                self._gauge.witness(cloud, self.lengthscale, cells).reshape(self._cells.shape[:2]) for cloud in clouds
-            ),
-            np.array(arrows_of(projected, scales)),
-        )
-        self.moments = _thinned(self.moments, moment, _MOST_MOMENTS // 2)
+        clouds = self.free.particles.points * scales, projected.particles.points * scales
+        weights, arrows = projected.particles.weights, np.array(arrows_of(projected, scales))
+        moment = Moment(self.step, self.lengthscale, clouds, weights, projected.position.theta, arrows)
+        self.moments = _thinned(self.moments, moment, _MOST_MOMENTS)
         return moment

@@ -14,7 +14,7 @@ from aiohttp import WSMsgType, web
 
 from .._compile import one_core
 from ..render.pages.page import asset
-from .session import Session
+from .session import USUAL_OPENING, Opening, Session
 from .settings import CHOICES, MOST_KNOTS, MOST_PARTICLES, MOST_UPLOAD, PRESETS, Settings
 
 _MOST_TABS = 12
@@ -25,11 +25,13 @@ _HEADERS = {
 }
 
 
-def _files() -> dict[str, tuple[str, str]]:
+def _files(opening: Opening) -> dict[str, tuple[str, str]]:
     """All that is served, by address: no request ever reaches the file system."""
     own = resources.files(__package__) / "web"
     offer: dict[str, Any] = {"choices": CHOICES, "presets": PRESETS, "usual": dataclasses.asdict(Settings())}
     offer |= {"mostUpload": MOST_UPLOAD, "mostParticles": MOST_PARTICLES, "mostKnots": MOST_KNOTS}
+    offer["opening"] = dataclasses.asdict(opening.settings)
+    offer["own"] = {role: one.value.name if role == "model" else one.value.title for role, one in opening.own.items()}
     offer_script = f"const OFFER = {json.dumps(offer)};\n"
     return {
         "/": ((own / "index.html").read_text("utf-8"), "text/html"),
@@ -47,8 +49,8 @@ def _reply(session: Session, text: str) -> str:
         return json.dumps(session.answer(request))
 
 
-def application(port: int) -> web.Application:
-    files = _files()
+def application(port: int, opening: Opening = USUAL_OPENING) -> web.Application:
+    files = _files(opening)
     tabs: set[web.WebSocketResponse] = set()
     suffixes = [":80", ""] if port == 80 else [f":{port}"]  # browsers leave out the default port
     hosts = {name + suffix for name in ("127.0.0.1", "localhost") for suffix in suffixes}
@@ -73,7 +75,7 @@ def application(port: int) -> web.Application:
             return tab
         tabs.add(tab)
         try:
-            session = await asyncio.to_thread(Session)
+            session = await asyncio.to_thread(Session, opening)
             async for message in tab:
                 if message.type == WSMsgType.TEXT:
                     await tab.send_str(await asyncio.to_thread(_reply, session, message.data))
@@ -103,10 +105,11 @@ def listen(port: int) -> socket.socket:
         raise ValueError(f"Port {port} {cause}: give another with --port, or --port 0 for any free one.") from None
 
 
-def serve(listener: socket.socket, ready: Callable[[str], None]) -> None:
+def serve(listener: socket.socket, opening: Opening, ready: Callable[[str], None]) -> None:
     """Serve until Ctrl-C. `ready` gets the page's address once the usual kernels are compiled."""
-    port, session = listener.getsockname()[1], Session()
+    port, session = listener.getsockname()[1], Session(opening)
     for particles in (2000, 500):
         _reply(session, json.dumps({"do": "set", "settings": {"particles": particles}}))
     address = f"http://127.0.0.1:{port}/"
-    web.run_app(application(port), sock=listener, print=lambda _: ready(address), shutdown_timeout=1, access_log=None)
+    app = application(port, opening)
+    web.run_app(app, sock=listener, print=lambda _: ready(address), shutdown_timeout=1, access_log=None)

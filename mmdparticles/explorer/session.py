@@ -2,46 +2,47 @@
 
 import base64
 import dataclasses
-import tempfile
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._blas import one_blas_thread
 from .._checks import as_points, one_of, whole
-from ..render.output import save_scene
+from ..render.output import file_content
 from ..render.pages.page import as_json
-from ..witness.kernels import KERNELS
+from .ingredients import Ingredient, model_for, target_for
 from .live import LiveRun
 from .script import python_for
-from .settings import MODELS, MOST_UPLOAD, Settings, target_for, without_flags
-from .view import SIDES, LiveView, Showing
+from .settings import MOST_UPLOAD, Settings, without_flags
+from .view import LiveView, Showing
 
 _MOST_STEPS = 4  # to a frame
 
 
+class Opening(NamedTuple):
+    """What the command line chose: the first settings, and what "own" stands for as a target and as a model."""
+
+    settings: Settings = Settings()
+    own: Mapping[str, Ingredient] = {}
+
+
+USUAL_OPENING = Opening()
+
+
 class Session:
-    def __init__(self) -> None:
+    def __init__(self, opening: Opening = USUAL_OPENING) -> None:
+        self._own = opening.own
         self._upload: tuple[str, bytes] | None = None
-        self._begin(Settings(), None)
+        self._begin(opening.settings, None)
+        self.view = LiveView(self.run, Showing())
 
     def _begin(self, settings: Settings, upload: tuple[str, bytes] | None) -> list[str]:
         """Start anew. If that fails, the run before goes on untouched."""
-        points, code = target_for(settings, upload)
-        notes, suited = [], MODELS[points.shape[1]]
-        if settings.model not in suited:
-            notes.append(
-                f"{settings.model} does not suit a target in {points.shape[1]}-D, so the model is {suited[0]}."
-            )
-            settings = dataclasses.replace(settings, model=suited[0])
-        large = settings.model == "network" or (settings.model == "warp" and settings.knots ** points.shape[1] > 64)
-        if settings.method == "ngd" and (large or not KERNELS[settings.kernel].curvature):
-            notes.append("NGD needs a smooth kernel, and is too slow to watch for a large model, so the method is PGD.")
-            settings = dataclasses.replace(settings, method="pgd")
-        run = LiveRun(settings, points)
-        self.run, self._view, self.code, self._upload = run, LiveView(run), code, upload
-        return [*map(without_flags, run.workspace.notes), *notes]
+        target = target_for(settings, upload, self._own)
+        settings, notes = settings.suited_to(target.value.shape[1])
+        self.run, self._upload = LiveRun(settings, target, model_for(settings, self._own)), upload
+        return [*map(without_flags, self.run.workspace.notes), *notes]
 
     def _set(self, asked: Any) -> list[str]:
         before = self.run.settings
@@ -63,12 +64,10 @@ class Session:
             )
         return self._begin(self.run.settings.changed({"target": "upload", "columns": "", "mode": "anneal"}), upload)
 
-    def _gif(self, showing: Showing) -> str:
-        self.run.moment()
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "run.gif"
-            save_scene(self._view.scene(self.run.moments, showing), [path])
-            return base64.b64encode(path.read_bytes()).decode()
+    def _view_for(self, showing: Showing) -> LiveView:
+        if (self.view.run, self.view.showing) != (self.run, showing):
+            self.view = LiveView(self.run, showing)
+        return self.view
 
     def _act(self, request: Any, showing: Showing) -> dict[str, Any]:
         action = one_of(
@@ -90,13 +89,15 @@ class Session:
         elif action == "upload":
             return {"notes": self._receive_file(request)}
         elif action == "download":
-            return {"gif": self._gif(showing), "python": python_for(self.run, self.code)}
+            gif = file_content(self._view_for(showing).scene(self.run.moments), ".gif")
+            return {"gif": base64.b64encode(gif).decode(), "python": python_for(self.run)}
         elif action == "drag":
             path = as_points(request.get("path"), "path")
             if path.shape != (2, 2):
                 raise ValueError("A drag needs a start and an end.")
-            start, end = np.clip(path, 0, 1)
-            self.run.drag(start, end, bool(request.get("grab")), bool(request.get("release")))
+            view, (start, end) = self._view_for(showing), np.clip(path, 0, 1)
+            grabbed = view.near(start) if request.get("grab") else None
+            self.run.drag(view.shift(end - start), grabbed, bool(request.get("release")))
             if request.get("playing"):
                 self.run.advance()
         return {}
@@ -104,17 +105,15 @@ class Session:
     @one_blas_thread()
     def answer(self, request: Any) -> dict[str, Any]:
         request = request if isinstance(request, dict) else {}
-        panel = next((name for name in SIDES if name == request.get("panel")), "both")
-        showing = Showing(
-            bool(request.get("heat", True)), bool(request.get("arrows", True)), panel, bool(request.get("narrow"))
-        )
+        showing = Showing.asked(request)
         try:
             reply = self._act(request, showing)
         except (ValueError, OSError) as error:
             reply = {"error": without_flags(str(error)[:600])}
         run = self.run
         return reply | {
-            "scene": as_json(self._view.scene([run.moment()], showing)),
+            "scene": as_json(self._view_for(showing).scene([run.moment()])),
+            "step": run.step,
             "settings": dataclasses.asdict(run.settings),
             "lengthscale": run.lengthscale,
             "range": run.lengthscale_range,

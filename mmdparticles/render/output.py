@@ -1,7 +1,9 @@
 """From a scene and a file's name to the right writer. Drawing is imported only when it is needed."""
 
+import base64
 import contextlib
 import html
+import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -59,9 +61,22 @@ def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False, pace
             movie.write_movies(scene, files, pace, progress)
 
 
-def notebook_html(scene: Scene, text: str) -> str:
+def file_content(scene: Scene, ending: str) -> bytes:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"scene{ending}"
+        save_scene(scene, [path])
+        return path.read_bytes()
+
+
+def notebook_html(scene: Scene, still: bytes, text: str) -> str:
+    """The player. A notebook that is not trusted drops it, and with it the style that hides the PNG `still`."""
     from .pages import page
 
     style = f"width:100%;max-width:{scene.size[0]}px;aspect-ratio:{scene.size[0]}/{scene.size[1] + 70};border:0"
     frame = f'sandbox="allow-scripts" title="The run" style="{style}" srcdoc="{html.escape(page.player(scene))}"'
-    return f"<pre>{html.escape(text)}</pre><iframe {frame}></iframe>"
+    source = f"data:image/png;base64,{base64.b64encode(still).decode()}"
+    return (
+        "<style>iframe + img.mmdparticles-still { display: none !important; }</style>"
+        f"<pre>{html.escape(text)}</pre><iframe {frame}></iframe>"
+        f'<img class="mmdparticles-still" alt="The run, at its end" width="{scene.size[0]:.0f}" src="{source}">'
+    )

@@ -1,15 +1,34 @@
 // The controls. The server does all the mathematics: one request is out at a time, and each reply is a picture.
 const element = (id) => document.getElementById(id);
 const view = new SceneView(element("scene"));
-const FIELDS = ["target", "text", "columns", "kernel", "particles", "model", "method", "mode", "lockstep", "knots"];
-const SHOWING = { panel: "both", speed: "1" }; // kept in the address, though they do not change the run
+const FIELDS = ["target", "text", "columns", "force", "kernel", "particles", "model", "method", "mode", "lockstep", "knots"];
+// These are kept in the address too, though they do not change the run.
+const SHOWING = { heat: "on", arrows: "on", grid: "off", panel: "both", curves: "usual", speed: "1" };
+const NO_LESSON = "The same particles flow to the target twice: freely, and only as a model allows. Choose a lesson, move ℓ, or drag some free particles away.";
 const SHORTEST_FRAME = 22; // milliseconds
 const NAMES = { pgd: "PGD", ngd: "NGD", gd: "GD" };
 const NARROW = matchMedia("(max-width: 760px)");
 const socket = new WebSocket(`ws://${location.host}/live`);
 const waiting = [];
 let playing = true, busy = true, sentAt = 0, range = [1, 1], settings = OFFER.usual;
-let sliding = false, pointer = null, strokes = [], address = location.hash, slowness = 0;
+let sliding = false, pointer = null, strokes = [], address = location.hash, slowness = 0, lesson = null, step = 0, playedOn = false;
+
+function shown(name) {
+  const control = element(name);
+  return control.type === "checkbox" ? (control.checked ? "on" : "off") : control.value;
+}
+
+function show(asked) {
+  for (const [name, usual] of Object.entries(SHOWING)) {
+    const control = element(name);
+    if (control.type === "checkbox") {
+      control.checked = (asked[name] ?? usual) !== "off";
+    } else {
+      control.value = asked[name];
+      control.value ||= usual;
+    }
+  }
+}
 
 function say(text, error = false) {
   element("message").textContent = text;
@@ -32,35 +51,38 @@ function send() {
   const speed = Number(element("speed").value);
   const due = playing && !document.hidden && performance.now() - sentAt >= SHORTEST_FRAME / Math.min(speed, 1);
   if (busy || socket.readyState !== WebSocket.OPEN || !(waiting.length || due)) return;
+  playedOn = !waiting.length;
   const request = waiting.shift()?.request ?? { do: "step", count: Math.max(speed, 1) };
   busy = true;
   sentAt = performance.now();
   slowness = setTimeout(() => say("Working… a kernel or a model is compiled the first time it is used."), 1500);
   if (request.do === "download") clearTimeout(slowness);
-  const showing = { heat: element("heat").checked, arrows: element("arrows").checked, panel: element("panel").value };
-  socket.send(JSON.stringify({ ...request, ...showing, playing, narrow: NARROW.matches }));
+  for (const name of ["heat", "arrows", "grid"]) request[name] = element(name).checked;
+  const shape = element("room").clientWidth / element("room").clientHeight;
+  socket.send(JSON.stringify({ ...request, panel: shown("panel"), curves: shown("curves"), playing, narrow: NARROW.matches, shape: NARROW.matches ? null : shape }));
 }
 
 function showSettings(reply) {
-  const changed = JSON.stringify(settings) !== JSON.stringify(reply.settings) || reply.error || reply.notes;
+  const changed = JSON.stringify(settings) !== JSON.stringify(reply.settings) || !playedOn || reply.error;
   [settings, range] = [reply.settings, reply.range];
   if (!sliding) element("slider").value = 1000 * Math.log(reply.lengthscale / range[0]) / Math.log(range[1] / range[0]);
+  element("lengthscale-shown").textContent = Number(reply.lengthscale.toPrecision(3));
   if (!changed || waiting.length) return;
   for (const name of FIELDS) element(name).value = settings[name];
   element("columns-row").hidden = settings.target !== "upload";
   element("knots-row").hidden = settings.model !== "warp";
   element("knots-shown").textContent = settings.knots;
   element("clear").hidden = settings.target !== "drawing";
-  const unusual = Object.entries(settings).filter(([name, value]) => value !== OFFER.usual[name]);
+  const unusual = Object.entries(settings).filter(([name, value]) => value !== OFFER.usual[name] || value !== OFFER.opening[name]);
   const query = new URLSearchParams(unusual);
-  for (const name of ["heat", "arrows"]) if (!element(name).checked) query.set(name, "off");
-  for (const [name, usual] of Object.entries(SHOWING)) if (element(name).value !== usual) query.set(name, element(name).value);
+  for (const [name, usual] of Object.entries(SHOWING)) if (shown(name) !== usual) query.set(name, shown(name));
   address = query.size ? `#${query}` : "";
   if (address !== location.hash && !sliding) history.replaceState(null, "", address || location.pathname);
 }
 
 function showLesson(preset) {
-  element("watch").textContent = preset?.watch ?? "Choose a lesson above, or change anything on the left.";
+  lesson = preset;
+  element("watch").textContent = preset?.watch ?? NO_LESSON;
   [...element("presets").children].forEach((button, p) => button.setAttribute("aria-pressed", OFFER.presets[p] === preset));
 }
 
@@ -74,6 +96,16 @@ function offerDownload({ gif, python }) {
   say("");
 }
 
+// Particles are dragged anywhere in the free flow's panel, and a target is drawn in the square at its middle.
+function placeInk() {
+  const [left, top, width, height] = view.scene.panels[0].box, side = Math.min(width, height);
+  const drawing = element("tool").value === "draw";
+  element("ink").classList.toggle("drawing", drawing);
+  element("ink").toggleAttribute("hidden", shown("panel") === "model" && !drawing);
+  if (drawing) view.place(element("ink"), left + (width - side) / 2, top + (height - side) / 2, side, side);
+  else view.place(element("ink"), left, top, width, height);
+}
+
 let drawn = Promise.resolve();
 socket.onmessage = (event) => {
   const reply = JSON.parse(event.data);
@@ -81,16 +113,17 @@ socket.onmessage = (event) => {
   if (element("message").textContent.startsWith("Working")) say("");
   if (reply.error || reply.notes) say(reply.error ?? reply.notes.join(" "), Boolean(reply.error));
   if (reply.gif) offerDownload(reply);
+  if (playedOn && (reply.error || (step < lesson?.pause && reply.step >= lesson.pause))) setPlaying(false);
+  step = reply.step;
   showSettings(reply);
   // The next frame is computed while this one is drawn, but never more than one ahead.
   drawn = drawn.then(async () => {
     busy = false;
     send();
-    await view.load(reply.scene, !reply.notes);
+    const sameBox = `${reply.scene.panels[0].box}` === `${view.scene?.panels[0].box}`;
+    await view.load(reply.scene, sameBox && !reply.notes);
     element("stage").style.setProperty("--shape", reply.scene.size[0] / reply.scene.size[1]);
-    document.body.classList.toggle("large", element("panel").value !== "both");
-    element("ink").toggleAttribute("hidden", element("panel").value === "model");
-    view.place(element("ink"), ...reply.scene.panels[0].box);
+    placeInk();
     if (!pointer) element("ink").firstChild.setAttribute("d", "");
     element("scene").dispatchEvent(new CustomEvent("shown", { detail: reply }));
   });
@@ -102,19 +135,18 @@ socket.onclose = (event) => {
 socket.onopen = () => {
   busy = false;
   restore();
+  new ResizeObserver(redraw).observe(element("room"));
   setInterval(send, 4);
 };
 
+// An address names what differs from the usual settings. One that names none opens what the command line chose.
 function restore() {
-  const { heat, arrows, panel, speed, ...asked } = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
-  for (const [name, value] of Object.entries({ panel, speed })) {
-    element(name).value = value;
-    element(name).value ||= SHOWING[name];
-  }
-  element("heat").checked = heat !== "off";
-  element("arrows").checked = arrows !== "off";
-  const same = (preset) => `${new URLSearchParams(Object.entries(preset.settings).sort())}` === `${new URLSearchParams(Object.entries(asked).sort())}`;
-  showLesson(OFFER.presets.find(same));
+  const named = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  const given = Object.entries(named).filter(([name]) => !(name in SHOWING));
+  const asked = given.length ? Object.fromEntries(given) : OFFER.opening;
+  show(named);
+  const sorted = (values) => `${new URLSearchParams(Object.entries({ ...OFFER.usual, ...SHOWING, ...values }).sort())}`;
+  showLesson(OFFER.presets.find((preset) => sorted({ ...preset.settings, ...preset.shows }) === sorted({ ...named, ...asked })));
   strokes = asked.drawing ? asked.drawing.split("-") : [];
   ask({ do: "restore", settings: asked });
 }
@@ -143,13 +175,15 @@ async function upload(file) {
 }
 
 for (const [name, choices] of Object.entries(OFFER.choices)) {
-  element(name).append(...choices.map((choice) => new Option(NAMES[choice] ?? choice, choice)));
+  const names = { ...NAMES, own: OFFER.own[name] }, offered = choices.filter((choice) => choice !== "own" || names.own);
+  element(name).append(...offered.map((choice) => new Option(names[choice] ?? choice, choice)));
 }
 for (const preset of OFFER.presets) {
   const button = element("presets").appendChild(document.createElement("button"));
   button.textContent = preset.name;
   button.onclick = () => {
     showLesson(preset);
+    show(preset.shows);
     setPlaying(true);
     ask({ do: "restore", settings: preset.settings });
   };
@@ -160,10 +194,9 @@ element("text").onchange = () => change({ target: "text", text: element("text").
 element("target").onchange = () => {
   const target = element("target").value;
   if (target === "drawing") element("tool").value = "draw";
-  element("tool").onchange();
   change({ target });
 };
-element("tool").onchange = () => element("ink").classList.toggle("drawing", element("tool").value === "draw");
+element("tool").onchange = () => view.scene && placeInk();
 element("particles").max = OFFER.mostParticles;
 element("slider").oninput = () => {
   change({ mode: "hold", lengthscale: Number((range[0] * (range[1] / range[0]) ** (element("slider").value / 1000)).toPrecision(3)) }, "slide");
@@ -175,8 +208,8 @@ addEventListener("pointerup", () => {
 });
 element("knots").max = OFFER.mostKnots;
 element("knots").oninput = () => { element("knots-shown").textContent = element("knots").value; };
-for (const name of ["heat", "arrows", "panel", "speed"]) element(name).onchange = () => ask({ do: "set", settings: {} });
-NARROW.onchange = () => ask({ do: "show" });
+const redraw = () => ask({ do: "show" }, "redraw");
+for (const name in SHOWING) element(name).onchange = redraw;
 // A clicked button would keep the focus, and Space would then click it again in place of pausing.
 addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
 element("play").onclick = () => setPlaying(!playing);
