@@ -34,8 +34,8 @@ class Session:
     def __init__(self, opening: Opening = USUAL_OPENING) -> None:
         self._own = opening.own
         self._upload: tuple[str, bytes] | None = None
+        self.view: LiveView | None = None
         self._begin(opening.settings, None)
-        self.view = LiveView(self.run, Showing())
 
     def _begin(self, settings: Settings, upload: tuple[str, bytes] | None) -> list[str]:
         """Start anew. If that fails, the run before goes on untouched."""
@@ -65,7 +65,7 @@ class Session:
         return self._begin(self.run.settings.changed({"target": "upload", "columns": "", "mode": "anneal"}), upload)
 
     def _view_for(self, showing: Showing) -> LiveView:
-        if (self.view.run, self.view.showing) != (self.run, showing):
+        if self.view is None or (self.view.run, self.view.showing) != (self.run, showing):
             self.view = LiveView(self.run, showing)
         return self.view
 

@@ -14,6 +14,7 @@ import mmdparticles as mp
 
 pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
 pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH or in $CHROMIUM")
+PATIENCE = 60  # seconds, in which a kernel may have to be compiled
 HOSTILE = "</script><b>$x_1$"
 FREE_PARTICLES = "Array.from(view.scene.panels[0].layers.findLast((layer) => layer.trail).pieces[0])"
 
@@ -33,7 +34,7 @@ def browser():
 @pytest.fixture
 def visit(browser):
     context, problems = browser.new_context(viewport={"width": 1366, "height": 720}), []
-    context.set_default_timeout(120_000)
+    context.set_default_timeout(1000 * PATIENCE)
 
     def visit(url):
         page = context.new_page()
@@ -61,7 +62,7 @@ def address(page):
 
 
 def until(condition):
-    deadline = time.monotonic() + 120
+    deadline = time.monotonic() + PATIENCE
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
@@ -126,34 +127,48 @@ def test_a_lesson_with_its_knots_in_one_large_panel(server, visit):
     assert again.locator(".title").first.inner_text() == "The warp model, by PGD, in lockstep"
 
 
-def test_the_lesson_plays_on_a_phone(browser):
-    page = browser.new_page(viewport={"width": 375, "height": 700})
-    asked = []
-    page.on("request", lambda request: asked.append(request.url))
-    page.goto((Path(__file__).parents[2] / "animations" / "lesson.html").as_uri())
-    last = page.locator("section").last.locator("iframe:visible")
-    last.scroll_into_view_if_needed()
-    until(lambda: step(last.content_frame) > 0)
-    assert page.locator("iframe:visible").count() == 6 and page.evaluate("document.body.scrollWidth") <= 375
-    assert [url for url in asked if url.startswith("http")] == []
-    page.close()
+def test_a_preset_pauses_on_its_triangles_and_fills_the_screen(server, visit):
+    page = visit(server[0])
+    page.click("text=What is thrown away")
+    until(lambda: page.inner_text("#play") == "Play" and step(page) == 8)
+    assert [title.split()[0] for title in page.locator(".title").all_inner_texts() if title] == ["The", "Kept"]
+    scene, room = (page.locator(name).bounding_box() for name in ("#scene", "#room"))
+    assert scene["width"] * scene["height"] > 0.97 * room["width"] * room["height"] and room["height"] > 0.8 * 720
+    page.set_viewport_size({"width": 375, "height": 700})
+    until(lambda: page.evaluate("view.scene.size[0] < 500"))
+    page.locator("canvas").first.scroll_into_view_if_needed()
+    picture, slider = (page.locator(name).first.bounding_box() for name in ("canvas", "#slider"))
+    assert (
+        0 <= picture["y"] < slider["y"] < 700 - slider["height"] and page.evaluate("document.body.scrollWidth") <= 375
+    )
+    page.reload()
+    until(lambda: "Each triangle" in page.inner_text("#watch"))
+
+
+def test_an_address_of_an_earlier_release(server, visit):
+    page = visit(server[0] + "#target=moons&particles=50&mode=hold&lengthscale=0.6&heat=off&panel=free&speed=2")
+    until(lambda: step(page) > 0)
+    assert page.inner_text(".heading") == "50 particles flow to moons" and page.inner_text(".caption").endswith("0.6")
+    assert not page.is_checked("#heat") and page.locator(".title").first.inner_text() == "Free flow"
 
 
 def test_a_drawn_target_attracts_and_its_url_restores_it(server, visit):
-    page = visit(server[0])
+    page = visit(server[0] + "#particles=100&speed=4&heat=off")
     page.select_option("#tool", "draw")
     stroke(page, (0.6, 0.2), (0.9, 0.2))
     until(
         lambda: "drawing" in address(page) and "drawing" in page.locator(".heading").inner_text() and step(page) > 150
     )
-    assert np.median(particles(page), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
+    square, panel = (page.locator(name).first.bounding_box() for name in ("#ink", "canvas"))
+    middle = [0.5 + 0.25 * square["width"] / panel["width"], 0.5 - 0.3 * square["height"] / panel["height"]]
+    assert np.median(particles(page), axis=0) == pytest.approx(middle, abs=0.03)
     again = visit(address(page))
     until(lambda: step(again) > 100)
-    assert np.median(particles(again), axis=0) == pytest.approx([0.75, 0.2], abs=0.03)
+    assert np.median(particles(again), axis=0) == pytest.approx(middle, abs=0.03)
 
 
 def test_dragged_particles_return(server, visit):
-    page = visit(server[0] + "#target=circle&particles=200")
+    page = visit(server[0] + "#target=circle&particles=200&speed=4&heat=off")
     until(lambda: step(page) > 200)
     pause(page)
     before = particles(page)
@@ -186,7 +201,7 @@ def test_urls_restore_settings_and_tabs_keep_apart(server, visit):
 
 
 def test_uploads_and_downloads(server, visit, tmp_path):
-    page = visit(server[0])
+    page = visit(server[0] + "#particles=50&speed=0.5")
     page.set_input_files("#file", {"name": "bad.csv", "mimeType": "text/csv", "buffer": b"no numbers here"})
     until(lambda: "bad.csv has no rows of numbers" in page.inner_text("#message"))
     table = f"{HOSTILE},b\n1.5,2\n3,1\n2,5\n".encode()
@@ -202,17 +217,17 @@ def test_uploads_and_downloads(server, visit, tmp_path):
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="reads processor time from /proc")
 def test_a_closed_tab_costs_nothing(server, visit):
-    def ticks_in_a_second():
+    def ticks_in_a_while():
         readings = []
-        for wait in (0.5, 1):
+        for wait in (0.3, 0.5):
             time.sleep(wait)
             readings.append(sum(map(int, Path(f"/proc/{server[1].pid}/stat").read_text().split()[13:15])))
         return readings[1] - readings[0]
 
     page = visit(server[0])
-    playing = ticks_in_a_second()
+    playing = ticks_in_a_while()
     page.close()
-    assert ticks_in_a_second() < playing / 4
+    assert ticks_in_a_while() < playing / 4
 
 
 def test_the_player_takes_a_look(visit, tmp_path):
@@ -249,5 +264,8 @@ def test_the_player(visit, tmp_path, rng):
     (tmp_path / "cell.html").write_text(
         f"<meta charset=utf-8><p class=caption>a notebook</p>{run._repr_html_()}", "utf-8"
     )
-    cell = visit((tmp_path / "cell.html").as_uri()).frame_locator("iframe")
-    until(lambda: HOSTILE in cell.locator(".label").all_inner_texts())
+    cell = visit((tmp_path / "cell.html").as_uri())
+    until(lambda: HOSTILE in cell.frame_locator("iframe").locator(".label").all_inner_texts())
+    assert cell.locator("img").is_hidden()
+    cell.evaluate("document.querySelector('iframe').remove()")  # as a notebook does that is not trusted
+    assert cell.locator("img").is_visible() and cell.evaluate("document.querySelector('img').naturalWidth") > 500

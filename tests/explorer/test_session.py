@@ -3,14 +3,18 @@
 import base64
 import gzip
 import http.client
+from pathlib import Path
 
 import numpy as np
 import pytest
 from browser import serving
 
+import mmdparticles as mp
+from mmdparticles.explorer import server
+from mmdparticles.explorer.ingredients import Ingredient
 from mmdparticles.explorer.script import python_for
-from mmdparticles.explorer.session import Session
-from mmdparticles.explorer.settings import CHOICES, MODELS, PRESETS
+from mmdparticles.explorer.session import Opening, Session
+from mmdparticles.explorer.settings import CHOICES, MODELS, Settings
 from mmdparticles.render.picture.colours import METHOD_COLOURS
 
 
@@ -36,7 +40,7 @@ def test_only_its_own_page_is_answered():
         assert status("/../setup.cfg") == 404
 
 
-@pytest.mark.parametrize("model", [{}, {"model": "warp", "knots": 4, "lockstep": "on"}])
+@pytest.mark.parametrize("model", [{}, {"model": "warp", "knots": 4, "lockstep": "on"}, {"force": "sliced", "seed": 3}])
 def test_the_python_lines_repeat_the_run(model, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     session = Session()
@@ -48,20 +52,115 @@ def test_the_python_lines_repeat_the_run(model, tmp_path, monkeypatch):
         assert "error" not in session.answer({"do": "set", "settings": settings})
         for _ in range(6):
             session.answer({"do": "step"})
-    script, scope = python_for(session.run, session.code), {}
-    exec(script.replace('"run.gif"', '"run.csv"'), scope)
+    assert_repeated(session)
+
+
+def assert_repeated(session):
+    script, scope = python_for(session.run), {}
+    exec(script.replace('"run.gif"', '"run.csv"').replace("seed=", "methods='pgd', seed="), scope)
     for name, cloud in zip(("free", "pgd"), session.run.moment().clouds, strict=True):
         np.testing.assert_allclose(scope["run"].frames[name][-1], cloud, atol=1e-5)
 
 
-def test_every_choice_and_lesson_runs():
+OWN_MODEL = """
+import mmdparticles as mp
+
+shifted = mp.Model(lambda theta, z: z + theta, lambda rng, n: rng.normal(size=(n, 2)), [(-9, 9), (None, None)])
+"""
+
+
+@pytest.fixture
+def opened(command, monkeypatch):
+    """The session that a command line leads to."""
+    openings = []
+    monkeypatch.setattr(server, "serve", lambda listener, opening, ready: openings.append(opening))
+
+    def opened(*words):
+        status, _, err = command("explore", "--port", 0, *words)
+        assert status == 0, err
+        return Session(openings[-1])
+
+    return opened
+
+
+def test_a_table_and_a_model_of_ones_own(opened, rng):
+    Path("own.py").write_text(OWN_MODEL)
+    np.savetxt("a.csv", rng.normal([0, 3, -2], size=(200, 3)), delimiter=",", header="a,b,c", comments="")
+    session = opened("a.csv", "--columns", "b,c", "--model", "own.py:shifted", "--start", "1,0")
+    session.answer({"do": "set", "settings": {"particles": 60}})
+    assert session.run.moment().theta == pytest.approx([1, 0])
+    for _ in range(8):
+        reply = session.answer({"do": "step", "count": 4, "grid": True})
+    assert (reply["settings"]["target"], reply["settings"]["model"]) == ("own", "own")
+    assert session.run.moment().theta == pytest.approx([3, -2], abs=0.4)
+    assert_repeated(session)
+    assert "ring" in session.answer({"do": "restore", "settings": {"particles": 40}})["scene"]["title"]
+    assert "a.csv" in session.answer({"do": "set", "settings": {"target": "own"}})["scene"]["title"]
+
+
+@pytest.mark.parametrize(
+    ("words", "target", "model"),
+    [
+        ("moons --model warp", "moons", "warp"),
+        ("two-scales", "two-scales", "normal"),
+        ("--model laplace", "two-scales", "own"),
+        ("helix --model normal-mixture --option components=3", "own", "own"),
+    ],
+)
+def test_what_the_command_line_opens(opened, words, target, model):
+    session = opened(*words.split())
+    assert (session.run.settings.target, session.run.settings.model) == (target, model)
+    session.answer({"do": "set", "settings": {"particles": 30}})
+    session.answer({"do": "step"})
+    assert_repeated(session)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [("lost.csv", "lost.csv"), ("--model lost.py:a", "no file lost.py"), ("moons --model gamma", "gamma")],
+)
+def test_a_bad_command_line_is_refused_before_serving(command, words, message):
+    status, out, err = command("explore", "--port", 0, "--no-browser", *words.split())
+    assert (status, out) == (2, "") and message in err
+
+
+def test_a_model_that_fails_on_the_way_leaves_the_run_whole():
+    def generator(theta, z):
+        if theta[0] < 3:
+            raise RuntimeError("too far")
+        return z + theta
+
+    model = mp.Model(generator, lambda rng, n: rng.normal(size=(n, 2)), [(-9, 9)] * 2)
+    session = Session(Opening(Settings(model="own", particles=30), {"model": Ingredient(model, "")}))
+    *_, before, last = (session.answer({"do": "step"}) for _ in range(12))
+    assert "too far" in last["error"] and last == before and last["step"] > 0
+
+
+def test_the_grid_is_the_models_own():
     session = Session()
-    choices = [{name: choice} for name in ("kernel", "model", "method", "lockstep") for choice in CHOICES[name]]
-    choices += [{"target": "two-scales", "model": model} for model in CHOICES["model"]]
-    choices += [{"target": target} for target in CHOICES["target"] if target not in ("drawing", "upload")]
-    for settings in choices + [preset["settings"] for preset in PRESETS]:
-        assert "error" not in session.answer({"do": "restore", "settings": settings | {"particles": 40}}), settings
-        assert session.answer({"do": "step"})["scene"]["captions"][0].startswith("step 1 ")
+    session.answer({"do": "restore", "settings": {"particles": 200}})
+    session.answer({"do": "step", "count": 4, "grid": True})
+    moment = session.run.moment()
+    (grid,) = (layer for layer in session.view.scene([moment]).panels[1].layers if layer.alpha == 0.8)
+    # Taken back through the affine map, the lines are those of the latents again: 11 values along each axis.
+    latents = np.linalg.solve(moment.theta[:4].reshape(2, 2), (grid.at(0) - moment.theta[4:]).T).T
+    lines = latents.reshape(22, -1, 2)[:, :-1]
+    assert np.ptp(lines, axis=1).min(axis=1).max() < 1e-9 and np.ptp(lines, axis=1).max(axis=1).min() > 4
+    reply = session.answer({"do": "set", "settings": {"model": "sphere"}, "grid": True})
+    assert "no grid" in str(reply["scene"]["panels"][1]["words"])
+
+
+def test_every_choice_runs():
+    session = Session()
+    names = ("kernel", "model", "method", "lockstep", "force")
+    choices = [{name: choice} for name in names for choice in CHOICES[name] if choice != "own"]
+    choices += [{"target": "two-scales", "model": model} for model in [*MODELS[1], "affine"]]
+    choices += [{"target": "two-scales", "force": "drift", "method": "ngd"}]
+    choices += [{"target": target} for target in CHOICES["target"] if target not in ("drawing", "upload", "own")]
+    for settings in choices:
+        small = {"target": "circle", "particles": 40} | settings
+        assert "error" not in session.answer({"do": "restore", "settings": small, "grid": True}), settings
+        assert session.answer({"do": "step", "grid": True})["scene"]["captions"][0].startswith("step 1 ")
 
 
 @pytest.mark.parametrize("settings", [{}, {"model": "warp", "lockstep": "on"}, {"model": "normal-mixture"}])
@@ -84,12 +183,14 @@ def test_each_method_has_its_colour_and_every_model_is_in_sight():
     session = Session()
     for method, colour in METHOD_COLOURS.items():
         if method != "free":
-            reply = session.answer({"do": "restore", "settings": {"method": method, "particles": 40}})
+            reply = session.answer(
+                {"do": "restore", "settings": {"target": "circle", "method": method, "particles": 40}}
+            )
             assert reply["scene"]["panels"][1]["titleColour"] == colour
     for target in ("ring", "moons", "blob"):
         for model in MODELS[2]:
             session.answer({"do": "restore", "settings": {"model": model, "target": target, "particles": 40}})
-            shares = session.run.stage.shares(session.run.moment().clouds[1])
+            shares = session.view.stage.shares(session.run.moment().clouds[1])
             assert (np.abs(shares - 0.5) < 0.5).all(axis=1).mean() > 0.7, (target, model)
 
 
@@ -108,6 +209,9 @@ def upload(content):
     [
         ({"do": "set", "settings": {"target": __file__}}, "Unknown target"),
         ({"do": "set", "settings": {"model": "own.py:model"}}, "Unknown model"),
+        ({"do": "set", "settings": {"force": "own.py:force"}}, "Unknown force"),
+        ({"do": "set", "settings": {"model": "own"}}, "needs a model of your own"),
+        ({"do": "set", "settings": {"force": "sinkhorn", "kernel": "imq"}}, "needs the Gaussian kernel"),
         ({"do": "set", "settings": {"particles": 10**6}}, "at most 5,000"),
         ({"do": "set", "settings": {"particles": "many"}}, "must be a number"),
         ({"do": "set", "settings": {"lengthscale": "nan"}}, "lengthscale must be"),
@@ -121,10 +225,10 @@ def upload(content):
         (upload(gzip.compress(b"1\n" * 1_000_000) * 60), "unpacks to more"),
         (None, "Unknown request"),
     ],
-    ids=range(14),
+    ids=range(17),
 )
 def test_a_bad_request_gets_a_message_and_changes_nothing(asked, message):
-    session = Session()
+    session = Session(Opening(Settings("circle", particles=30)))
     before = session.answer({"do": "show"})
     reply = session.answer(asked)
     assert message in reply.pop("error") and reply == before
