@@ -24,10 +24,22 @@ def test_each_demo_shows_what_it_teaches(path, tmp_path, monkeypatch):
 
 def test_the_notebook_runs():
     nbclient = pytest.importorskip("nbclient", reason="the notebook needs the dev extra")
+    pytest.importorskip("ipywidgets", reason="the notebook needs the dev extra")
     import nbformat
 
     notebook = nbclient.NotebookClient(nbformat.read(ROOT / "demos" / "method.ipynb", 4), timeout=600).execute()
-    assert "<iframe" in notebook.cells[-1].outputs[-1].data["text/html"]
+    pictures = []  # for each section, whether it has one that needs no widget
+    for cell in notebook.cells:
+        if cell.source.startswith("## "):
+            pictures.append(False)
+        for output in cell.get("outputs", []):
+            assert output.get("name") != "stderr" and "WARNING" not in output.get("data", {}).get("text/plain", "")
+            if "image/png" in output.get("data", {}):
+                pictures[-1] = True
+    assert len(pictures) == 6 and all(pictures)
+    widgets = notebook.metadata.widgets["application/vnd.jupyter.widget-state+json"]["state"].values()
+    drawn = [widget["state"]["outputs"] for widget in widgets if widget["model_name"] == "OutputModel"]
+    assert len(drawn) == 3 and all("image/png" in outputs[-1]["data"] for outputs in drawn)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

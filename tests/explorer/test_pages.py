@@ -108,7 +108,7 @@ def test_play_pause_step_and_reset(server, visit):
     assert {"target", "wanted", "kept", "lost"} <= set(page.locator(".legend span").all_inner_texts())
 
 
-def test_a_lesson_with_its_knots_in_one_large_panel(server, visit):
+def test_a_preset_with_its_knots_in_one_panel(server, visit):
     page = visit(server[0])
     page.click("text=As far as the model allows")
     until(lambda: "in lockstep" in " ".join(page.locator(".title").all_inner_texts()) and step(page) > 3)
