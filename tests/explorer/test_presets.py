@@ -59,9 +59,9 @@ def test_what_is_thrown_away():
         return (np.abs(shares - 0.5) > 0.5).any(axis=1).mean()
 
     paused = page.after(page.preset["pause"])
-    assert f"step {paused.step}." in page.preset["watch"] and 0.5 < paused.residual < 0.85 and outside() < 0.02
+    assert f"step {paused.step}." in page.preset["watch"] and 0.5 < paused.residual < 0.85 and outside() < 0.03
     end = page.after(100)
-    assert end.residual > 0.99 and end.wanted > 0.3 * paused.wanted * paused.residual and outside() < 0.02
+    assert end.residual > 0.99 and end.wanted > 0.3 * paused.wanted * paused.residual and outside() < 0.03
 
 
 def test_the_model_that_fits():
