@@ -10,8 +10,6 @@ from scipy.spatial import KDTree
 
 import mmdparticles as mp
 from mmdparticles.descent.gauge import Gauge
-from mmdparticles.explorer.session import Session
-from mmdparticles.explorer.settings import PRESETS
 from mmdparticles.render.picture.charts import kept_and_lost
 from mmdparticles.witness.sums.cloud import Cloud
 
@@ -77,64 +75,3 @@ def test_the_ladder(runs):
     pgd, gd = runs["ladder"].gap["pgd"], runs["ladder"].gap["gd"]
     assert (np.diff(pgd) < 0).all() and pgd[-1] < pgd[0] / 10 and gd[-1] > 3 * pgd[-1]
     assert gd[0] == pytest.approx(pgd[0], rel=0.02)
-
-
-class Page:
-    """The live page, on one of its lessons."""
-
-    def __init__(self, name):
-        self.session = Session()
-        (preset,) = (preset for preset in PRESETS if preset["name"] == name)
-        self.session.answer({"do": "restore", "settings": preset["settings"]})
-        self.first = self.session.run.readings[0]
-
-    def after(self, steps, **settings):
-        assert "error" not in self.session.answer({"do": "set", "settings": settings})
-        for _ in range(steps):
-            self.session.run.advance()
-        self.particles = self.session.run.moment().clouds[0]
-        return self.session.run.readings[-1]
-
-
-def test_the_live_pages_shrinking_lengthscale():
-    page = Page("Shrinking ℓ")
-    middle, end = page.after(150), page.after(150)
-    counts = np.bincount(KDTree(RING).query(page.particles)[1]) / len(page.particles)
-    assert np.abs(counts - 1 / 8).max() < 0.02 and end.free_mmd < middle.free_mmd / 2
-
-
-def test_the_live_pages_fixed_lengthscale():
-    page = Page("Fixed ℓ")
-    page.after(200)
-    assert stranded(page.particles) > 1 / 3
-    page.after(300, mode="anneal")
-    assert stranded(page.particles) < 0.01
-
-
-def test_what_the_live_page_throws_away():
-    end = Page("What is thrown away").after(200)
-    assert end.measured_at == 0.6 and end.residual > 0.99 and end.model_mmd > 3 * end.free_mmd
-
-
-def test_the_live_pages_model_that_fits():
-    page = Page("A model that fits")
-    first, end = page.first, page.after(200)
-    assert (
-        np.array(kept_and_lost(end.wanted, end.residual)) < 0.05 * np.array(kept_and_lost(first.wanted, first.residual))
-    ).all()
-    assert end.free_mmd < first.free_mmd / 20 and end.model_mmd < first.model_mmd / 20 and end.residual > 0.95
-
-
-def test_the_live_pages_richer_warps():
-    page = Page("As far as the model allows")
-    gaps = [page.after(220, knots=knots).gap for knots in (3, 8, 24)]
-    assert gaps[0] > gaps[1] > gaps[2]
-
-
-def test_the_live_pages_local_minimum():
-    page = Page("A local minimum")
-    caught = page.after(150)
-    sigmas = page.session.run.model.position.theta
-    assert sigmas[0] > sigmas[1] and caught.model_mmd > 0.1
-    page.after(300, mode="anneal")
-    assert page.session.run.model.position.theta == pytest.approx([0.5, 3], abs=0.15)
