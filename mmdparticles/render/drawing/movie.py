@@ -13,7 +13,7 @@ import imageio_ffmpeg
 import numpy as np
 
 from ..._progress import progress_bar
-from ..picture.scene import Pace, Scene
+from ..picture.scene import Scene, Tempo
 from .figure import camera
 
 # A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
@@ -71,7 +71,7 @@ def _why_ffmpeg_failed(codecs: Sequence[str]) -> str:
     return "ffmpeg stopped before the end; the disk may be full"
 
 
-def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progress: bool = False) -> None:
+def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], tempo: Tempo, progress: bool = False) -> None:
     """Draw each frame once, for all the (path, kind) pairs."""
     codecs = [_CODECS[kind] for _, kind in files]
     try:
@@ -79,7 +79,7 @@ def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, pr
     except RuntimeError:
         raise OSError(errno.EIO, _why_ffmpeg_failed(codecs)) from None
     with contextlib.suppress(OSError):
-        _stream(scene, files, pace, progress)
+        _stream(scene, files, tempo, progress)
         if all(_is_whole(path, kind) for path, kind in files):
             return
     raise OSError(errno.EIO, _why_ffmpeg_failed(codecs))
@@ -99,7 +99,7 @@ def _matted(pixels: np.ndarray, paper: str) -> np.ndarray:
     return np.dstack([np.rint(opacity * pixels[..., :3] + (1 - opacity) * behind).astype(np.uint8), pixels[..., 3]])
 
 
-def _stream(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progress: bool) -> None:
+def _stream(scene: Scene, files: Sequence[tuple[Path, str]], tempo: Tempo, progress: bool) -> None:
     theme = scene.theme
     with camera(scene) as draw, contextlib.ExitStack() as stack:
         draw = functools.lru_cache(1)(draw)  # a frame that is held is drawn once
@@ -109,7 +109,7 @@ def _stream(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progres
 
         writers: list[tuple[Any, str]] = []
         for path, kind in files:
-            writer = stack.enter_context(_writer(path, kind, pace.fps, theme.transparent))
+            writer = stack.enter_context(_writer(path, kind, tempo.fps, theme.transparent))
             writers.append((writer, kind))
             if kind == ".gif":
                 sampled = [*scene.rests, *(third * (scene.frames - 1) // 3 for third in range(4))]
@@ -117,6 +117,6 @@ def _stream(scene: Scene, files: Sequence[tuple[Path, str]], pace: Pace, progres
                 for row, frame in enumerate(sampled):
                     swatch[row :: len(sampled)] = shoot(frame, kind)[row :: len(sampled)]
                 writer.append_data(swatch)
-        for frame in progress_bar(scene.playlist(pace), progress, "drawing"):
+        for frame in progress_bar(scene.playlist(tempo), progress, "drawing"):
             for writer, kind in writers:
                 writer.append_data(shoot(frame, kind))

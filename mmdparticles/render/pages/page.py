@@ -13,7 +13,7 @@ from PIL import Image
 
 from ..picture.colours import FAINT, GREY, INK
 from ..picture.raster import dot_styles, levels, palette, splat
-from ..picture.scene import TRAIL_FRAMES, USUAL_PACE, Axis, Layer, Pace, Panel, Scene, plain
+from ..picture.scene import TRAIL_FRAMES, USUAL_TEMPO, Axis, Layer, Panel, Scene, Tempo, plain
 from ..picture.sizes import Printed
 from ..picture.theme import Theme
 
@@ -139,8 +139,8 @@ def _theme_style(scene: Scene) -> str:
     return f":root {{ color-scheme: {'dark' if theme.dark else 'light'};{settings}{widest} }}\n"
 
 
-def player(scene: Scene, pace: Pace = USUAL_PACE) -> str:
-    data = as_json(scene) | {"rate": pace.fps, "playlist": scene.playlist(pace)}
+def player(scene: Scene, tempo: Tempo = USUAL_TEMPO) -> str:
+    data = as_json(scene) | {"rate": tempo.fps, "playlist": scene.playlist(tempo)}
     parts = {
         "TITLE": html.escape(plain(scene.title) or "Particles"),
         "STYLE": asset("view.css") + _theme_style(scene),

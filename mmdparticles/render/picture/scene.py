@@ -25,14 +25,14 @@ Box = tuple[float, float, float, float]  # left, top, width, height, in the scen
 Moving = Callable[[int], np.ndarray]  # from a frame's number
 
 
-class Pace(NamedTuple):
+class Tempo(NamedTuple):
     """How an animation is played."""
 
     fps: float = 20
     hold: float | None = None  # seconds at each of a scene's rests; None leaves it to the scene
 
 
-USUAL_PACE = Pace()
+USUAL_TEMPO = Tempo()
 
 
 class Marks(NamedTuple):
@@ -179,10 +179,10 @@ class Scene:
         if isinstance(self.file_size, Printed) and any(min(panel.box[2:]) <= 0 for panel in self.panels):
             raise ValueError(NO_ROOM)
 
-    def playlist(self, pace: Pace) -> list[int]:
+    def playlist(self, tempo: Tempo) -> list[int]:
         """The frames in the order of playing. A run rests at its end for 2 s, and a morph at each shape for 1 s."""
         usual_hold, rests = (1, self.rests) if self.rests else (2, (self.frames - 1,))
-        held = round(pace.fps * (usual_hold if pace.hold is None else pace.hold))
+        held = round(tempo.fps * (usual_hold if tempo.hold is None else tempo.hold))
         order = sorted([*range(self.frames), *rests * held])
         if not self.loops:
             return order
