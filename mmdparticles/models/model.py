@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import LARGEST, as_numbers, as_seed, listed, whole
 from .._limits import limits
+from .derivatives import NotFinite, central_differences
 from .simulator import Reseeded, seeds
 from .summary import Summary
 
@@ -43,10 +44,6 @@ class Traits(NamedTuple):
     @property
     def without_derivative(self) -> bool:
         return self.reseeded or self.discrete or self.noisy
-
-
-class NotFinite(ValueError):
-    """The generator gave NaN or infinity, which a line search takes as a step too far."""
 
 
 def as_bounds(bounds: Any, names: Sequence[str] | None) -> np.ndarray:
@@ -206,7 +203,8 @@ class Model:
                 push, pull = self._call("products", theta, latents)
                 return Products(lambda v: np.reshape(push(v), points.shape), lambda u: np.ravel(pull(u)))
             if self._jacobian is None:
-                return self._differences(theta, latents, points, self._bounds if box is None else box)
+                within = self._bounds if box is None else box
+                return central_differences(lambda at: self._points(at, latents), theta, points, within)
             found = as_numbers(self._call("jacobian", theta, latents), "The Jacobian")
             wanted = (*points.shape, len(theta))
             if found.shape != wanted and (points.shape[1], found.shape) != (1, wanted[::2]):
@@ -217,27 +215,6 @@ class Model:
             return found.reshape(wanted)
 
         return Draw(points, jacobian)
-
-    def _differences(self, theta: np.ndarray, latents: np.ndarray, points: np.ndarray, box: np.ndarray) -> np.ndarray:
-        """Central differences; one-sided at a bound, or beside a place where the generator is undefined."""
-        jacobian = np.zeros((*points.shape, len(theta)))
-        for place, (low, high) in enumerate(box):
-            room = high - low if np.isfinite(high - low) else 1e3
-            step = max(6e-6 * min(max(abs(theta[place]), 1e-3 * room), room), 1e-13 * abs(theta[place]))
-            ends, failure = [], None
-            for value in (max(theta[place] - step, low), min(theta[place] + step, high)):
-                moved = theta.copy()
-                moved[place] = value
-                try:
-                    ends.append((value, self._points(moved, latents)))
-                except NotFinite as error:
-                    ends.append((theta[place], points))
-                    failure = error
-            if ends[1][0] > ends[0][0]:
-                jacobian[..., place] = (ends[1][1] - ends[0][1]) / (ends[1][0] - ends[0][0])
-            elif failure:
-                raise failure
-        return jacobian
 
     # What a fit asks of a model. The built-in ones answer from the data.
 
