@@ -47,6 +47,8 @@ class FitResult(Result):
     theta, names : the estimate, shape (p,), and the parameters' names
     mmd2, lengthscale : float
         The MMD² at the estimate, at the final ℓ; in standard deviations if `standardised`.
+    outlier_share : float or None
+        With ``outliers=True``, the share of the data that the model leaves out. `mmd2` then includes their part.
     converged : bool
     reason : str
         What is wrong, if anything, and then why the descent stopped. A fit can converge and still be on a bound,
@@ -74,10 +76,11 @@ class FitResult(Result):
     _options: FitOptions | None
     _intervals: Intervals | None = None
     _troubles: tuple[str, ...] = ()  # with which `reason` begins
+    outlier_share: float | None = None
 
     _summary_keys = (
         *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
-        *("iterations", "standardised", "seed"),
+        *("iterations", "standardised", "seed", "outlier_share"),
     )
 
     @property
@@ -164,6 +167,8 @@ class FitResult(Result):
             lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
         if len(names) < len(self.names):
             lines.append(f"  and {len(self.names) - len(names):,} more")
+        if self.outlier_share is not None:
+            lines.append(f"Outliers: {self.outlier_share:.1%} of the data")
         restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
         lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
         ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
@@ -180,7 +185,7 @@ class FitResult(Result):
 
     def record(self) -> Record:
         own = {"kind": "fit"} | {key: getattr(self, key) for key in _STORED}
-        own["troubles"] = self._troubles
+        own |= {"troubles": self._troubles, "outlier_share": self.outlier_share}
         own["model_options"] = self._model and self._model.built_with
         own |= {"options": options_record(self._options), "intervals": intervals_record(self._intervals)}
         return own | backdrop_record(self.backdrop) | track_record(self.track)
@@ -195,10 +200,12 @@ class FitResult(Result):
             _options=options_from(record["options"]),
             _intervals=intervals_from(record["intervals"]),
             _troubles=record.get("troubles", ()),
+            outlier_share=record.get("outlier_share"),
         )
 
     def _scene(self, look: Look) -> Scene:
-        return views.fit_scene(self.track, self.model, self.names, self.converged, look)
+        model = self.model if self.outlier_share is None else f"{self.model} with {self.outlier_share:.0%} outliers"
+        return views.fit_scene(self.track, model, self.names, self.converged, look)
 
     def _sheet(self) -> Sheet:
         columns = {"parameter": self.names, "estimate": self.theta.tolist()}
@@ -224,6 +231,7 @@ def _result(search: Search, seed: int, found: Verdict) -> FitResult:
         _model=objective.model,
         _options=search.options,
         _troubles=found.troubles,
+        outlier_share=1 - search.best.position.inliers if objective.outliers else None,
     )
 
 
@@ -270,6 +278,9 @@ def fit(
     data : anything that `read_points` reads
     counts : array of shape (m,), optional
         How often each row was seen, for a table of frequencies. Counts repeat rows; weights do not.
+    outliers : bool
+        Fit the share of outliers too, up to a half, so that they neither move nor widen the model. The default
+        lengthscale is then the fitted model's own median distance.
     method : "pgd", "ngd" or "gd"
     start : array of shape (p,), optional
     bounds : a (low, high) pair for each parameter, optional

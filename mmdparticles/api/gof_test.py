@@ -113,7 +113,7 @@ def gof_test(
     Parameters
     ----------
     model, data, counts, seed, **options
-        As in `fit`.
+        As in `fit`, except for `outliers`.
     replicates : int
     executor : concurrent.futures.Executor, optional
         Where the replicates run. The p-value does not depend on it.
@@ -121,6 +121,11 @@ def gof_test(
         A file that keeps finished replicates, and from which the same test resumes.
     """
     count, points, chosen = limits.count("replicates", replicates), read_points(data), FitOptions(**options)
+    if chosen.outliers:
+        raise ValueError(
+            "The test cannot take outliers=True (--outliers), which would excuse any misfit as outliers: leave it "
+            "out, or use fit to find their share."
+        )
     if points.weights is not None:
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
     points = repeated(Points(points.values, None, points.names, points.title, points.notes, path=points.path), counts)

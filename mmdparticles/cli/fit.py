@@ -8,6 +8,7 @@ from . import fitting, frequencies, options, reporting, workers
 EXAMPLES = """\
   mmdparticles fit normal newcomb.csv --intervals
   mmdparticles fit normal-mixture faithful.csv --columns waiting -o fit.png
+  mmdparticles fit gamma claims.csv --outliers
   mmdparticles fit poisson table.csv --counts frequency
   mmdparticles fit simulator.py:model data.csv --json"""
 

@@ -39,6 +39,7 @@ def add_fitting(parser: Parser) -> None:
     parser.add_argument("--counts", metavar="COLUMN", help="for a table of frequencies: how often each row was seen")
     group = add_model(parser)
     group.add_argument("--latents", type=count, metavar="N", help="how many points to simulate")
+    group.add_argument("--outliers", action="store_true", help="fit the share of outliers too; not in a test")
     group = add_descent(parser)
     group.add_argument("--method", choices=["pgd", "ngd", "gd"], help="default pgd")
     group.add_argument("--steps", type=count, metavar="T", help="the most steps; with --step-size, the exact number")

@@ -12,6 +12,13 @@ from ..witness.target import Target, Witness
 from .projection import as_products
 from .workspace import Workspace
 
+LEAST_INLIERS = 0.5  # as a share of the data: with fewer, the outliers could be the model and the model the outliers
+
+
+def best_share(own: float, cross: float) -> float:
+    """The a that brings a·P nearest to Q, where `own` is the mean kernel within P and `cross` that between them."""
+    return min(max(cross / own, LEAST_INLIERS), 1.0) if own > 0 else 1.0
+
 
 @dataclass(frozen=True, eq=False)
 class Objective:
@@ -22,6 +29,7 @@ class Objective:
     latents: np.ndarray
     even: bool  # whether the latents add no noise of their own
     smooth: bool = True  # whether a model may weigh its points, which the paper's update does not know
+    outliers: bool = False  # whether the model need only explain a share of the data
 
     def at(
         self, theta: np.ndarray, lengthscale: float, latents: np.ndarray | None = None, target: Target | None = None
@@ -55,8 +63,25 @@ class Position:
         )
 
     @functools.cached_property
-    def witness(self) -> Witness:
+    def _whole_witness(self) -> Witness:
         return self.target.witness_at(self.particles, self.lengthscale)
+
+    @functools.cached_property
+    def inliers(self) -> float:
+        """The share a of the data that the model explains."""
+        if not self.objective.outliers:
+            return 1.0
+        whole, mean_of = self._whole_witness, self.particles.mean_of
+        return best_share(mean_of(whole.particle_density), mean_of(whole.target_density))
+
+    @functools.cached_property
+    def witness(self) -> Witness:
+        """Between a·P_θ and the data. Since a is at its best, the gradient in θ may treat it as a constant."""
+        if self.inliers == 1:
+            return self._whole_witness
+        points, weights = self.particles.points, self.particles.weights
+        weights = np.full(len(points), 1 / len(points)) if weights is None else weights
+        return self.target.witness_at(Cloud(points, self.inliers * weights), self.lengthscale)
 
     @functools.cached_property
     def jacobian(self) -> Jacobian:
@@ -72,12 +97,14 @@ class Position:
     @functools.cached_property
     def gradient(self) -> np.ndarray:
         """g = mean Jᵀ∇f, the gradient of ½MMD² in θ."""
-        witness, (_, _, weights, log_weight_jacobian) = self.witness, self.draw
-        pull = as_products(self.jacobian).pull
-        if weights is None or log_weight_jacobian is None:
+        witness, pull = self.witness, as_products(self.jacobian).pull
+        if (weights := witness.at.weights) is None:
             return pull(witness.gradient) / len(witness.gradient)
+        by_moving = pull(weights[:, None] * witness.gradient)
+        if self.draw.log_weight_jacobian is None:
+            return by_moving
         values = witness.particle_density - witness.target_density
-        return pull(weights[:, None] * witness.gradient) + (weights * values) @ log_weight_jacobian
+        return by_moving + (weights * values) @ self.draw.log_weight_jacobian
 
     @functools.cached_property
     def mmd2(self) -> float:

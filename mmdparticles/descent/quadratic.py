@@ -20,7 +20,7 @@ _INNER_STEPS = 15  # of conjugate gradients: more would chase directions that ha
 
 def _curvatures(position: Position) -> np.ndarray:
     """Each particle's weight over its natural step ℓ²/density."""
-    kernel, particles = position.target.summation.kernel, position.particles
+    kernel, particles = position.target.summation.kernel, position.witness.at
     weights = 1 / len(particles) if particles.weights is None else particles.weights
     if kernel.name == "energy":
         return weights * np.full(len(particles), 1 / position.lengthscale)

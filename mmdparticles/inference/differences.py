@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ..descent.line_search import SETTLED
-from ..descent.objective import Objective, Position
+from ..descent.objective import Objective, Position, best_share
 from ..descent.projected import Move
 from ..descent.quadratic import bounded_minimum
 from ..models.model import NotFinite
@@ -70,7 +70,7 @@ class GaussNewtonSteps:
     def __init__(self, start: Position, logs: bool = True) -> None:
         objective, data = start.objective, start.objective.workspace.cloud
         candidates = np.vstack([representatives(cloud, _CANDIDATES) for cloud in (data, start.particles)])
-        self.features = Features(start.target.summation.kernel, start.lengthscale, candidates)
+        self.features = Features(start.target.summation.kernel, start.lengthscale, candidates, not objective.outliers)
         noise = objective.noise(start.target.self_similarity(start.lengthscale)) or 1 / len(objective.latents)
         self._wanted, self._error = self.features(data), math.sqrt(noise)
         self._cube, self._draw = UnitCube(objective, logs), objective.model.drawer(objective.latents, objective.box)
@@ -104,7 +104,10 @@ class GaussNewtonSteps:
         return slopes
 
     def _residual(self, position: Position) -> np.ndarray:
-        return (self.features(position.particles) - self._wanted) / self._error
+        made = self.features(position.particles)
+        if position.objective.outliers:
+            made *= best_share(made @ made, made @ self._wanted)
+        return (made - self._wanted) / self._error
 
     def _at(self, position: Position, place: np.ndarray) -> Position:
         theta = self._cube.theta(place)

@@ -11,7 +11,7 @@ from ..witness.wild import tame_sds
 from .checkpoint import Approximate, Identity, fingerprint
 from .options import FitOptions
 
-# Checkpoints hold a hash of these options in this order, so the list never changes.
+# Checkpoints hold a hash of these options in this order, so the list never changes. Later ones count only if set.
 _FINGERPRINTED = (
     *("method", "start", "bounds", "lengthscale", "anneal", "step_size", "steps", "restarts"),
     *("latents", "fresh", "batch", "ridge", "kernel", "standardise", "summation", "tolerance"),
@@ -38,6 +38,8 @@ class Estimate(NamedTuple):
     def identity(self, job: str) -> Identity:
         """What a `job`'s replicates depend on. Code and schedules are known by what they compute."""
         options = [_as_hashed(getattr(self.options, name)) for name in _FINGERPRINTED]
+        if self.options.outliers:
+            options.append("outliers")
         settings = self.data.values, self.data.weights, self.model.name, options
         draws = self.model.sample(self.theta, _PROBES)
         # Negligible is a twentieth of a standard error for the draws, and a thousandth of its box for a parameter.

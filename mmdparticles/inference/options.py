@@ -50,9 +50,12 @@ class FitOptions:
     standardise: bool | None = None
     summation: str = "auto"
     tolerance: float = 1e-4
+    outliers: bool = False
 
     def __post_init__(self) -> None:
         one_of(self.method, "method", METHODS)
+        if self.outliers not in (True, False):
+            raise ValueError(f"outliers must be True or False, not {self.outliers!r}: the fit finds their share.")
         if callable(self.kernel):  # workers, checkpoints and files get its table, and never its code
             object.__setattr__(self, "kernel", get_kernel(self.kernel))
         schedules.step_sizes(self.step_size)
@@ -78,6 +81,8 @@ class FitOptions:
         summation = Summation.checked(self.kernel, self.summation, self.tolerance)
         if self.method == "ngd" and summation.kernel.curvature is None:
             raise ValueError(f'NGD needs a kernel with two derivatives, not "{summation.kernel.name}": use "pgd".')
+        if self.outliers and summation.kernel.name == "energy":
+            raise ValueError('outliers needs a kernel that fades with distance, not "energy": leave the kernel out.')
         model = model.for_dimension(points.shape[1])
         workspace = Workspace(points, summation, self.standardise, self.lengthscale)
         summary = workspace.summary
@@ -91,7 +96,8 @@ class FitOptions:
             count = None if self.latents is None else whole(self.latents, "latents")
             limits.require("particles", count or 0, f"A fit with {count} latents")
             latents, even = model.fixed_latents(rng, count, workspace.size)
-        return Objective(model, workspace, box, units, latents, even, smooth=self.step_size is None), start
+        smooth = self.step_size is None
+        return Objective(model, workspace, box, units, latents, even, smooth, self.outliers), start
 
     def _box_and_start(self, model: Model, summary: Summary, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         box = model.default_box(summary).astype(float) if self.bounds is None else as_bounds(self.bounds, model.names)

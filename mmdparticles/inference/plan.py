@@ -5,12 +5,13 @@ import math
 
 import numpy as np
 
+from ..witness.wild import densest_half
 from .boxes import on_bounds, widened
 from .descents import OUT_OF_STEPS, Phase, descend
 from .differences import GaussNewtonSteps
 from .generators import follows_derivative
 from .search import ROUGH_TOLERANCE, Search, Start
-from .starts import from_afar, further_starts
+from .starts import from_afar, from_the_data, further_starts
 
 _MOST_RESTARTS = 12  # a basin that one start in three reaches is then missed under once in a hundred fits
 _SAME_END = 0.05  # of the MMD that sampling leaves: descents stop about so far short on rough ground
@@ -30,6 +31,8 @@ def find_minimum(search: Search) -> None:
             _check_by_differences(search)  # 4
         if search.best.rough:
             _restart(search)
+    if search.options.outliers and search.options.lengthscale is None and search.options.tuning_free:
+        search.take_the_models_lengthscale()
     _finish(search, default_box)  # 5
 
 
@@ -47,6 +50,9 @@ def _descend_first(search: Search) -> None:
     rough = traits.reseeded or traits.noisy or (options.restarts and (traits.discrete or traits.rough))
     rough = rough and search.can_take_differences()
     start = Start(search.start, search.objective.workspace.bulk)
+    if options.outliers and options.start is None:
+        start = Start(search.start, densest_half(search.objective.workspace.cloud))
+        start = next(from_the_data(search), start)
     if rough and options.anneal and search.steps and not traits.family:
         start = next(from_afar(search, anywhere=options.restarts), start)
     search.best = search.descend(start, rough)

@@ -14,6 +14,7 @@ from ..descent.projected import GivenSteps
 from ..models.model import Model, NotFinite
 from ..witness.scales import median_distance, representatives
 from ..witness.sums.cloud import Cloud
+from ..witness.wild import densest_half
 from .descents import Outcome, Phase, Trail, annealed, descend, descend_as_given, scheduled
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
 from .generators import observed_traits
@@ -22,6 +23,7 @@ from .replay import Waypoint
 
 _FINAL_STEPS, _GIVEN_STEPS = 500, 1000  # the defaults of `steps`
 _NOISE_MARGIN = 1.5  # the true parameters leave one noise on average, and a fit leaves less
+_MOST_GROWTH = 2.0  # of ℓ, from the densest half's to the model's: on clean data even a Cauchy's grows by less
 # These are shares of the sampling noise.
 _ANY_GAIN = 1e-4  # less is the same minimum, reached again
 _EVEN_TOLERANCE, _RANDOM_TOLERANCE = 1e-6, 3e-4  # of a descent: random latents make the last digits meaningless
@@ -37,7 +39,9 @@ def default_lengthscale(objective: Objective) -> float:
     """The median distance, unless wild values have swollen it or the model needs a finer one."""
     workspace = objective.workspace
     usual = median_distance(workspace.cloud)
-    if workspace.bulk is not workspace.cloud and usual > 2 * (tame := median_distance(workspace.bulk)):
+    if objective.outliers:  # until the model can say how wide the inliers are: a half is about half as wide
+        usual = 2 * median_distance(densest_half(workspace.cloud))
+    elif workspace.bulk is not workspace.cloud and usual > 2 * (tame := median_distance(workspace.bulk)):
         usual = tame
     return objective.model.default_lengthscale(usual, workspace.summary, workspace.scales)
 
@@ -133,6 +137,14 @@ class Search:
         """`improve`, from elsewhere, in the way that led to the best so far."""
         self.restarts += 1
         return self.improve(start, self.best.rough)
+
+    def take_the_models_lengthscale(self) -> None:
+        """Descend again at the fitted model's own median distance, unless a heavy tail has reached for the outliers."""
+        model, workspace = self.objective.model, self.objective.workspace
+        usual = min(median_distance(self.best.position.particles), _MOST_GROWTH * self.lengthscale)
+        self.lengthscale = model.default_lengthscale(usual, workspace.summary, workspace.scales)
+        self.best = self.best._replace(position=self.best.position.with_lengthscale(self.lengthscale))
+        self.improve(Start(self.theta), self.best.rough, gain=-math.inf)
 
     def labelled_path(self) -> list[Waypoint]:
         """The path, ending at the estimate in the model's usual labelling unless the user's box prefers another."""

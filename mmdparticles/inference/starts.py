@@ -29,7 +29,7 @@ def further_starts(search: Search) -> Iterator[Start]:
     """Starts of several kinds, by turns, so that their agreement means something."""
     kinds, rough = [], search.best.rough
     if search.can_take_differences():  # or else there are too many parameters for a guess to help
-        kinds.append(_from_the_data(search) if search.traits.family else from_afar(search, anywhere=True))
+        kinds.append(from_the_data(search) if search.traits.family else from_afar(search, anywhere=True))
     if not (rough and search.traits.without_derivative):
         kinds.append(_from_the_box(search, rough))
     return (start for turn in itertools.zip_longest(*kinds) for start in turn if start is not None)
@@ -64,7 +64,7 @@ def _from_the_box(search: Search, rough: bool) -> Iterator[Start]:
         yield from map(Start, ranked, itertools.cycle([None, workspace.bulk]))
 
 
-def _from_the_data(search: Search) -> Iterator[Start]:
+def from_the_data(search: Search) -> Iterator[Start]:
     """The family's own guess at the densest half of the data, which no far group draws away, and at the rest."""
     objective, workspace = search.objective, search.objective.workspace
     densest = Summary(Cloud(workspace.in_users_units(densest_half(workspace.cloud).points)))
@@ -80,7 +80,7 @@ def _coarse_copy(objective: Objective, aim: Cloud) -> Objective:
     target = Cloud(representatives(aim, _COARSE_POINTS))
     workspace = objective.workspace.aimed_at(target, Summation(get_kernel("energy")))
     latents = _few(objective.latents, _COARSE_POINTS)
-    return dataclasses.replace(objective, workspace=workspace, latents=latents, even=False)
+    return dataclasses.replace(objective, workspace=workspace, latents=latents, even=False, outliers=False)
 
 
 def from_afar(search: Search, anywhere: bool) -> Iterator[Start]:

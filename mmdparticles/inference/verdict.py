@@ -6,6 +6,7 @@ import numpy as np
 
 from .._checks import listed
 from ..descent.line_search import SETTLED
+from ..descent.objective import LEAST_INLIERS
 from ..descent.quadratic import proposal
 from .boxes import on_bounds
 from .descents import OUT_OF_STEPS
@@ -105,10 +106,7 @@ def _does_not_fit(search: Search) -> str:
     trouble = "the model does not fit: the MMD is above sampling noise"
     if not (search.options.may_restart and search.traits.family):
         trouble += f", unless this is a local minimum ({_untried(search)})"
-    advice = "look for outliers, or try another model"
-    if search.options.lengthscale is None and search.objective.workspace.kernel.name != "energy":
-        advice += "; a smaller lengthscale resists outliers better"
-    return f"{trouble}; {advice}"
+    return f"{trouble}; try another model, or fit a share of outliers too, with outliers=True (--outliers)"
 
 
 def verdict(search: Search) -> Verdict:
@@ -129,6 +127,9 @@ def verdict(search: Search) -> Verdict:
         return Verdict(False, (f"stuck: {stuck}", *_on_a_bound(search, names)), "")
     troubles = [*_on_a_bound(search, names), *_not_settled(search, names)]
     exact = not search.best.rough and search.options.step_size is None
-    if not search.one_value() and is_misfit(position, search.noise(), exact):
+    if search.options.outliers:  # they are whatever the model leaves, so only their share can speak against it
+        if position.inliers == LEAST_INLIERS:
+            troubles.append("the model does not fit: half of the data or more would be outliers; try another model")
+    elif not search.one_value() and is_misfit(position, search.noise(), exact):
         troubles.append(_does_not_fit(search))
     return Verdict(True, tuple(troubles), stop)
