@@ -167,6 +167,20 @@ CHOSEN = {
     "comparison": (lambda: _ends("affine", "moons", 60, 12), 0.1 / 60**0.5),
     "comparison on a line": (lambda: _ends("two-scale-mixture", "two-scales", 60, 12, lengthscale=1), 0.1 / 60**0.5),
 }
+
+
+def _counts(theta, count, rng):
+    return rng.poisson(rng.gamma(theta[0], theta[1], count))
+
+
+def _rounded(theta, latents):
+    return np.round(theta[0] + theta[1] * latents)
+
+
+SIMULATOR = mp.Model.from_simulator(_counts, [(0.2, 20), (0.1, 20)])
+ROUGH = mp.Model(_rounded, lambda rng, count: rng.normal(size=count), [(-5, 5), (0.1, 9)])
+TOGGLE = mp.models.get("toggle-switch", horizon=5)
+READINGS = TOGGLE.sample([22, 12, 4, 4.5, 325, 0.25, 0.15], 40).round(1)
 # Jobs that keep a checkpoint, from the number of replicates and its file.
 CHECKPOINTED = {
     "test": lambda count, file: mp.gof_test("normal", DATA, count, checkpoint=file),
@@ -175,6 +189,11 @@ CHECKPOINTED = {
     ),
     "g-and-k": lambda count, file: mp.fit("g-and-k", DATA).intervals(0.5, count, checkpoint=file),
     "mixture": lambda count, file: mp.gof_test("normal-mixture", np.r_[DATA, DATA[:40] + 9], count, checkpoint=file),
+    "simulator": lambda count, file: mp.fit(SIMULATOR, SIMULATOR.sample([3, 2], 80), latents=400).intervals(
+        0.5, count, checkpoint=file
+    ),
+    "rough": lambda count, file: mp.gof_test(ROUGH, np.round(DATA), count, checkpoint=file),
+    "toggle": lambda count, file: mp.gof_test(TOGGLE, READINGS, count, checkpoint=file, latents=128),
 }
 
 

@@ -146,9 +146,8 @@ class FitResult(Result):
             raise ValueError(
                 "This saved fit had a schedule of your own, which is code and is not stored: fit it again."
             )
-        return Estimate(
-            self.theta, model, self.target, options, self.bounds, self.lengthscale, self.standardised, self.converged
-        )
+        found = self.bounds, self.lengthscale, self.standardised, self.converged
+        return Estimate(self.theta, model, self.target, options, *found, self.seed)
 
     def __repr__(self) -> str:
         names, intervals = self.names[:30], self._intervals

@@ -75,6 +75,15 @@ def _recurs(done: dict[int, Entry], compute: Callable[[int], Entry]) -> bool:
     return len(recurring) > min(len(stored), _RECOMPUTED) / 2
 
 
+def stored_estimate(path: Path) -> np.ndarray:
+    """The parameters that a checkpoint's replicates belong to. Empty if it has none: `resume` says what is wrong."""
+    try:
+        with open(path, "rb") as file:
+            return np.array(json.loads(file.readline())["estimate"], float)
+    except (OSError, ValueError, KeyError, TypeError):
+        return np.empty(0)
+
+
 def begin(path: Path, identity: Any, seed: int) -> None:
     with replacing(path) as temporary:
         temporary.write_text(json.dumps(_heading(identity, seed)) + "\n")

@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._files import check_output
 from ..data.points import Points
-from ..models.model import Model
+from ..models.model import Model, NotFinite
 from ..witness.wild import tame_sds
-from .checkpoint import Approximate, Identity, fingerprint
+from .checkpoint import Approximate, Identity, fingerprint, stored_estimate
 from .options import FitOptions
+from .search import Search
 
 # Checkpoints hold a hash of these options in this order, so the list never changes. Later ones count only if set.
 _FINGERPRINTED = (
@@ -17,6 +19,7 @@ _FINGERPRINTED = (
     *("latents", "fresh", "batch", "ridge", "kernel", "standardise", "summation", "tolerance"),
 )
 _PROBES = 32  # draws by which a checkpoint knows the fitted model
+_AS_GOOD = 0.1  # of the sampling noise in MMD²: about half a standard error, and less is no correction
 
 
 def _as_hashed(option: Any) -> Any:
@@ -34,6 +37,25 @@ class Estimate(NamedTuple):
     lengthscale: float
     standardised: bool
     converged: bool
+    seed: int
+
+    def resuming(self, checkpoint: Any) -> "Estimate":
+        """The estimate that a checkpoint was begun with, unless this one corrects it.
+
+        On a ridge or on rough ground many estimates are equally good, and any change to the search finds another.
+        """
+        if checkpoint is None:
+            return self
+        stored = stored_estimate(check_output(checkpoint))
+        if stored.shape != self.theta.shape or not np.array_equal(stored, stored.clip(*self.bounds.T)):
+            return self
+        objective = Search(self.options, self.model, self.data, self.seed).objective
+        try:
+            then, now = (objective.at(theta, self.lengthscale) for theta in (stored, self.theta))
+        except NotFinite:
+            return self
+        noise = objective.noise(now.target.self_similarity(self.lengthscale))
+        return self._replace(theta=stored) if then.mmd2 <= now.mmd2 + _AS_GOOD * noise else self
 
     def identity(self, job: str) -> Identity:
         """What a `job`'s replicates depend on. Code and schedules are known by what they compute."""

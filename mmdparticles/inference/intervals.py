@@ -59,6 +59,7 @@ def bootstrap(
     estimate: Estimate, level: float, count: int, executor: Executor | None, seed: int, checkpoint: Any, progress: bool
 ) -> Intervals:
     level, count = fraction(level, "level"), limits.count("replicates", count, 2)
+    estimate = estimate.resuming(checkpoint)
     # Each replicate estimates the same thing: the minimum at this lengthscale, in this box.
     scheduled = callable(estimate.options.lengthscale)
     options = dataclasses.replace(

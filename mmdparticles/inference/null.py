@@ -21,5 +21,6 @@ def _statistic(estimate: Estimate, seed: int) -> float:
 def null_statistics(
     estimate: Estimate, count: int, seed: int, executor: Executor | None, checkpoint: Any, progress: bool
 ) -> Replicates:
+    estimate = estimate.resuming(checkpoint)
     whose = None if checkpoint is None else estimate.identity("test")
     return replicate(functools.partial(_statistic, estimate), count, seed, executor, checkpoint, whose, progress)

@@ -65,6 +65,18 @@ def test_parameters_that_trade_off_are_named(model, rng):
     assert "not settled by the data: theta1 and theta2;" in mp.fit(model, rng.normal(1, 2, 200)).reason
 
 
+@pytest.mark.parametrize(("lengthscale", "room"), [(0.3, 1), (0.1, 1), (0.3, 20)])
+def test_a_line_is_settled_at_a_small_lengthscale(lengthscale, room, rng):
+    x = rng.uniform(0, 10, 30)
+    line = mp.Model(
+        lambda t, z: np.c_[z[:, 0], t[0] + t[1] * z[:, 0] + t[2] * z[:, 1]],
+        lambda rng, n: np.c_[np.resize(x, n), rng.normal(size=n)],
+        [(-50 * room, 50 * room), (-10 * room, 10 * room), (0.01, 20 * room)],
+    )
+    result = mp.fit(line, np.c_[x, rng.normal(2 + 0.5 * x, 0.5)], lengthscale=lengthscale, latents=600)
+    assert result.theta[1] == pytest.approx(0.5, abs=0.1) and "not settled" not in result.reason
+
+
 def test_converged_stands_alone_only_when_nothing_is_wrong(rng, tmp_path):
     right, wrong = mp.fit("normal", rng.normal(size=200)), mp.fit("normal", rng.exponential(size=200))
     assert "\nConverged after" in str(right) and "WARNING" not in str(right)
@@ -74,8 +86,8 @@ def test_converged_stands_alone_only_when_nothing_is_wrong(rng, tmp_path):
 
 def test_advice_names_only_what_has_not_been_tried(rng):
     data = np.r_[rng.normal(size=100), rng.normal(9, 1, 60)]
-    assert "smaller lengthscale" in mp.fit("normal", data).reason
-    assert "smaller lengthscale" not in mp.fit("normal", data, lengthscale=1).reason
+    assert "outliers=True" in mp.fit("normal", data).reason
+    assert "outliers=True" not in mp.fit("normal", data, outliers=True).reason
     beyond = mp.Model(lambda t, z: t[0] + z, normals(1), [(1e6, 2e6)])
     tried, untried = (mp.fit(beyond, data, anneal=anneal).reason for anneal in (True, False))
     assert "too far from the data" in tried and "anneal" not in tried and "allow annealing" in untried

@@ -109,3 +109,18 @@ def test_finite_differences_stay_inside_the_box(rng):
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("theta", [[0, 1], [1e-4, 0.2], [-5, 5]])
+@pytest.mark.parametrize(
+    "generator",
+    [
+        lambda t, z: np.float32(3) + np.float32(t[0]) + np.float32(t[1]) * z.astype(np.float32),
+        lambda t, z: (1000 + t[0] + t[1] * z).astype(np.float32),
+        lambda t, z: (3 + t[0] + t[1] * z).astype(np.float32).tolist(),
+    ],
+    ids=["throughout", "far from zero", "as float64 again"],
+)
+def test_finite_differences_suit_single_precision(generator, theta, rng):
+    model, z = mp.Model(generator, lambda rng, n: rng.normal(size=n), [(-5, 5), (0.1, 5)]), rng.normal(size=50)
+    assert model.jacobian(theta, z)[:, 0] == pytest.approx(np.c_[np.ones(50), z], abs=0.01)
