@@ -1,4 +1,4 @@
-"""Default fits when some of the data are moved far up, and what that robustness costs.
+"""Fits when some of the data are moved far up, and what that robustness costs.
 
 A fit reaches the minimum if its MMD² is no more than 0.005/m, about 1% of the sampling noise, above that of one
 descent from the true parameters, at the same lengthscale and on the same latents. An error is the root mean square of
@@ -16,7 +16,8 @@ from scipy import stats
 
 import mmdparticles as mp
 
-SIZE, SEEDS = 500, 30
+SIZE, SEEDS, LINE_SEEDS = 500, 30, 3
+FEWER_SEEDS = {"student-t": 5, "g-and-k": 5, "multivariate-normal": 10}  # whose fits with outliers=True are slow
 
 
 class Family(NamedTuple):
@@ -49,6 +50,22 @@ FAMILIES = [
     Family("multivariate-normal", [1.7, 70, 0.09, 8, 9], [0.09, 12, 0.09, 12, 12], _multivariate_normal),
 ]
 MOVED = [(0, 0)] + [(count, ranges) for count in (1, SIZE // 10, 4 * SIZE // 10) for ranges in (10, 1000)]
+GROUPS = [(count, ranges) for count, ranges in MOVED if count != 1]
+# Of a regression's 100 points, so many of those with the largest x are moved by (Δx, Δy).
+SHIFTED = {
+    "none": (0, (0, 0)),
+    "10, down by 1,000": (10, (0, -1000)),
+    "10, down by 10": (10, (0, -10)),
+    "30, down by 10": (30, (0, -10)),
+    "10, right by 20": (10, (20, 0)),
+    "30, right by 20": (30, (20, 0)),
+}
+LINE_OPTIONS: dict[str, dict[str, Any]] = {
+    "default": {},
+    "outliers=True": {"outliers": True},
+    "lengthscale=1": {"lengthscale": 1},
+    "both": {"outliers": True, "lengthscale": 1},
+}
 
 
 def spoiled(family: Family, count: int, ranges: float, seed: int) -> np.ndarray:
@@ -89,6 +106,51 @@ def _rows() -> Iterator[list[str]]:
         yield [family.name, f"{reached} of {len(MOVED) * SEEDS}", *cells]
 
 
+def _with_share(family: Family) -> list[str]:
+    seeds = range(FEWER_SEEDS.get(family.name, SEEDS))
+    clean = [spoiled(family, 0, 0, seed) for seed in seeds]
+    default = np.median([_error(family, mp.fit(family.name, data, seed=seed).theta) for seed, data in enumerate(clean)])
+    cells = []
+    for count, ranges in GROUPS:
+        fits = [mp.fit(family.name, spoiled(family, count, ranges, s), outliers=True, seed=s) for s in seeds]
+        error, share = np.median([[_error(family, fit.theta), fit.outlier_share] for fit in fits], axis=0)
+        cells.append(f"{error:.3f} ({share:.3f})")
+    return [family.name, str(len(seeds)), f"{default:.3f}", *cells]
+
+
+def _line(x: np.ndarray) -> mp.Model:
+    """The manual's regression, whose x are the observed ones."""
+    return mp.Model(
+        lambda theta, z: np.column_stack([z[:, 0], theta[0] + theta[1] * z[:, 0] + theta[2] * z[:, 1]]),
+        lambda rng, n: np.column_stack([np.resize(x, n), rng.normal(size=n)]),
+        [(-50, 50), (-10, 10), (0.01, 20)],
+    )
+
+
+def _slopes(data: np.ndarray) -> list[float]:
+    lines = [mp.fit(_line(data[:, 0]), data, **options).theta[1] for options in LINE_OPTIONS.values()]
+    return [np.polyfit(*data.T, 1)[0], *lines]
+
+
+def _regressions() -> Iterator[list[str]]:
+    for name, (count, shift) in SHIFTED.items():
+        slopes = []
+        for seed in range(LINE_SEEDS):
+            rng = np.random.default_rng(seed)
+            x = rng.uniform(0, 10, 100)
+            data = np.column_stack([x, rng.normal(2 + 0.5 * x)])
+            data[np.argsort(-x)[:count]] += shift
+            slopes.append(_slopes(data))
+        yield [name, *(f"{slope:.2f}" for slope in np.median(slopes, axis=0))]
+
+
+def with_outliers() -> None:
+    header = ["model", "seeds", "clean, by default", "clean", *(f"{count} × {ranges:,}" for count, ranges in GROUPS[1:])]
+    table("outliers=True: the median error, and the median share that is found", header, map(_with_share, FAMILIES))
+    header = ["points moved", "least squares", *LINE_OPTIONS]
+    table("The median slope of a regression, where the truth is 0.5", header, _regressions())
+
+
 def _price() -> Iterator[list[str]]:
     # On some samples the likelihood's degrees of freedom run off to infinity, and leave no mean error to compare.
     for family in (family for family in FAMILIES if family.likelihood and family.name != "student-t"):
@@ -111,3 +173,4 @@ def main() -> None:
     table("Median error, ours / the likelihood's, with points moved × interquartile ranges", header, _rows())
     table("Clean data: our mean squared error over the likelihood's", ["model", "ratio"], _price())
     table("A normal fit with far outliers", ["share", "fitted sd over the true one", "the test rejects"], _blindness())
+    with_outliers()

@@ -84,7 +84,7 @@ class FitOptions:
         if self.outliers and summation.kernel.name == "energy":
             raise ValueError('outliers needs a kernel that fades with distance, not "energy": leave the kernel out.')
         model = model.for_dimension(points.shape[1])
-        workspace = Workspace(points, summation, self.standardise, self.lengthscale)
+        workspace = Workspace(points, summation, self.standardise, self.lengthscale, self.outliers)
         summary = workspace.summary
         box, start = self._box_and_start(model, summary, rng)
         width = box[:, 1] - box[:, 0]

@@ -39,8 +39,8 @@ def default_lengthscale(objective: Objective) -> float:
     """The median distance, unless wild values have swollen it or the model needs a finer one."""
     workspace = objective.workspace
     usual = median_distance(workspace.cloud)
-    if objective.outliers:  # until the model can say how wide the inliers are: a half is about half as wide
-        usual = 2 * median_distance(densest_half(workspace.cloud))
+    if objective.outliers:  # until the model can say how wide the inliers are: twice the densest half's volume
+        usual = 2 ** (1 / len(workspace.scales)) * median_distance(densest_half(workspace.cloud))
     elif workspace.bulk is not workspace.cloud and usual > 2 * (tame := median_distance(workspace.bulk)):
         usual = tame
     return objective.model.default_lengthscale(usual, workspace.summary, workspace.scales)

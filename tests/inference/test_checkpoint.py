@@ -30,7 +30,7 @@ def test_on_a_ridge_the_replicates_go_on_from_the_stored_estimate(rng, tmp_path)
 
     data, path = rng.normal(size=60), tmp_path / "done.jsonl"
     result = mp.fit(ridge(1), data)
-    along = dataclasses.replace(result, theta=result.theta + [2, -2])
+    along = dataclasses.replace(result, theta=result.theta + np.array([2, -2]))
     with pytest.warns(UserWarning, match="Not identified"):
         along.intervals(0.5, 3, checkpoint=path)
         assert np.array_equal(result.intervals(0.5, 5, checkpoint=path), along.intervals(0.5, 5))

@@ -55,6 +55,15 @@ def test_the_share_is_found_for_other_families(name, truth, count, rng):
     assert result.outlier_share == pytest.approx(count / 400, abs=0.03)
 
 
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_near_group_does_not_swell_the_unit_of_its_column(column):
+    truth, sds = [1.7, 70, 0.09, 8, 9], np.array([0.09, 12])
+    data = mp.models.get("multivariate-normal").sample(truth, 200, 1)
+    data[:80, column] += 13 * sds[column]
+    result = mp.fit("multivariate-normal", data, outliers=True, restarts=False)
+    assert result.standardised and (np.abs(result.theta - truth) < 0.3 * sds[[0, 1, 0, 1, 1]]).all()
+
+
 def test_a_model_that_explains_under_half_does_not_fit(rng):
     result = mp.fit("normal", rng.normal(np.repeat([0, 50, 100], 50)), outliers=True, lengthscale=1)
     assert result.outlier_share == 0.5 and "half of the data" in result.reason
