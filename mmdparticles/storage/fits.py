@@ -37,10 +37,7 @@ def options_from(record: Record | None) -> FitOptions | None:
 
 
 def intervals_record(intervals: Intervals | None) -> Record | None:
-    if intervals is None:
-        return None
-    limits, level, replicates, failed = intervals
-    return {"limits": limits, "level": level, "replicates": replicates, "failed": failed}
+    return None if intervals is None else intervals._asdict()
 
 
 def intervals_from(record: Record | None) -> Intervals | None:
