@@ -145,7 +145,13 @@ def _regressions() -> Iterator[list[str]]:
 
 
 def with_outliers() -> None:
-    header = ["model", "seeds", "clean, by default", "clean", *(f"{count} × {ranges:,}" for count, ranges in GROUPS[1:])]
+    header = [
+        "model",
+        "seeds",
+        "clean, by default",
+        "clean",
+        *(f"{count} × {ranges:,}" for count, ranges in GROUPS[1:]),
+    ]
     table("outliers=True: the median error, and the median share that is found", header, map(_with_share, FAMILIES))
     header = ["points moved", "least squares", *LINE_OPTIONS]
     table("The median slope of a regression, where the truth is 0.5", header, _regressions())

@@ -203,8 +203,12 @@ class FitResult(Result):
         )
 
     def _scene(self, look: Look) -> Scene:
-        model = self.model if self.outlier_share is None else f"{self.model} with {self.outlier_share:.0%} outliers"
-        return views.fit_scene(self.track, model, self.names, self.converged, look)
+        track, model = self.track, self.model
+        if self.outlier_share is not None:  # the model's density is drawn to cover the inliers alone
+            weights = np.full(track.frames.shape[:2], (1 - self.outlier_share) / track.frames.shape[1])
+            track = dataclasses.replace(track, weights=weights)
+            model += f" with {self.outlier_share:.0%} outliers"
+        return views.fit_scene(track, model, self.names, self.converged, look)
 
     def _sheet(self) -> Sheet:
         columns = {"parameter": self.names, "estimate": self.theta.tolist()}
