@@ -14,7 +14,7 @@ from ..witness.scales import spread
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target
-from ..witness.wild import bulk, tame_sds, without_strays
+from ..witness.wild import bulk, densest_sds, tame_sds, without_strays
 
 _UNEVEN = 4.0
 
@@ -24,7 +24,9 @@ class Workspace:
 
     force = "mmd"  # the name of what moves the particles towards it
 
-    def __init__(self, points: Points, summation: Summation, standardise: Any, lengthscale: Any) -> None:
+    def __init__(
+        self, points: Points, summation: Summation, standardise: Any, lengthscale: Any, outliers: bool = False
+    ) -> None:
         if standardise not in (None, True, False):
             raise ValueError(f"standardise must be True, False or None, not {standardise!r}.")
         self.points, self.notes = points, list(points.notes)
@@ -33,7 +35,7 @@ class Workspace:
         if standardise is None and (lengthscale is not None or points.kind != "table" or len(self.scales) == 1):
             standardise = False
         if standardise is not False:
-            spreads = tame_sds(cloud)
+            spreads = densest_sds(cloud) if outliers else tame_sds(cloud)
             varying = spreads[spreads > 0]
             ratio = varying.max() / varying.min() if len(varying) else 1.0
             if standardise := bool(standardise or ratio > _UNEVEN):

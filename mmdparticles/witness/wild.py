@@ -47,6 +47,16 @@ def tame_sds(cloud: Cloud) -> np.ndarray:
     return np.where(sds > 1e-14 * np.abs(origin), sds, 0.0)
 
 
+def densest_sds(cloud: Cloud) -> np.ndarray:
+    """As `tame_sds`, of the values around each column's shortest half. That leaves out a near group too."""
+    ordered = np.sort(representatives(cloud, _SAMPLE), axis=0)
+    half = len(ordered) // 2
+    lengths = ordered[half:] - ordered[: len(ordered) - half]
+    middle, length = ordered[lengths.argmin(axis=0) + half // 2, np.arange(ordered.shape[1])], lengths.min(axis=0)
+    sds = ordered.std(axis=0, where=np.abs(ordered - middle) <= 2.5 * length)  # for normal data, 3.4 sds
+    return np.where(length > 1e-14 * np.abs(middle), sds, tame_sds(cloud))
+
+
 def bulk(cloud: Cloud) -> Cloud:
     """The points that hold no wild value; or the cloud itself, if the others are too few to move a quantile."""
     sample = representatives(cloud, _SAMPLE)
