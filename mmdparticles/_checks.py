@@ -4,7 +4,7 @@ import difflib
 import logging
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,19 +12,29 @@ import numpy as np
 log = logging.getLogger("mmdparticles")  # for choices made on the user's behalf
 
 LARGEST = 1e75  # below it, a squared distance in squared lengthscales stays finite
+# What to do with an object that only stands for numbers, by a method that it is known by.
+_WAYS_OUT = {
+    "rvs": "For a distribution, give a sample, such as its .rvs(1000).",
+    "icdf": "For a distribution, give a sample, drawn with its .sample method.",
+    "collect": "For a lazy frame, give its .collect().",
+    "to_table": "For a data set on disk, give its .to_table().",
+    "toarray": "For a sparse matrix, give its .toarray().",
+}
 
 
 def as_numbers(values: Any, name: str) -> np.ndarray:
     """`values` as a C-contiguous float64 array, which may be the caller's own: never write to it."""
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked entries: drop or fill them first.")
+    for part in values if isinstance(values, Sequence) else [values]:
+        if isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part):
+            raise ValueError(f"{name} has masked entries: drop or fill them first.")
     try:
-        array = np.asarray(values)
+        array = np.asarray(values.detach().cpu() if hasattr(type(values), "detach") else values)  # a torch tensor
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
         array = np.ascontiguousarray(array, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a rectangular array of real numbers ({error}).") from None
+    except (TypeError, ValueError, RuntimeError) as error:
+        way_out = "".join(f" {advice}" for method, advice in _WAYS_OUT.items() if hasattr(type(values), method))
+        raise ValueError(f"{name} must be a rectangular array of real numbers ({error}).{way_out}") from None
     # Numba would compile everything a second time for a read-only or unaligned array.
     return array if array.flags.carray else array.copy()
 

@@ -5,7 +5,8 @@ from typing import Any
 
 from .._checks import listed
 from ..data.points import Points
-from ..data.reading import read_points
+from ..data.reading import read
+from ..data.request import Request
 from ..data.shapes import SHAPES
 from .options import SWITCH, Arguments, Parser
 
@@ -13,7 +14,7 @@ TARGETS = (
     "a table (.csv, .xlsx, .xls, .ods, .json, .parquet, .arff, .gz, or - for standard input), an array (.npy, .npz, "
     f".mat), a picture, or one of {listed(SHAPES, 'or')}"
 )
-_DETAILS = ("decimal", "encoding", "header", "sheet", "invert", "skip", "separator")
+_DETAILS = ("where", "decimal", "encoding", "header", "sheet", "invert", "skip", "separator")
 
 
 def _names(text: str) -> list[str]:
@@ -34,7 +35,6 @@ def add_reading(parser: Parser) -> None:
     group.add_argument("--standardise", action=SWITCH, help="whether to divide each column by its spread")
 
 
-def read_target(source: Any, arguments: Arguments, columns: list[str] | None = None) -> Points:
-    """`columns` stands in for --columns."""
+def read_target(source: Any, arguments: Arguments, counts: str | None = None) -> Points:
     details = {name: getattr(arguments, name) for name in _DETAILS}
-    return read_points(source, columns or arguments.columns or None, arguments.where, **details)
+    return read(source, Request(arguments.columns or None, counts=counts, **details))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from .._limits import limits
 from .pictures import from_picture
 from .request import Request
-from .tables import arrays, workbooks
+from .tables import arff, arrays, frames, workbooks
 from .tables.decoding import as_utf8, explained, unzipped
 from .tables.delimited import from_text
 from .tables.records import from_json
@@ -19,7 +19,12 @@ _AS_PICTURE = "Save it as PNG or JPEG."
 _AS_VERTICES = "Export its vertices as .csv, with a point per row."
 _UNPACK = "Unpack it, and give the table or picture inside."
 _XML = rb"\s*(<\?xml[^>]*>\s*|<!--.*?-->\s*|<!DOCTYPE svg[^>]*>\s*){0,9}+"
-_JSON = rb'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*\Z|(-?\d[\d.eE+-]*|"[^"\n]*"|null|true|false|NaN)\s*(,|\]\s*(\n\s*\[|\Z))))'
+_VALUE = (
+    rb'([-+]?(\.?\d[\d.eE+-]*|(?i:inf|infinity|nan))|"[^"\n]*"|(?i:null|none|true|false))'  # or as Python prints it
+)
+_JSON = rb'\s*(\{\s*["}]|\[\s*([\[{]|\]\s*\Z|' + _VALUE + rb"\s*(,|\]\s*(\n\s*\[|\Z))))"
+# Five integers in either byte order (type, rows, columns, whether complex, the name's length), and then the name.
+_MATLAB_4 = rb"([\0-\x34]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)\w+\0"
 
 
 class Format(NamedTuple):
@@ -36,8 +41,8 @@ FORMATS = {
         ),
         Format("a NumPy array", rb"\x93NUMPY", arrays.from_npy),
         Format("a MATLAB 7.3 (HDF5) file", rb"MATLAB 7\.3 MAT", "Save it again with save -v7."),
-        Format("a MATLAB file", rb"MATLAB 5\.0 MAT", arrays.from_matlab),
-        Format("a Parquet file", rb"PAR1[\0\x15]", arrays.from_parquet),
+        Format("a MATLAB file", rb"MATLAB 5\.0 MAT|" + _MATLAB_4, arrays.from_matlab),
+        Format("a Parquet file", rb"PAR1[\0\x15]", frames.from_parquet),
         Format("an .xls workbook", rb"\xd0\xcf\x11\xe0", workbooks.from_xls),
         Format("a PDF document", rb"%PDF-", f"{_AS_TABLE} For a drawing, save the page as PNG."),
         Format("a PostScript drawing", rb"%!PS|\xc5\xd0\xd3\xc6", _AS_PICTURE),
@@ -87,7 +92,7 @@ FORMATS = {
         Format("a VTK or Gmsh mesh", rb"# vtk DataFile|\$MeshFormat", _AS_VERTICES),
         Format("a DXF drawing", rb"(\s*999\n[^\n]*\n)?\s*0\nSECTION\n", _AS_VERTICES),
         Format("a Matrix Market file", rb"%%MatrixMarket", _AS_TABLE),
-        Format("an ARFF file", rb"(\s*%[^\n]*\n)*+\s*@(?i:relation)\b", arrays.from_arff),
+        Format("an ARFF file", rb"(\s*%[^\n]*\n)*+\s*@(?i:relation)\b", arff.from_arff),
         Format("JSON", rb"(\s*(```|//|#)[^\n]*\n)*+" + _JSON, from_json),
     ],
 }

@@ -11,7 +11,7 @@ from typing import Any
 
 from PIL import Image
 
-from .._checks import listed, log, one_of, whole
+from .._checks import listed, log
 from .._limits import limits
 from ..witness.mixture import GaussianMixture
 from .formats import read_file
@@ -22,9 +22,9 @@ from .shapes import SHAPES, from_mixture, shape
 from .tables.cells import Column
 from .tables.closing import without_summary
 from .tables.decoding import read_limited
+from .tables.frames import as_table
 from .tables.selection import select
-from .tables.separators import as_separator
-from .tables.table import Table, from_frame
+from .tables.table import Table
 
 
 def _file_content(path: Path) -> bytes:
@@ -40,19 +40,6 @@ def _file_content(path: Path) -> bytes:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Name a file that you may read.") from None
 
 
-def _conditions(where: Any) -> dict[str, Any]:
-    if where is None or isinstance(where, Mapping):
-        return dict(where or {})
-    pairs = [str(text).partition("=") for text in ([where] if isinstance(where, str) else where)]
-    for name, equals, _ in pairs:
-        if not equals:
-            raise ValueError(f'--where needs COLUMN=VALUE, not "{name}".')
-    conditions = {name.strip(): value.strip() for name, _, value in pairs}
-    if len(conditions) < len(pairs):
-        raise ValueError("--where names a column twice, and a row has only one value there: give each column once.")
-    return conditions
-
-
 def _opened(source: Any, path: Path | None, request: Request) -> Any:
     """Points, a Table or an array. A file also gives `request` its title."""
     if path is not None:
@@ -65,29 +52,25 @@ def _opened(source: Any, path: Path | None, request: Request) -> Any:
     if isinstance(source, Image.Image):
         request.title = "the picture"
         return from_image(source, request)
-    if isinstance(source, str):
-        request.title = "standard input"
-        return read_file(read_limited(sys.stdin.buffer, request.title), request)
-    if hasattr(type(source), "read"):
-        request.title = Path(str(getattr(source, "name", request.title))).name
-        return read_file(read_limited(source, request.title), request)
-    return from_frame(source) if hasattr(source, "columns") else source
+    if isinstance(source, str) or hasattr(type(source), "read"):
+        stream, name = (sys.stdin.buffer, "standard input") if source == "-" else (source, request.title)
+        request.title = Path(str(getattr(source, "name", name))).name
+        return read_file(read_limited(stream, request.title), request)
+    return as_table(source, request)
 
 
-def _as_points(found: Any, columns: Sequence[Any] | None, conditions: dict[str, Any], request: Request) -> Points:
-    title = request.title
+def _as_points(found: Any, request: Request) -> Points:
     if not isinstance(found, Points | Table):
-        name = getattr(found, "name", None)  # of a Series
-        found = Points(found, names=() if name is None else (name,), title=title)
+        found = Points(found, title=request.title)
     if isinstance(found, Points):
-        if not columns and not conditions:
+        if not (request.columns or request.where) and request.counts is None:
             return found
         if found.weights is not None:
             raise ValueError(f"{found.title} is a picture or has weights: --columns and --where are for tables.")
         named = [Column(name, values=values) for name, values in zip(found.names, found.values.T, strict=True)]
-        title, found = found.title, Table(named, range(1, len(found) + 1))
+        request.title, found = found.title, Table(named, range(1, len(found) + 1))
     request.notes += request.caveats
-    return select(without_summary(found, request.notes), title, columns, conditions, request.notes)
+    return select(without_summary(found, request.notes), request)
 
 
 def read_points(
@@ -107,7 +90,7 @@ def read_points(
 
     Parameters
     ----------
-    source : a built-in name, a path, "-" for standard input, an open file, an array, a DataFrame or a PIL image
+    source : a built-in name, a path, "-" for standard input, an open file, an array, a data frame or a PIL image
         A file may be delimited text, a workbook, JSON, Parquet, ARFF, .npy, .npz, .mat or a picture, gzipped or not.
     columns : names, or numbers from 1
         By default every numeric column that is not a row counter, a date, an identifier or mostly empty.
@@ -125,26 +108,14 @@ def read_points(
     separator : one character, "tab", "space" or "none"
         These seven are detected unless given, and the result's `notes` say what was chosen.
     """
-    conditions = _conditions(where)
-    if columns is not None and not (columns := [columns] if isinstance(columns, str | int) else list(columns)):
-        raise ValueError("columns is empty: name at least one column, or leave it out.")
-    if decimal is not None:
-        one_of(decimal, "decimal mark", ".,")
-    request = Request(
-        decimal=decimal,
-        encoding=encoding,
-        header=header,
-        sheet=sheet,
-        invert=invert,
-        skip=None if skip is None else whole(skip, "skip", 0),
-        separator=None if separator is None else as_separator(separator),
-        words=tuple(map(str, [*(columns or ()), *conditions, *conditions.values()])),
-        with_text=bool(conditions),
-    )
+    return read(source, Request(columns, where, decimal, encoding, header, sheet, invert, skip, separator))
+
+
+def read(source: Any, request: Request) -> Points:
     is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and source not in (*SHAPES, "-"))
     path = Path(os.path.expanduser(source)) if is_path else None
     try:
-        found = _as_points(_opened(source, path, request), columns, conditions, request)
+        found = _as_points(_opened(source, path, request), request)
     except ValueError as error:
         if not request.caveats:
             raise

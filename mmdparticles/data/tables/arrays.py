@@ -1,37 +1,23 @@
-"""The files of array and data-frame libraries: .npy, .npz, MATLAB, ARFF and Parquet."""
+"""Files of arrays: .npy, .npz and MATLAB's."""
 
-import dataclasses
+import contextlib
 import io
 import math
-import re
 import zipfile
 from collections.abc import Collection
 from typing import IO
 
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import as_numbers, listed
 from ..._limits import limits
 from ..request import Request
-from .cells import Column, of_numbers, of_objects
+from .cells import of_numbers
 from .decoding import explained
-from .delimited import from_text
+from .frames import from_frame
 from .table import Table
 
 _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaque", "unknown")  # MATLAB's classes
-
-
-def _from_fields(records: np.ndarray) -> Table:
-    columns = []
-    for name in records.dtype.names or ():
-        values, name = records[name], name.strip("'\"")  # SciPy leaves the quotes on a short ARFF name
-        if values.ndim == 1 and values.dtype.kind in "iuf":
-            columns.append(of_numbers(name, values))
-        else:
-            columns.append(
-                Column(name, [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values])
-            )
-    return Table(columns, range(1, len(records) + 1))
 
 
 def _the_one(names: Collection[str], request: Request) -> str:
@@ -62,7 +48,7 @@ def from_npy(content: bytes, request: Request) -> np.ndarray | Table:
         array = read_array(io.BytesIO(content), len(content))
     except Exception as error:  # a damaged header fails in Python's own tokeniser
         raise ValueError(f"{request.title} is not a plain .npy array of numbers ({error}). Save it again.") from None
-    return _from_fields(array) if array.dtype.names and array.ndim == 1 else array
+    return from_frame(array, array.dtype.names, request) if array.dtype.names and array.ndim == 1 else array
 
 
 def from_npz(content: bytes, request: Request) -> np.ndarray | Table:
@@ -81,79 +67,23 @@ def from_npz(content: bytes, request: Request) -> np.ndarray | Table:
 
 def from_matlab(content: bytes, request: Request) -> np.ndarray | Table:
     """The one matrix in the file, or its vectors side by side if they have one length."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 
+    file, variables = io.BytesIO(content), []
     with explained(request.title, "MATLAB file"):
-        variables = whosmat(io.BytesIO(content))
+        # SciPy cannot list an object, such as a "string", so each variable is listed by itself. Version 4 has none.
+        for _, part in varmats_from_mat(file) if content.startswith(b"MATLAB") else [("", file)]:
+            with contextlib.suppress(TypeError):
+                variables += whosmat(part)
     shapes = {name: shape for name, shape, kind in variables if kind not in _NOT_NUMBERS and not name.startswith("__")}
     sizes = {name: math.prod(shape) for name, shape in shapes.items() if math.prod(shape) > 1}
     are_vectors = all(max(shapes[name]) == size for name, size in sizes.items()) and len(set(sizes.values())) == 1
     names = list(sizes) if are_vectors and not request.sheet else [_the_one(sizes, request)]
     limits.require("file_bytes", 8 * sum(sizes[name] for name in names), f"{request.title}, unpacked,")
     with explained(request.title, "MATLAB file"):
-        arrays = loadmat(io.BytesIO(content), variable_names=names)
-    if any(max(shapes[name]) < sizes[name] or np.iscomplexobj(arrays[name]) for name in names):
-        return arrays[names[0]] if len(names) == 1 else np.column_stack([arrays[name].ravel() for name in names])
-    return Table([of_numbers(name, arrays[name].ravel()) for name in names], range(1, sizes[names[0]] + 1))
-
-
-def from_arff(content: bytes, request: Request) -> Table:
-    from scipy.io.arff import loadarff
-
-    data = re.search(rb"(?im)^\s*@data\b.*\n", content)
-    if data and re.search(rb"(?m)^\s*\{", content[data.end() :]):
-        raise ValueError(f"{request.title} is a sparse ARFF file: save it with every value written out, or as .csv.")
-    with explained(request.title, "ARFF file"):
-        try:
-            return _from_fields(loadarff(io.StringIO(content.decode()))[0])
-        except (NotImplementedError, UnicodeError):  # SciPy reads no strings, and no categories beyond ASCII
-            if data is None:
-                raise
-    rows = re.sub(
-        rb"(?m)(^|,)[ \t]*'((?:\\.|[^'\\\n])*)'", lambda m: b'%b"%b"' % (m[1], m[2].replace(b'"', b"")), content
+        arrays = loadmat(file, variable_names=names)
+    if max(shapes[names[0]]) < sizes[names[0]]:
+        return arrays[names[0]]
+    return Table(
+        [of_numbers(name, as_numbers(arrays[name].ravel(), name)) for name in names], range(1, sizes[names[0]] + 1)
     )
-    skip = content.count(b"\n", 0, data.end())
-    table = from_text(rows, dataclasses.replace(request, skip=skip, separator=",", header=False, decimal="."))
-    declared = re.findall(r"""(?im)^\s*@attribute\s+('[^']*'|"[^"]*"|\S+)\s+(\S+)""", content.decode())
-    for column, (name, kind) in zip(table.columns, declared, strict=False):
-        column.name = name.strip("'\"")
-        if kind.lower() not in ("numeric", "real", "integer"):
-            if request.with_text and column.values is not None and len(column.cells) < len(column.values):
-                # Labels that look like numbers: of a long file, only the first rows were kept as text.
-                column.cells = ["?" if math.isnan(value) else f"{value:.15g}" for value in column.values]
-                for row, fault in column.faults.items():
-                    column.cells[row] = fault.cell
-            column.values = None
-    return Table(table.columns, table.lines)
-
-
-def from_parquet(content: bytes, request: Request) -> Table:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise ValueError(
-            f'{request.title} is a Parquet file, which needs the parquet extra: run pip install ".[parquet]" in the '
-            "project's folder, or save it as .csv."
-        ) from None
-    with explained(request.title, "Parquet file"):
-        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-        size = max(
-            sum(group.total_byte_size for group in groups), 8 * file.metadata.num_rows * file.metadata.num_columns
-        )
-    limits.require("file_bytes", size, f"{request.title}, unpacked,")
-    columns, types = [], pyarrow.types
-    with explained(request.title, "Parquet file"):
-        stored = file.read(use_threads=False)
-        for name, values in zip(stored.column_names, stored.columns, strict=True):
-            if name.startswith("__index_level_"):  # pandas' row labels
-                continue
-            if types.is_integer(values.type) or types.is_floating(values.type) or types.is_decimal(values.type):
-                columns.append(of_numbers(name, values.cast(pyarrow.float64(), safe=False).to_numpy()))
-            elif types.is_string(values.type) or types.is_large_string(values.type):
-                columns.append(of_objects(name, values.to_pylist(), request.decimal))
-            else:
-                shown = values if request.with_text else values[:2000]
-                columns.append(Column(name, ["" if value is None else str(value) for value in shown.to_pylist()]))
-    return Table(columns, range(1, stored.num_rows + 1))

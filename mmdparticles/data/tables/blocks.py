@@ -27,7 +27,7 @@ class _BlockParser:
     mark: str
     is_text: list[bool]
     fortran: bool  # whether exponents are written with D
-    with_text: bool
+    with_text: bool  # whether every cell of the text columns is needed, or only the first ones
 
     def _with_points(self, block: bytes) -> bytes:
         if b"." in block:  # other than between thousands, a point must not pass for a decimal mark
@@ -153,7 +153,7 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, r
         short, last_rows = short + body.short, body.rows[-LAST_ROWS:]
     counts = list(map(len, lines))
     joined = [
-        _joined([block[place] for block in blocks], counts, column, request.with_text)
+        _joined([block[place] for block in blocks], counts, column, parser.with_text)
         for place, column in enumerate(sample.columns)
     ]
     for column, first in zip(joined, sample.columns, strict=True):
@@ -183,8 +183,7 @@ def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, req
     # If the first rows hold only whole numbers, a comma further down shows the first guess wrong.
     guesses = [mark] if mark in (".", ",") else (g for g in ".," if mark == f"?{g}" or _may_be_decimal(g, content))
     for guess in guesses:
-        if table := _read(
-            content, sample, layout, _BlockParser(separator, guess, is_text, fortran, request.with_text), request
-        ):
+        parser = _BlockParser(separator, guess, is_text, fortran, with_text=bool(request.where))
+        if table := _read(content, sample, layout, parser, request):
             return table
     return None

@@ -7,18 +7,12 @@ import io
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 from ..._limits import limits
 from ..request import Request
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
 _RARER_PAGES = ["iso8859-2", "cp852", "koi8-u", "cp866", "iso8859-5", "mac-cyrillic", "mac-latin2", "cp1254", "cp1257"]
 _RARER_PAGES += ["cp850", "mac-roman", "iso8859-7", "cp874", "euc-jp"]
@@ -61,9 +55,10 @@ def unzipped(content: bytes, title: str) -> bytes:
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     even, odd = content[0:400:2], content[1:400:2]
     if len(odd) > 1 and odd.count(0) > len(odd) / 2 > even.count(0):
         return "utf-16-le"
@@ -74,8 +69,9 @@ def _letters(text: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFC", text).casefold())
 
 
-def _page_with(words: Sequence[str], sample: bytes) -> str | None:
+def _page_with(request: Request, sample: bytes) -> str | None:
     """The encoding in which most of the user's own words occur, if any does."""
+    words = map(str, [*(request.columns or ()), request.counts, *request.where, *request.where.values()])
     foreign = [_letters(word) for word in words if not word.isascii()]
     found = {}
     for page in ["utf-8", *_CODE_PAGES, *_RARER_PAGES] if foreign else ():
@@ -102,7 +98,7 @@ def _likeliest_page(sample: bytes) -> str:
 
 def _decode_legacy(content: bytes, request: Request) -> str:
     sample = b"\n".join(line for line in content[:_CHUNK].splitlines() if not line.isascii())[:100_000]
-    page = _page_with(request.words, sample)
+    page = _page_with(request, sample)
     text = content.decode("utf-8", "surrogateescape")
     strays = len(re.findall("[\udc80-\udcff]", text))
     if page == "utf-8" or (page is None and strays * 4 < len(re.findall("[^\x00-\x7f]", text))):

@@ -57,6 +57,19 @@ def _from_rows(rows: list[Any], request: Request, names: list[Any] | None = None
     return [(key, [record.get(key) for record in records]) for key in keys]
 
 
+def _is_series(document: dict[str, Any]) -> bool:
+    """Whether it is {row: number}, as pandas writes a Series. A few named numbers, such as x, y and z, are a point."""
+    are_rows = len(document) > 3 or any(key[:1].isdecimal() for key in document)
+    return are_rows and all(isinstance(value, float | None) for value in document.values())
+
+
+def _index_names(document: Any) -> list[Any]:
+    match document:
+        case {"schema": {"pandas_version": _, "primaryKey": [*names]}}:
+            return names
+    return ["index"] if isinstance(document, dict) and set(document) == {"name", "index", "data"} else []
+
+
 def _from_object(document: dict[str, Any], request: Request) -> list[tuple[str, list[Any]]]:
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return _from_rows(document["data"], request, document["columns"])
@@ -75,6 +88,9 @@ def _from_object(document: dict[str, Any], request: Request) -> list[tuple[str, 
     objects = {key: value for key, value in document.items() if isinstance(value, dict)}
     if len(objects) == 1 and any(isinstance(item, list | dict) for item in next(iter(objects.values())).values()):
         return _from_object(next(iter(objects.values())), request)
+    if _is_series(document) and not set(document) & set(map(str, request.columns or ())):
+        request.notes.append(f"Took {listed(document, most=3)} as the rows; if they make one point, put it in [ ].")
+        return [("value", list(document.values()))]
     if len(objects) < len(document):
         return _from_rows([document], request)
     inner = dict.fromkeys(key for value in objects.values() for key in value)
@@ -103,4 +119,6 @@ def from_json(content: bytes, request: Request) -> Table:
     except RecursionError:
         raise ValueError(f"{request.title} is JSON nested too deeply for a table: save a list of rows.") from None
     columns = [of_objects(name, values, request.decimal) for name, values in named]
+    for column in columns:
+        column.is_index = column.name in _index_names(document)
     return Table(columns, range(1, len(named[0][1]) + 1 if named else 1))

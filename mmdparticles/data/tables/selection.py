@@ -3,13 +3,13 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._checks import listed
 from ..points import Points
+from ..request import Request
 from .cells import Column, Fault, is_missing, is_word, readings
 from .table import Table
 
@@ -32,7 +32,8 @@ def _folded(text: Any) -> str:
     return unicodedata.normalize("NFKC", str(text)).strip().casefold()
 
 
-def _key(name: str) -> str:
+def plain_name(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
     return re.sub(r"[\W_]", "", _folded(name))
 
 
@@ -43,6 +44,8 @@ def _is_calendar_date(values: np.ndarray) -> bool:
 
 def _not_a_coordinate(column: Column, place: int) -> str | None:
     """Why a column is left out by default, if it is."""
+    if column.is_index:
+        return "the index"
     if column.values is None:
         return "empty" if all(map(is_missing, column.cells[:2000])) else "text"
     head = column.values[:2000]
@@ -55,33 +58,35 @@ def _not_a_coordinate(column: Column, place: int) -> str | None:
     if not len(head) or (head != np.round(head)).any():
         return None
     is_varied = len(np.unique(head)) > min(10, len(head) - 1)
-    if words & _IDENTIFIERS or (_JOINED_IDENTIFIER.fullmatch(_key(column.name)) and (is_varied or head.min() > 99)):
+    if words & _IDENTIFIERS or (
+        _JOINED_IDENTIFIER.fullmatch(plain_name(column.name)) and (is_varied or head.min() > 99)
+    ):
         return "an identifier"
-    low, high = _CALENDAR.get(_key(column.name), (1, 0))
+    low, high = _CALENDAR.get(plain_name(column.name), (1, 0))
     if (low <= head.min() and head.max() <= high) or _is_calendar_date(head):
         return "a date"
     steps = np.diff(head)
-    counts = _key(column.name) in _COUNTERS or column.name == "#" or (place == 0 and not column.name)
+    counts = plain_name(column.name) in _COUNTERS or column.name == "#" or (place == 0 and not column.name)
     if counts and len(np.unique(head)) == len(head):
         return "a row counter"
-    leads = place == 0 and _key(column.name) not in ("x", "y", "z")
+    leads = place == 0 and plain_name(column.name) not in ("x", "y", "z")
     return "a row counter" if leads and len(head) > 3 and head[0] in (0, 1) and (steps == 1).all() else None
 
 
 def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
     """A column by its exact name, by a looser spelling of it, or by its number from 1."""
     name = str(wanted)
-    for same in (str, _folded, _key):
+    for same in (str, _folded, plain_name):
         found = [c for c in table.columns if same(name) and same(c.name) == same(name)]
         if len(found) > 1:
             raise ValueError(f'{title} has {len(found)} columns called "{name}": give the number of one, from 1.')
         if found:
             return found[0]
-    if len(found := [c for c in table.columns if _key(name) in map(_key, c.aliases)]) == 1:
+    if len(found := [c for c in table.columns if plain_name(name) in map(plain_name, c.aliases)]) == 1:
         return found[0]
     if name.isdecimal() and 1 <= int(name) <= len(table.columns):
         return table.columns[int(name) - 1]
-    numeric = option == "--columns"
+    numeric = option != "--where"
     names = [c.name for p, c in enumerate(table.columns) if not (numeric and _not_a_coordinate(c, p))]
     names = names or [column.name for column in table.columns]
     hint = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
@@ -134,7 +139,7 @@ def _too_empty(columns: dict[int, Column], rows: np.ndarray) -> dict[int, str]:
 def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str]) -> list[Column]:
     reasons = [_not_a_coordinate(column, place) for place, column in enumerate(table.columns)]
     if all(reasons):
-        never = ("text", "empty", "a row counter") if len(reasons) > 1 else ("text", "empty")
+        never = ("text", "empty", "the index", "a row counter") if len(reasons) > 1 else ("text", "empty")
         reasons = [reason if reason in never else None for reason in reasons]
     usable = {place: column for place, column in enumerate(table.columns) if not reasons[place]}
     for place, reason in _too_empty(usable, rows).items():
@@ -164,15 +169,25 @@ def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str)
     return column.values
 
 
-def select(
-    table: Table, title: str, columns: Sequence[Any] | None, where: Mapping[str, Any], notes: list[str]
-) -> Points:
+def _with_counts(table: Table, named: list[Column], rows: np.ndarray, request: Request) -> list[Column]:
+    """The columns of values, and then the one of frequencies."""
+    counts = _find(table, request.counts, request.title, "--counts")
+    others = [column for column in named or _default_columns(table, rows, request.title, []) if column is not counts]
+    if not others and (named or table.columns[0] is counts):
+        raise ValueError(f"--counts {request.counts} leaves no column of values: name one with --columns.")
+    return [*(others or table.columns[:1]), counts]  # values 0, 1, 2, … pass for a row counter
+
+
+def select(table: Table, request: Request) -> Points:
+    title, notes = request.title, request.notes
     if not len(table.lines):
         raise ValueError(f"{title} is empty: it has no rows of data.")
-    named = [_find(table, name, title, "--columns") for name in columns or ()]
+    named = [_find(table, name, title, "--columns") for name in request.columns or ()]
     rows = np.ones(len(table.lines), dtype=bool)
-    for name, value in where.items():
+    for name, value in request.where.items():
         rows &= _matching(table, name, value, title)
+    if request.counts is not None:
+        named = _with_counts(table, named, rows, request)
     chosen = named or _default_columns(table, rows, title, notes)
     values = np.column_stack([_require_numbers(column, rows, table, title) for column in chosen])
     complete = rows.copy()
@@ -186,5 +201,6 @@ def select(
             f"Dropped {dropped:,} row{'s' if dropped > 1 else ''} with missing values; {complete.sum():,} remain."
         )
     names = tuple(column.name or f"column {place + 1}" for place, column in enumerate(chosen))
-    title += "".join(f", {value}" for value in where.values())
-    return Points(values if complete.all() else values[complete], None, names, title, tuple(notes))
+    title += "".join(f", {value}" for value in request.where.values())
+    weights = None if table.weights is None else _require_numbers(table.weights, rows, table, title)[complete]
+    return Points(values if complete.all() else values[complete], weights, names, title, tuple(notes))

@@ -14,6 +14,7 @@ COMMENT = re.compile(r"\s*(#+|%|//|```)")
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": NOTHING}
 _HASH = r"#(?![0-9]|N/A|[A-Z/0]+[!?]|[0-9a-fA-F]{6}\b)"  # but not #4, #N/A, #REF! or a colour
+_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"((?:[^"]|"")*+)"(?![^,;|\t\n])')
 
 Row = tuple[int, list[str]]  # a line number, and the cells
 
@@ -83,8 +84,14 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def _without_sentence(cell: re.Match[str]) -> str:
+    return '"text"' if re.search(r"\d", cell[1]) and not is_number(cell[1]) else cell[0]
+
+
 def find_separator(lines: Sequence[str]) -> str:
     """The separator under which most of the text is numbers, in rows of one width under a header that fits."""
+    # Numbers inside a quoted sentence must not speak for a separator that would cut it up.
+    lines = _QUOTED_CELL.sub(_without_sentence, "".join(lines)).split("\n")
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES, ALIGNED, NOTHING):
         rows = [row for row in split(lines, separator) if not is_blank(row[1])]

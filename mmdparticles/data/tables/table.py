@@ -1,15 +1,13 @@
-"""From rows of cells, or a DataFrame, to named columns."""
+"""From rows of cells to named columns."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._checks import listed
 from ..request import Request
-from .cells import Column, decimal_mark, of_numbers, of_objects, parse
+from .cells import Column, decimal_mark, parse
 from .layout import Layout, find_layout
 from .separators import ALIGNED, COMMENT, SPACES, Row, is_blank, is_comment
 
@@ -22,6 +20,7 @@ class Table(NamedTuple):
     columns: list[Column]
     lines: Any  # each row's line in the file
     last_rows: Sequence[list[str]] = ()  # their cells, in a table that somebody may have written totals under
+    weights: Column | None = None
 
 
 class Body(NamedTuple):
@@ -118,18 +117,3 @@ def layout_of(head: Sequence[Row], preamble: int, separator: str, request: Reque
     if layout.assumed:
         request.notes.append(layout.assumed)
     return layout
-
-
-def from_frame(frame: Any) -> Table:
-    """The columns of a pandas or polars DataFrame."""
-    columns = []
-    for place, name in enumerate(frame.columns):
-        series = frame.iloc[:, place] if hasattr(frame, "iloc") else frame[name]
-        values = np.asarray(series)
-        if values.dtype.kind in "iuf" and str(series.dtype) != "category":
-            columns.append(of_numbers(str(name), values))
-        elif str(series.dtype).lower() in ("object", "str", "string"):
-            columns.append(of_objects(str(name), values.tolist()))
-        else:
-            columns.append(Column(str(name), list(map(str, values))))
-    return Table(columns, range(1, len(frame) + 1))
