@@ -17,8 +17,6 @@ _WAYS_OUT = {
     "rvs": "For a distribution, give a sample, such as its .rvs(1000).",
     "icdf": "For a distribution, give a sample, drawn with its .sample method.",
     "collect": "For a lazy frame, give its .collect().",
-    "to_table": "For a data set on disk, give its .to_table().",
-    "toarray": "For a sparse matrix, give its .toarray().",
 }
 
 

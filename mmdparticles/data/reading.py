@@ -41,7 +41,7 @@ def _file_content(path: Path) -> bytes:
 
 
 def _opened(source: Any, path: Path | None, request: Request) -> Any:
-    """Points, a Table or an array. A file also gives `request` its title."""
+    """Points, a Table, a frame or an array. A file also gives `request` its title."""
     if path is not None:
         request.title = os.fsencode(path.name).decode(errors="replace")
         return read_file(_file_content(path), request)
@@ -56,11 +56,11 @@ def _opened(source: Any, path: Path | None, request: Request) -> Any:
         stream, name = (sys.stdin.buffer, "standard input") if source == "-" else (source, request.title)
         request.title = Path(str(getattr(source, "name", name))).name
         return read_file(read_limited(stream, request.title), request)
-    return as_table(source, request)
+    return source
 
 
 def _as_points(found: Any, request: Request) -> Points:
-    if not isinstance(found, Points | Table):
+    if not isinstance(found := as_table(found, request), Points | Table):
         found = Points(found, title=request.title)
     if isinstance(found, Points):
         if not (request.columns or request.where) and request.counts is None:
@@ -117,8 +117,6 @@ def read(source: Any, request: Request) -> Points:
     try:
         found = _as_points(_opened(source, path, request), request)
     except ValueError as error:
-        if not request.caveats:
-            raise
         raise ValueError(" ".join([*request.caveats, str(error)])) from None
     if found is not source:
         for note in found.notes:  # nobody needs telling in Python that every column was used

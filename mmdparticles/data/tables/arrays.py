@@ -14,7 +14,6 @@ from ..._limits import limits
 from ..request import Request
 from .cells import of_numbers
 from .decoding import explained
-from .frames import from_frame
 from .table import Table
 
 _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaque", "unknown")  # MATLAB's classes
@@ -43,15 +42,14 @@ def read_array(stream: IO[bytes], size: int) -> np.ndarray:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def from_npy(content: bytes, request: Request) -> np.ndarray | Table:
+def from_npy(content: bytes, request: Request) -> np.ndarray:
     try:
-        array = read_array(io.BytesIO(content), len(content))
+        return read_array(io.BytesIO(content), len(content))
     except Exception as error:  # a damaged header fails in Python's own tokeniser
         raise ValueError(f"{request.title} is not a plain .npy array of numbers ({error}). Save it again.") from None
-    return from_frame(array, array.dtype.names, request) if array.dtype.names and array.ndim == 1 else array
 
 
-def from_npz(content: bytes, request: Request) -> np.ndarray | Table:
+def from_npz(content: bytes, request: Request) -> np.ndarray:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries = {name.removesuffix(".npy"): name for name in archive.namelist()}
         if "format" in entries and len(entries) > 1 and not request.sheet:

@@ -11,7 +11,7 @@ from ..request import Request
 from .cells import Column, decimal_mark, is_missing, is_word, parse
 from .layout import Layout
 from .separators import ALIGNED, NOTHING, SPACES, split
-from .table import LAST_ROWS, Table, body_of, note_short_rows
+from .table import LAST_ROWS, Table, body_of
 
 _BLOCK_BYTES = 1 << 17
 _THOUSANDS = re.compile(rb"\.(?=\d{3}(?!\d))(?<=\d\.)(?<!\d{4}\.)(?<!,\d{3}\.)(?<!\D0\.)")
@@ -141,16 +141,15 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, r
             blocks.append(columns)
             continue
         rows = split(io.StringIO(block.decode()), parser.separator, line)
-        body, columns = body_of(rows, layout, parser.separator, request.title), []
-        for place, is_text in enumerate(parser.is_text):
-            cells = body.column(place)
-            column = Column("", cells) if is_text else _carefully(cells, parser, bool(request.decimal))
-            if column is None:
+        body = body_of(rows, layout, parser.separator, request.title)
+        columns = []
+        for text, is_text in zip(body.columns, parser.is_text, strict=True):
+            if not (column := text if is_text else _carefully(text.cells, parser, bool(request.decimal))):
                 return None
             columns.append(column)
         blocks.append(columns)
         lines.append(np.array(body.lines, dtype=np.uint32))
-        short, last_rows = short + body.short, body.rows[-LAST_ROWS:]
+        short, last_rows = [*short, *body.short], list(body.last_rows)
     counts = list(map(len, lines))
     joined = [
         _joined([block[place] for block in blocks], counts, column, parser.with_text)
@@ -161,8 +160,7 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, r
             continue
         if not np.array_equal(column.values[: len(first.values)], first.values, equal_nan=True):
             return None
-    note_short_rows(short, request.notes)
-    return Table(joined, np.concatenate(lines), last_rows)
+    return Table(joined, np.concatenate(lines), last_rows, short=short)
 
 
 def _may_be_decimal(mark: str, content: bytes) -> bool:

@@ -83,7 +83,6 @@ class Column:
     values: np.ndarray | None = None
     faults: dict[int, Fault] = field(default_factory=dict)  # by row
     aliases: tuple[str, ...] = ()
-    is_index: bool = False  # whether pandas saved it as the labels of the rows
 
 
 def _shown_marks(cells: Sequence[str]) -> set[str]:

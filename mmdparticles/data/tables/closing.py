@@ -1,6 +1,7 @@
 """Rows of totals and means at the foot of a table, which are not points."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -15,10 +16,10 @@ _TOTALS = re.compile(
     r"|avg|gesamt(summe)?|insgesamt|mittel(wert)?|durchschnitt|moyenne|promedio|média|gemiddelde|razem|ogółem|średnia"
     r"|celkem|итого?|всего|сумма|среднее|合计|总计|合計|總計|平均值?|합계|평균)( (général|general|geral))?"
 )
-# These may also be somebody's name, so they count only if the numbers agree, or beside a total.
-_STATISTICS = re.compile(
-    r"(total|sum|mean|average)\b.*|.* (total|mean|average)|all|overall|media|median|min(imum)?|max(imum)?|range|count|n"
-    r"|s ?[de]m?|st(andar)?d? ?(dev(iation)?|err(or)?)?|var(iance)?"
+# The others may also be somebody's name, so they count only if the numbers agree, or beside a total.
+_SUMMARIES = re.compile(
+    rf"{_TOTALS.pattern}|(total|sum|mean|average)\b.*|.* (total|mean|average)|all|overall|media|median"
+    r"|min(imum)?|max(imum)?|range|count|n|s ?[de]m?|st(andar)?d? ?(dev(iation)?|err(or)?)?|var(iance)?"
 )
 
 
@@ -26,20 +27,18 @@ def _label(cell: str) -> str:
     return " ".join(re.sub(r"\(.*\)|[.:*=]", " ", tidy(cell)).casefold().split())
 
 
-def _is_labelled(cells: Sequence[str], words: re.Pattern[str]) -> bool:
+def _is_labelled(cells: Sequence[str], words: re.Pattern[str] = _SUMMARIES) -> bool:
     return any(is_word(cell) and words.fullmatch(_label(cell)) for cell in cells)
 
 
-def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool) -> tuple[int, int, int]:
-    """In how many columns `row` has a number, the sum of the rows before `end`, and their mean."""
+def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool = True) -> int:
+    """How many numbers `row` has, if all are sums of the rows before `end` or all are their means; or else 0."""
     filled = sums = means = 0
     for values in (column.values for column in columns if column.values is not None):
         if not abs(value := values[row]) < 1e100:
             continue
         filled += 1
-        total, count = values[:end].sum(), end
-        if np.isnan(total):
-            total, count = np.nansum(values[:end]), int((~np.isnan(values[:end])).sum())
+        total, count = np.nansum(values[:end]), np.count_nonzero(~np.isnan(values[:end]))
         decimals = len(np.format_float_positional(value).partition(".")[2])
         slack = 1e-9 * abs(value) + (0.5 * 10.0**-decimals if rounded else 0)
         if count >= (2 if rounded else 3):
@@ -47,24 +46,17 @@ def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool) -> 
                 sums += 1
             if abs(total / count - value) <= slack and (rounded or (decimals > 0 and value not in values[:end])):
                 means += 1
-    return filled, sums, means
+    return filled if filled in (sums, means) else 0
 
 
 def _labelled_foot(columns: Sequence[Column], rows: dict[int, list[str]]) -> int | None:
     """Where the closing run of rows that are called "Total", "Mean" and the like begins."""
-    run = []
-    for row, cells in reversed(rows.items()):
-        if not _is_labelled(cells, _TOTALS) and not _is_labelled(cells, _STATISTICS):
-            break
-        run.append(row)
+    run = list(itertools.takewhile(lambda row: _is_labelled(rows[row]), reversed(rows)))
     if not run or not (start := run[-1]):
         return None
     labels = {cell for row in run for cell in rows[row] if _is_labelled([cell], _TOTALS)}
     recurs = any(labels.intersection(column.cells[: min(start, 2000)]) for column in columns)  # then it is a category
-    agreements = (_agreement(columns, row, start, rounded=True) for row in run)
-    if labels and not recurs:
-        return start
-    return start if not recurs and any(0 < filled == max(sums, means) for filled, sums, means in agreements) else None
+    return start if not recurs and (labels or any(_agreement(columns, row, start) for row in run)) else None
 
 
 def _summary_start(columns: Sequence[Column], rows: dict[int, list[str]]) -> tuple[int | None, bool]:
@@ -72,20 +64,15 @@ def _summary_start(columns: Sequence[Column], rows: dict[int, list[str]]) -> tup
     if (start := _labelled_foot(columns, rows)) is not None:
         return start, True
     *earlier, last = rows
-    filled, sums, means = _agreement(columns, last, last, rounded=False)
     unnamed = bool(earlier) and any(
         is_missing(cell) and all(is_word(rows[row][place]) for row in earlier) for place, cell in enumerate(rows[last])
     )
-    if unnamed and 0 < filled == max(_agreement(columns, last, last, rounded=True)[1:]):
+    if unnamed and _agreement(columns, last, last):
         return last, True
-    if filled and filled in (sums, means):
+    if filled := _agreement(columns, last, last, rounded=False):
         return last, filled > 1
-    for row in earlier:  # a total with more rows below it: those may be data
-        if _is_labelled(rows[row], _TOTALS) or _is_labelled(rows[row], _STATISTICS):
-            filled, sums, means = _agreement(columns, row, row, rounded=True)
-            if 0 < filled == max(sums, means):
-                return row, False
-    return None, False
+    # A total with more rows below it: those may be data.
+    return next((row for row in earlier if _is_labelled(rows[row]) and _agreement(columns, row, row)), None), False
 
 
 def without_summary(table: Table, notes: list[str]) -> Table:
@@ -110,4 +97,4 @@ def without_summary(table: Table, notes: list[str]) -> Table:
         )
         for column in table.columns
     ]
-    return Table(columns, table.lines[:start])
+    return Table(columns, table.lines[:start], short=table.short)

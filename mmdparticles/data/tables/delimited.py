@@ -1,7 +1,6 @@
 """Delimited text: find the layout in its first lines, then read the rest."""
 
 import csv
-import dataclasses
 import io
 import itertools
 import re
@@ -50,11 +49,10 @@ def _all_rows(content: bytes, first_line: int, separator: str, title: str) -> It
 
 
 def _read(content: bytes, given: str | None, request: Request) -> Table:
-    skip, preamble = request.skip or 0, 0
+    skip = request.skip or 0
     head, more = _head(content, skip)
     separator = given or find_separator(head)
-    if request.skip is None:
-        preamble = preamble_length(list(split(head, separator)))
+    preamble = preamble_length(list(split(head, separator))) if request.skip is None else 0
     if preamble:
         skip, (head, more) = preamble, _head(content, preamble)
         separator = given or find_separator(head)
@@ -63,10 +61,8 @@ def _read(content: bytes, given: str | None, request: Request) -> Table:
     settled = given or request.decimal == "," != separator or (layout.header and layout.width > 1)
     if not settled and (doubt := doubt_about_commas(head[layout.first_line - skip - 1 :], separator)):
         request.notes.append(doubt)
-    if more:
-        sample = from_rows(rows, layout, separator, dataclasses.replace(request, notes=[]))
-        if table := in_blocks(content, sample, layout, separator, request):
-            return table
+    if more and (table := in_blocks(content, from_rows(rows, layout, separator, request), layout, separator, request)):
+        return table
     return from_rows(_all_rows(content, layout.first_line, separator, request.title), layout, separator, request)
 
 

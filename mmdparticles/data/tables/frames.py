@@ -1,6 +1,6 @@
 """The tables of data-frame libraries: pandas, polars, Arrow and its Parquet files. Each is known by its methods."""
 
-from collections.abc import Sequence
+import re
 from typing import Any
 
 import numpy as np
@@ -8,72 +8,57 @@ import numpy as np
 from ..._checks import as_numbers
 from ..._limits import limits
 from ..request import Request
-from .cells import Column, of_numbers, of_objects
+from .cells import Column, cell_text, of_numbers, of_objects
 from .decoding import explained
 from .table import Table
 
 
 def column_names(source: Any) -> list[Any]:
     """Empty unless `source` is a frame with its rows at hand: a lazy one has no length."""
-    if not hasattr(source, "__len__"):
-        return []
-    return list(source.column_names if hasattr(type(source), "column_names") else getattr(source, "columns", ()))
+    if isinstance(source, np.ndarray):
+        return list(source.dtype.names or ()) if source.ndim == 1 and not np.ma.isMaskedArray(source) else []
+    attribute = "column_names" if hasattr(type(source), "from_pydict") else "columns"  # Arrow's columns are its data
+    return list(getattr(source, attribute, ())) if hasattr(source, "__len__") else []
 
 
-def from_frame(frame: Any, names: Sequence[Any], request: Request) -> Table:
-    """A pandas or polars DataFrame, or NumPy's records."""
-    columns = []
-    for place, name in enumerate(names):
-        series = frame.iloc[:, place] if hasattr(frame, "iloc") else frame[name]
-        values = np.asarray(series)
-        if values.ndim == 1 and values.dtype.kind in "iuf" and str(series.dtype) != "category":
-            columns.append(of_numbers(str(name), values))
-        elif str(series.dtype).lower() in ("object", "str", "string"):
-            columns.append(of_objects(str(name), values.tolist(), request.decimal))
-        else:
-            cells = [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values]
-            columns.append(Column(str(name), cells))
-    return Table(columns, range(1, len(frame) + 1))
+def _of_series(name: str, series: Any, request: Request) -> Column:
+    values = np.asarray(series)
+    if values.ndim == 1 and values.dtype.kind in "iuf" and str(series.dtype) != "category":
+        return of_numbers(name, values)
+    if str(series.dtype).lower() in ("object", "str", "string"):
+        return of_objects(name, values.tolist(), request.decimal)
+    return Column(name, [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values])
 
 
-def _from_arrow(table: Any, request: Request) -> Table:
-    from pyarrow import types
-
-    columns, index = [], (table.schema.pandas_metadata or {}).get("index_columns", ())
-    for name, values in zip(table.column_names, table.columns, strict=True):
-        if types.is_integer(values.type) or types.is_floating(values.type) or types.is_decimal(values.type):
-            column = of_numbers(name, values.cast("float64", safe=False))
-        elif str(values.type) in ("string", "large_string", "string_view"):
-            column = of_objects(name, values.to_pylist(), request.decimal)
-        else:
-            shown = values if request.where else values[:2000]
-            column = Column(name, ["" if value is None else str(value) for value in shown.to_pylist()])
-        column.is_index = name in index
-        if not name.startswith("__index_level_"):  # an index with no name
-            columns.append(column)
-    return Table(columns, range(1, len(table) + 1))
+def _of_arrow(name: str, values: Any, request: Request) -> Column:
+    if re.match(r"u?int\d|(half)?float|double|decimal", str(values.type)):
+        return of_numbers(name, values.cast("float64", safe=False))
+    if str(values.type) in ("string", "large_string", "string_view"):
+        return of_objects(name, values.to_pylist(), request.decimal)
+    return Column(name, list(map(cell_text, (values if request.where else values[:2000]).to_pylist())))
 
 
 def as_table(source: Any, request: Request) -> Any:
-    """A frame or a Series as a Table, and anything else as it is."""
-    if names := column_names(source):
-        return (
-            _from_arrow(source, request)
-            if hasattr(type(source), "column_names")
-            else from_frame(source, names, request)
-        )
-    name = getattr(source, "name", None)
-    if (name is None and not hasattr(source, "to_frame")) or np.ndim(source) != 1:
+    """A frame, a Series or NumPy's records as a Table, and anything else as it is."""
+    names, labels = column_names(source), []
+    if hasattr(type(source), "from_pydict"):
+        labels = (source.schema.pandas_metadata or {}).get("index_columns", [])
+        named = (place for place, name in enumerate(names) if not name.startswith("__index_level_"))
+        columns = [_of_arrow(names[place], source[place], request) for place in named]
+    elif names:
+        series = (source.iloc[:, p] if hasattr(source, "iloc") else source[name] for p, name in enumerate(names))
+        columns = [_of_series(str(name), values, request) for name, values in zip(names, series, strict=True)]
+    elif (hasattr(source, "to_frame") or getattr(source, "name", None)) and np.ndim(source) == 1:
+        # A Series is the user's own choice of column, so its truth values and categories count as numbers too.
+        values = source if np.asarray(source).dtype == object else as_numbers(source, request.title)
+        columns = [_of_series("x" if source.name in (None, "") else str(source.name), values, request)]
+    else:
         return source
-    name, values = "x" if name in (None, "") else str(name), np.asarray(source)
-    if values.dtype == object:
-        return Table([of_objects(name, values.tolist(), request.decimal)], range(1, len(values) + 1))
-    return Table([of_numbers(name, as_numbers(source, request.title))], range(1, len(values) + 1))
+    return Table(columns, range(1, len(source) + 1), labels=labels)
 
 
 def from_parquet(content: bytes, request: Request) -> Table:
     try:
-        import pyarrow
         import pyarrow.parquet
     except ImportError:
         raise ValueError(
@@ -82,10 +67,8 @@ def from_parquet(content: bytes, request: Request) -> Table:
         ) from None
     with explained(request.title, "Parquet file"):
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(content))
-        groups = map(file.metadata.row_group, range(file.metadata.num_row_groups))
-        size = max(
-            sum(group.total_byte_size for group in groups), 8 * file.metadata.num_rows * file.metadata.num_columns
-        )
-    limits.require("file_bytes", size, f"{request.title}, unpacked,")
+        about = file.metadata
+        stored = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    limits.require("file_bytes", max(stored, 8 * about.num_rows * about.num_columns), f"{request.title}, unpacked,")
     with explained(request.title, "Parquet file"):
-        return _from_arrow(file.read(use_threads=False), request)
+        return as_table(file.read(use_threads=False), request)

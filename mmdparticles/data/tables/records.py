@@ -64,6 +64,7 @@ def _is_series(document: dict[str, Any]) -> bool:
 
 
 def _index_names(document: Any) -> list[Any]:
+    """The index that pandas writes with orient="table", or for a Series with orient="split"."""
     match document:
         case {"schema": {"pandas_version": _, "primaryKey": [*names]}}:
             return names
@@ -108,10 +109,7 @@ def from_json(content: bytes, request: Request) -> Table:
     try:
         documents = list(_documents(content.decode()))
         document = documents[0] if len(documents) == 1 else documents
-        if isinstance(document, dict):
-            named = _from_object(document, request)
-        else:
-            named = _from_rows(document if isinstance(document, list) else [document], request)
+        named = _from_object(document, request) if isinstance(document, dict) else _from_rows(document, request)
     except json.JSONDecodeError as error:
         raise ValueError(
             f"{request.title}, line {error.lineno}, is not valid JSON ({error.msg}). Mend it, or export it again."
@@ -119,6 +117,4 @@ def from_json(content: bytes, request: Request) -> Table:
     except RecursionError:
         raise ValueError(f"{request.title} is JSON nested too deeply for a table: save a list of rows.") from None
     columns = [of_objects(name, values, request.decimal) for name, values in named]
-    for column in columns:
-        column.is_index = column.name in _index_names(document)
-    return Table(columns, range(1, len(named[0][1]) + 1 if named else 1))
+    return Table(columns, range(1, len(named[0][1]) + 1 if named else 1), labels=_index_names(document))

@@ -44,8 +44,6 @@ def _is_calendar_date(values: np.ndarray) -> bool:
 
 def _not_a_coordinate(column: Column, place: int) -> str | None:
     """Why a column is left out by default, if it is."""
-    if column.is_index:
-        return "the index"
     if column.values is None:
         return "empty" if all(map(is_missing, column.cells[:2000])) else "text"
     head = column.values[:2000]
@@ -137,7 +135,7 @@ def _too_empty(columns: dict[int, Column], rows: np.ndarray) -> dict[int, str]:
 
 
 def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str]) -> list[Column]:
-    reasons = [_not_a_coordinate(column, place) for place, column in enumerate(table.columns)]
+    reasons = ["the index" if c.name in table.labels else _not_a_coordinate(c, p) for p, c in enumerate(table.columns)]
     if all(reasons):
         never = ("text", "empty", "the index", "a row counter") if len(reasons) > 1 else ("text", "empty")
         reasons = [reason if reason in never else None for reason in reasons]
@@ -182,6 +180,8 @@ def select(table: Table, request: Request) -> Points:
     title, notes = request.title, request.notes
     if not len(table.lines):
         raise ValueError(f"{title} is empty: it has no rows of data.")
+    if table.short:
+        notes.append(f"Too few cells on line {listed(table.short, most=5)}: counted as missing.")
     named = [_find(table, name, title, "--columns") for name in request.columns or ()]
     rows = np.ones(len(table.lines), dtype=bool)
     for name, value in request.where.items():

@@ -69,9 +69,7 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 def is_comment(cells: Sequence[str], width: int) -> bool:
     """Whether a row is a remark, and not data that starts with something like #N/A or #ff0000."""
-    if not (match := COMMENT.match(cells[0])):
-        return False
-    if SPREADSHEET_ERROR.fullmatch(cells[0]):
+    if not (match := COMMENT.match(cells[0])) or SPREADSHEET_ERROR.fullmatch(cells[0]):
         return False
     spaced = not cells[0][match.end() :][:1].strip()
     return spaced or not (is_missing(cells[0]) or (len(cells) == width and (width == 1 or any(map(is_number, cells)))))
@@ -84,14 +82,10 @@ def usual_width(rows: Sequence[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
-def _without_sentence(cell: re.Match[str]) -> str:
-    return '"text"' if re.search(r"\d", cell[1]) and not is_number(cell[1]) else cell[0]
-
-
 def find_separator(lines: Sequence[str]) -> str:
     """The separator under which most of the text is numbers, in rows of one width under a header that fits."""
     # Numbers inside a quoted sentence must not speak for a separator that would cut it up.
-    lines = _QUOTED_CELL.sub(_without_sentence, "".join(lines)).split("\n")
+    lines = _QUOTED_CELL.sub(lambda cell: cell[0] if is_number(cell[1]) else '"text"', "".join(lines)).split("\n")
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES, ALIGNED, NOTHING):
         rows = [row for row in split(lines, separator) if not is_blank(row[1])]

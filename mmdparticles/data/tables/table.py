@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..._checks import listed
@@ -21,17 +22,8 @@ class Table(NamedTuple):
     lines: Any  # each row's line in the file
     last_rows: Sequence[list[str]] = ()  # their cells, in a table that somebody may have written totals under
     weights: Column | None = None
-
-
-class Body(NamedTuple):
-    """Rows of data, all of one width."""
-
-    rows: list[list[str]]
-    lines: list[int]
-    short: list[int]  # the lines that had too few cells
-
-    def column(self, place: int) -> list[str]:
-        return [cells[place] for cells in self.rows]
+    labels: Sequence[str] = ()  # the columns that pandas saved as its index
+    short: Sequence[int] = ()  # the lines that had too few cells
 
 
 def _names(layout: Layout, separator: str) -> list[Column]:
@@ -59,8 +51,10 @@ def _ragged(title: str, line: int, found: int, expected: int, separator: str) ->
     )
 
 
-def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> Body:
-    width, body = len(_names(layout, separator)), Body([], [], [])
+def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> Table:
+    """The rows of data, as columns of text."""
+    columns, body, short = _names(layout, separator), {}, []
+    width = len(columns)
     for line, cells in rows:
         if line < layout.first_line or is_blank(cells) or is_comment(cells, layout.width):
             continue
@@ -70,29 +64,20 @@ def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> 
             if too_many or (too_few and separator in (SPACES, ALIGNED)):
                 raise _ragged(title, line, len(cells), width, separator)
             if too_few:
-                body.short.append(line)
+                short.append(line)
                 cells = []  # nothing says which of a short row's cells are the missing ones
             cells = (cells + [""] * width)[:width]
-        body.lines.append(line)
-        body.rows.append(cells)
-    return body
-
-
-def note_short_rows(lines: Sequence[int], notes: list[str]) -> None:
-    if lines:
-        where = "lines" if len(lines) > 1 else "line"
-        notes.append(f"Too few cells on {where} {listed(lines, most=5)}: counted as missing.")
+        body[line] = cells
+    for place, column in enumerate(columns):
+        column.cells = [cells[place] for cells in body.values()]
+    return Table(columns, list(body), list(body.values())[-LAST_ROWS:], short=short)
 
 
 def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: Request) -> Table:
-    body, named = body_of(rows, layout, separator, request.title), _names(layout, separator)
-    note_short_rows(body.short, request.notes)
-    by_column = [body.column(place) for place in range(len(named))]
-    mark = request.decimal or decimal_mark(by_column, separator)
-    columns = [parse(c.name, cells, mark, bool(request.decimal)) for c, cells in zip(named, by_column, strict=True)]
-    for column, heading in zip(columns, named, strict=True):
-        column.aliases = heading.aliases
-    return Table(columns, body.lines, body.rows[-LAST_ROWS:])
+    body = body_of(rows, layout, separator, request.title)
+    mark = request.decimal or decimal_mark([column.cells for column in body.columns], separator)
+    columns = [replace(parse(c.name, c.cells, mark, bool(request.decimal)), aliases=c.aliases) for c in body.columns]
+    return body._replace(columns=columns)
 
 
 def layout_of(head: Sequence[Row], preamble: int, separator: str, request: Request) -> Layout:

@@ -1,13 +1,12 @@
 """Spreadsheets: .xlsx streamed by openpyxl, and .xls and .ods by python-calamine."""
 
-import functools
 import io
 import re
 import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree import ElementTree
 
 from ..._checks import listed
@@ -25,12 +24,6 @@ _WIDEST_GAP = 50  # empty columns that are kept, so that a column's number is th
 _BYTES_PER_CELL = 72  # of a sheet's rectangle, as calamine was measured to take
 _NO_RESULT = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v>0?</v>)?</c>")
 _RECALCULATE = "Open the workbook in a spreadsheet program and save it again."
-
-
-class _Sheet(NamedTuple):
-    name: str
-    visible: bool
-    cells: Callable[[], Cells]
 
 
 def _filled(rows: Iterable[Sequence[Any]], first_column: int = 0) -> Cells:
@@ -66,15 +59,13 @@ def _rows(cells: Cells, notes: list[str]) -> list[Row]:
     return [(line, [row.get(place, "") for place in places]) for line, row in cells.items() if min(row) <= edge]
 
 
-def _table(sheets: Sequence[_Sheet], request: Request) -> Table:
-    if request.sheet:
-        candidates = [sheet for sheet in sheets if sheet.name.casefold() == request.sheet.casefold()]
-    else:
-        candidates = sorted(sheets, key=lambda sheet: not sheet.visible)
-    for sheet in candidates:
+def _table(visible: dict[str, bool], cells_of: Callable[[str], Cells], request: Request) -> Table:
+    """The sheet that was asked for, or else the first with numbers. `visible` has an entry for each sheet."""
+    candidates = [name for name in visible if not request.sheet or name.casefold() == request.sheet.casefold()]
+    for name in sorted(candidates, key=lambda name: not visible[name]):
         with explained(request.title, "workbook"):
-            cells = {line: row for line, row in sheet.cells().items() if line > (request.skip or 0)}
-        notes = [f'Read the {"" if sheet.visible else "hidden "}sheet "{sheet.name}".']
+            cells = {line: row for line, row in cells_of(name).items() if line > (request.skip or 0)}
+        notes = [f'Read the {"" if visible[name] else "hidden "}sheet "{name}".']
         rows = _rows(cells, notes)
         if request.sheet or any(is_number(cell) for _, row in rows[:HEAD_LINES] for cell in row):
             request.notes += notes
@@ -82,7 +73,7 @@ def _table(sheets: Sequence[_Sheet], request: Request) -> Table:
             rows = [row for row in rows if row[0] > preamble]
             return from_rows(rows, layout_of(rows[:HEAD_LINES], preamble, "", request), "", request)
     wanted = f'"{request.sheet}"' if request.sheet else "with numbers"
-    raise ValueError(f"{request.title} has no sheet {wanted}. Its sheets are {listed(s.name for s in sheets)}.")
+    raise ValueError(f"{request.title} has no sheet {wanted}. Its sheets are {listed(visible)}.")
 
 
 def _may_lack_results(content: bytes) -> bool:
@@ -119,11 +110,9 @@ def _xlsx_cells(content: bytes, sheet: Any, request: Request) -> Cells:
 
 def from_xlsx(content: bytes, request: Request) -> Table:
     with explained(request.title, "workbook"):
-        sheets = [
-            _Sheet(sheet.title, sheet.sheet_state == "visible", functools.partial(_xlsx_cells, content, sheet, request))
-            for sheet in _open_xlsx(content, results=True).worksheets
-        ]
-    return _table(sheets, request)
+        book = _open_xlsx(content, results=True)
+    visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+    return _table(visible, lambda name: _xlsx_cells(content, book[name], request), request)
 
 
 def from_xls(content: bytes, request: Request) -> Table:
@@ -135,11 +124,8 @@ def from_xls(content: bytes, request: Request) -> Table:
 
     with explained(request.title, "workbook"):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [
-        _Sheet(sheet.name, sheet.visible == SheetVisibleEnum.Visible, functools.partial(cells, sheet.name))
-        for sheet in book.sheets_metadata
-    ]
-    return _table(sheets, request)
+    visible = {sheet.name: sheet.visible == SheetVisibleEnum.Visible for sheet in book.sheets_metadata}
+    return _table(visible, cells, request)
 
 
 def _ods_extents(content: bytes) -> Iterator[tuple[int, int]]:
