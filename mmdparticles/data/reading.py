@@ -60,8 +60,8 @@ def _opened(source: Any, path: Path | None, request: Request) -> Any:
 
 
 def _as_points(found: Any, request: Request) -> Points:
-    if not isinstance(found := as_table(found, request), Points | Table):
-        found = Points(found, title=request.title)
+    if not isinstance(found, Points | Table):
+        found = as_table(found, request) or Points(found, title=request.title)
     if isinstance(found, Points):
         if not (request.columns or request.where) and request.counts is None:
             return found

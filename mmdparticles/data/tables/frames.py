@@ -38,8 +38,8 @@ def _of_arrow(name: str, values: Any, request: Request) -> Column:
     return Column(name, list(map(cell_text, (values if request.where else values[:2000]).to_pylist())))
 
 
-def as_table(source: Any, request: Request) -> Any:
-    """A frame, a Series or NumPy's records as a Table, and anything else as it is."""
+def as_table(source: Any, request: Request) -> Table | None:
+    """A frame, a Series or NumPy's records as a Table, and None for anything else."""
     names, labels = column_names(source), []
     if hasattr(type(source), "from_pydict"):
         labels = (source.schema.pandas_metadata or {}).get("index_columns", [])
@@ -53,11 +53,11 @@ def as_table(source: Any, request: Request) -> Any:
         values = source if np.asarray(source).dtype == object else as_numbers(source, request.title)
         columns = [_of_series("x" if source.name in (None, "") else str(source.name), values, request)]
     else:
-        return source
+        return None
     return Table(columns, range(1, len(source) + 1), labels=labels)
 
 
-def from_parquet(content: bytes, request: Request) -> Table:
+def from_parquet(content: bytes, request: Request) -> Table | None:
     try:
         import pyarrow.parquet
     except ImportError:
