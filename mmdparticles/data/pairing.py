@@ -22,7 +22,8 @@ def in_order_of(first: Any, second: Any) -> Any:
         return second
     if set(wanted) != set(own) or len(set(own)) < len(own):
         both = f"One table has the columns {listed(names[0])}, and the other has {listed(names[1])}"
-        if any(a != b and a in own and not _STAND_IN.fullmatch(a) for a, b in zip(wanted, own, strict=True)):
+        displaced = {name for a, b in zip(wanted, own, strict=True) if a != b for name in (a, b)}
+        if any(name in wanted and name in own and not _STAND_IN.fullmatch(name) for name in displaced):
             raise ValueError(f"{both}. Give both the same names, or pass arrays to compare them by position.")
         log.warning(f"{both}: they were compared by position.")
         return second

@@ -254,5 +254,5 @@ def test_tables_with_the_same_names_are_paired_by_name(rng):
     for first in (frame, mp.read_points(frame)):
         for second in (turned, mp.read_points(turned)):
             assert np.array_equal(in_order_of(first, second), frame)
-    for other in (turned.to_numpy(), turned.rename(columns={"c": "d"}), frame):
+    for other in (turned.to_numpy(), frame.rename(columns={"c": "d"}), frame):
         assert in_order_of(frame, other) is other

@@ -101,7 +101,7 @@ def find_separator(lines: Sequence[str]) -> str:
         if separator == NOTHING and start and re.search(r"[,\t]", rows[start - 1][1][0]):
             named = False
         scores[separator] = score * (2 if named else 1) * (1.5 if separator in "\t;|" else 1)
-    return max(scores, key=scores.__getitem__, default=",")
+    return max(scores, key=scores.__getitem__, default=max(",\t;|", key="".join(lines).count))
 
 
 def doubt_about_commas(lines: Sequence[str], separator: str) -> str | None:
