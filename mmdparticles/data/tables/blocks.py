@@ -11,7 +11,7 @@ from ..request import Request
 from .cells import Column, decimal_mark, is_missing, is_word, parse
 from .layout import Layout
 from .separators import ALIGNED, NOTHING, SPACES, split
-from .table import LAST_ROWS, Table, body_of, note_short_rows
+from .table import LAST_ROWS, Table, body_of
 
 _BLOCK_BYTES = 1 << 17
 _THOUSANDS = re.compile(rb"\.(?=\d{3}(?!\d))(?<=\d\.)(?<!\d{4}\.)(?<!,\d{3}\.)(?<!\D0\.)")
@@ -27,7 +27,7 @@ class _BlockParser:
     mark: str
     is_text: list[bool]
     fortran: bool  # whether exponents are written with D
-    with_text: bool
+    with_text: bool  # whether every cell of the text columns is needed, or only the first ones
 
     def _with_points(self, block: bytes) -> bytes:
         if b"." in block:  # other than between thousands, a point must not pass for a decimal mark
@@ -141,19 +141,18 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, r
             blocks.append(columns)
             continue
         rows = split(io.StringIO(block.decode()), parser.separator, line)
-        body, columns = body_of(rows, layout, parser.separator, request.title), []
-        for place, is_text in enumerate(parser.is_text):
-            cells = body.column(place)
-            column = Column("", cells) if is_text else _carefully(cells, parser, bool(request.decimal))
-            if column is None:
+        body = body_of(rows, layout, parser.separator, request.title)
+        columns = []
+        for text, is_text in zip(body.columns, parser.is_text, strict=True):
+            if not (column := text if is_text else _carefully(text.cells, parser, bool(request.decimal))):
                 return None
             columns.append(column)
         blocks.append(columns)
         lines.append(np.array(body.lines, dtype=np.uint32))
-        short, last_rows = short + body.short, body.rows[-LAST_ROWS:]
+        short, last_rows = [*short, *body.short], list(body.last_rows)
     counts = list(map(len, lines))
     joined = [
-        _joined([block[place] for block in blocks], counts, column, request.with_text)
+        _joined([block[place] for block in blocks], counts, column, parser.with_text)
         for place, column in enumerate(sample.columns)
     ]
     for column, first in zip(joined, sample.columns, strict=True):
@@ -161,8 +160,7 @@ def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, r
             continue
         if not np.array_equal(column.values[: len(first.values)], first.values, equal_nan=True):
             return None
-    note_short_rows(short, request.notes)
-    return Table(joined, np.concatenate(lines), last_rows)
+    return Table(joined, np.concatenate(lines), last_rows, short=short)
 
 
 def _may_be_decimal(mark: str, content: bytes) -> bool:
@@ -183,8 +181,7 @@ def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, req
     # If the first rows hold only whole numbers, a comma further down shows the first guess wrong.
     guesses = [mark] if mark in (".", ",") else (g for g in ".," if mark == f"?{g}" or _may_be_decimal(g, content))
     for guess in guesses:
-        if table := _read(
-            content, sample, layout, _BlockParser(separator, guess, is_text, fortran, request.with_text), request
-        ):
+        parser = _BlockParser(separator, guess, is_text, fortran, with_text=bool(request.where))
+        if table := _read(content, sample, layout, parser, request):
             return table
     return None

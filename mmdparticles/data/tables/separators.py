@@ -14,6 +14,7 @@ COMMENT = re.compile(r"\s*(#+|%|//|```)")
 SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";", "none": NOTHING}
 _HASH = r"#(?![0-9]|N/A|[A-Z/0]+[!?]|[0-9a-fA-F]{6}\b)"  # but not #4, #N/A, #REF! or a colour
+_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])"((?:[^"]|"")*+)"(?![^,;|\t\n])')
 
 Row = tuple[int, list[str]]  # a line number, and the cells
 
@@ -68,9 +69,7 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 def is_comment(cells: Sequence[str], width: int) -> bool:
     """Whether a row is a remark, and not data that starts with something like #N/A or #ff0000."""
-    if not (match := COMMENT.match(cells[0])):
-        return False
-    if SPREADSHEET_ERROR.fullmatch(cells[0]):
+    if not (match := COMMENT.match(cells[0])) or SPREADSHEET_ERROR.fullmatch(cells[0]):
         return False
     spaced = not cells[0][match.end() :][:1].strip()
     return spaced or not (is_missing(cells[0]) or (len(cells) == width and (width == 1 or any(map(is_number, cells)))))
@@ -85,6 +84,8 @@ def usual_width(rows: Sequence[Row]) -> int:
 
 def find_separator(lines: Sequence[str]) -> str:
     """The separator under which most of the text is numbers, in rows of one width under a header that fits."""
+    # Numbers inside a quoted sentence must not speak for a separator that would cut it up.
+    lines = _QUOTED_CELL.sub(lambda cell: cell[0] if is_number(cell[1]) else '"text"', "".join(lines)).split("\n")
     scores = {}
     for separator in ("\t", ";", "|", ",", SPACES, ALIGNED, NOTHING):
         rows = [row for row in split(lines, separator) if not is_blank(row[1])]
@@ -100,7 +101,7 @@ def find_separator(lines: Sequence[str]) -> str:
         if separator == NOTHING and start and re.search(r"[,\t]", rows[start - 1][1][0]):
             named = False
         scores[separator] = score * (2 if named else 1) * (1.5 if separator in "\t;|" else 1)
-    return max(scores, key=scores.__getitem__, default=",")
+    return max(scores, key=scores.__getitem__, default=max(",\t;|", key="".join(lines).count))
 
 
 def doubt_about_commas(lines: Sequence[str], separator: str) -> str | None:
