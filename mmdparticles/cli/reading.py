@@ -6,7 +6,7 @@ from typing import Any
 from .._checks import listed
 from ..data.points import Points
 from ..data.reading import read
-from ..data.request import Request
+from ..data.request import ReadOptions
 from ..data.shapes import SHAPES
 from .options import SWITCH, Arguments, Parser
 
@@ -37,4 +37,4 @@ def add_reading(parser: Parser) -> None:
 
 def read_target(source: Any, arguments: Arguments, counts: str | None = None) -> Points:
     details = {name: getattr(arguments, name) for name in _DETAILS}
-    return read(source, Request(arguments.columns or None, counts=counts, **details))
+    return read(source, ReadOptions(arguments.columns or None, counts=counts, **details))

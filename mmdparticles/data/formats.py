@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from .._limits import limits
 from .pictures import from_picture
-from .request import Request
+from .request import ReadOptions
 from .tables import arff, arrays, frames, workbooks
 from .tables.decoding import as_utf8, explained, unzipped
 from .tables.delimited import from_text
@@ -30,7 +30,9 @@ _MATLAB_4 = rb"([\0-\x34]\0{3}.{8}[\0\1]\0{3}.\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{
 class Format(NamedTuple):
     name: str
     mark: bytes  # a pattern that its beginning matches
-    read: Callable[[bytes, Request], Any] | str  # gives Points, a Table or an array; or the way out, if it is refused
+    read: (
+        Callable[[bytes, ReadOptions], Any] | str
+    )  # gives Points, a Table or an array; or the way out, if it is refused
 
 
 FORMATS = {
@@ -111,7 +113,7 @@ def _zip_listing(content: bytes, title: str) -> bytes:
     return media_type + "".join(f"{name}\n" for name in names).encode(errors="replace")
 
 
-def read_file(content: bytes, request: Request) -> Any:
+def read_file(content: bytes, request: ReadOptions) -> Any:
     """Points, a Table or an array, from a file in any format."""
     content = unzipped(content, request.title)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):

@@ -15,7 +15,7 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps, features
 from .._checks import log
 from .._limits import limits
 from .points import Points
-from .request import Request
+from .request import ReadOptions
 
 _LONGEST_SIDE = 720  # pixels that are kept; more detail than a few hundred thousand particles can show
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
@@ -71,7 +71,7 @@ def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str], colou
     return Points(values, ink[rows, columns], ("x", "y"), title, tuple(notes), kind="picture", colours=colours)
 
 
-def from_picture(content: bytes, request: Request) -> Points:
+def from_picture(content: bytes, request: ReadOptions) -> Points:
     with _opening:  # our own limit stands in for Pillow's, which is a global setting
         theirs, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         try:
@@ -83,7 +83,7 @@ def from_picture(content: bytes, request: Request) -> Points:
     return from_image(image, request, ours=True)
 
 
-def from_image(image: Image.Image, request: Request, ours: bool = False) -> Points:
+def from_image(image: Image.Image, request: ReadOptions, ours: bool = False) -> Points:
     """Coordinates are the picture's pixels, from its lower left corner. Only an image that is `ours` is changed."""
     title, notes = request.title, request.notes
     limits.require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")

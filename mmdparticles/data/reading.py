@@ -17,7 +17,7 @@ from ..witness.mixture import GaussianMixture
 from .formats import read_file
 from .pictures import from_image
 from .points import Points
-from .request import Request
+from .request import ReadOptions
 from .shapes import SHAPES, from_mixture, shape
 from .tables.cells import Column
 from .tables.closing import without_summary
@@ -40,7 +40,7 @@ def _file_content(path: Path) -> bytes:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Name a file that you may read.") from None
 
 
-def _opened(source: Any, path: Path | None, request: Request) -> Any:
+def _opened(source: Any, path: Path | None, request: ReadOptions) -> Any:
     """Points, a Table, a frame or an array. A file also gives `request` its title."""
     if path is not None:
         request.title = os.fsencode(path.name).decode(errors="replace")
@@ -59,7 +59,7 @@ def _opened(source: Any, path: Path | None, request: Request) -> Any:
     return source
 
 
-def _as_points(found: Any, request: Request) -> Points:
+def _as_points(found: Any, request: ReadOptions) -> Points:
     if not isinstance(found, Points | Table):
         found = as_table(found, request) or Points(found, title=request.title)
     if isinstance(found, Points):
@@ -108,10 +108,10 @@ def read_points(
     separator : one character, "tab", "space" or "none"
         These seven are detected unless given, and the result's `notes` say what was chosen.
     """
-    return read(source, Request(columns, where, decimal, encoding, header, sheet, invert, skip, separator))
+    return read(source, ReadOptions(columns, where, decimal, encoding, header, sheet, invert, skip, separator))
 
 
-def read(source: Any, request: Request) -> Points:
+def read(source: Any, request: ReadOptions) -> Points:
     is_path = isinstance(source, os.PathLike) or (isinstance(source, str) and source not in (*SHAPES, "-"))
     path = Path(os.path.expanduser(source)) if is_path else None
     try:

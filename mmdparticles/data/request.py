@@ -22,7 +22,7 @@ def _conditions(where: Any) -> dict[str, Any]:
 
 
 @dataclass
-class Request:
+class ReadOptions:
     """The options of `read_points`, in its order, where None means "detect it"."""
 
     columns: Any = None  # becomes a list

@@ -2,7 +2,7 @@
 
 import re
 
-from ..request import Request
+from ..request import ReadOptions
 from .cells import Column, parse
 from .table import Table
 
@@ -17,7 +17,7 @@ def _unquoted(cell: str) -> str:
     return re.sub(r"\\(.)", r"\1", cell[1:-1]) if cell[0] == cell[-1] in "'\"" else cell
 
 
-def from_arff(content: bytes, request: Request) -> Table:
+def from_arff(content: bytes, request: ReadOptions) -> Table:
     header, *data = re.split(r"(?im)^[ \t]*@data\b", content.decode(), maxsplit=1)
     declared = _ATTRIBUTE.findall(_NESTED.sub("", header))
     rows, weights = {}, []

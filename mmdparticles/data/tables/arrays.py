@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._checks import as_numbers, listed
 from ..._limits import limits
-from ..request import Request
+from ..request import ReadOptions
 from .cells import of_numbers
 from .decoding import explained
 from .table import Table
@@ -19,7 +19,7 @@ from .table import Table
 _NOT_NUMBERS = ("char", "cell", "struct", "sparse", "object", "function", "opaque", "unknown")  # MATLAB's classes
 
 
-def _the_one(names: Collection[str], request: Request) -> str:
+def _the_one(names: Collection[str], request: ReadOptions) -> str:
     if request.sheet in names:
         return str(request.sheet)
     if not names:
@@ -42,14 +42,14 @@ def read_array(stream: IO[bytes], size: int) -> np.ndarray:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def from_npy(content: bytes, request: Request) -> np.ndarray:
+def from_npy(content: bytes, request: ReadOptions) -> np.ndarray:
     try:
         return read_array(io.BytesIO(content), len(content))
     except Exception as error:  # a damaged header fails in Python's own tokeniser
         raise ValueError(f"{request.title} is not a plain .npy array of numbers ({error}). Save it again.") from None
 
 
-def from_npz(content: bytes, request: Request) -> np.ndarray:
+def from_npz(content: bytes, request: ReadOptions) -> np.ndarray:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         entries = {name.removesuffix(".npy"): name for name in archive.namelist()}
         if "format" in entries and len(entries) > 1 and not request.sheet:
@@ -63,7 +63,7 @@ def from_npz(content: bytes, request: Request) -> np.ndarray:
     return from_npy(array, request)
 
 
-def from_matlab(content: bytes, request: Request) -> np.ndarray | Table:
+def from_matlab(content: bytes, request: ReadOptions) -> np.ndarray | Table:
     """The one matrix in the file, or its vectors side by side if they have one length."""
     from scipy.io.matlab import loadmat, varmats_from_mat, whosmat
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..request import Request
+from ..request import ReadOptions
 from .cells import Column, decimal_mark, is_missing, is_word, parse
 from .layout import Layout
 from .separators import ALIGNED, NOTHING, SPACES, split
@@ -128,7 +128,7 @@ def _joined(parts: list[Column], counts: list[int], sample: Column, with_text: b
     return Column(sample.name, sample.cells, values, faults, sample.aliases)
 
 
-def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, request: Request) -> Table | None:
+def _read(content: bytes, sample: Table, layout: Layout, parser: _BlockParser, request: ReadOptions) -> Table | None:
     blocks: list[list[Column]] = []
     short: list[int] = []
     lines, last_rows = [], []
@@ -170,7 +170,7 @@ def _may_be_decimal(mark: str, content: bytes) -> bool:
     return bool(re.search(shown, content)) or (mark == "." and not re.search(rb"\.\d", content))
 
 
-def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, request: Request) -> Table | None:
+def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, request: ReadOptions) -> Table | None:
     """The whole table, if its columns go on as they began in `sample`."""
     is_text = [column.values is None and any(map(is_word, column.cells)) for column in sample.columns]
     if all(is_text) or not sample.lines:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._limits import limits
-from ..request import Request
+from ..request import ReadOptions
 
 _CODE_PAGES = ["cp1252", "cp1251", "cp1250", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1255", "cp1256"]
 _RARER_PAGES = ["iso8859-2", "cp852", "koi8-u", "cp866", "iso8859-5", "mac-cyrillic", "mac-latin2", "cp1254", "cp1257"]
@@ -69,7 +69,7 @@ def _letters(text: str) -> str:
     return re.sub(r"[\s_]", "", unicodedata.normalize("NFC", text).casefold())
 
 
-def _page_with(request: Request, sample: bytes) -> str | None:
+def _page_with(request: ReadOptions, sample: bytes) -> str | None:
     """The encoding in which most of the user's own words occur, if any does."""
     words = map(str, [*(request.columns or ()), request.counts, *request.where, *request.where.values()])
     foreign = [_letters(word) for word in words if not word.isascii()]
@@ -96,7 +96,7 @@ def _likeliest_page(sample: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _decode_legacy(content: bytes, request: Request) -> str:
+def _decode_legacy(content: bytes, request: ReadOptions) -> str:
     sample = b"\n".join(line for line in content[:_CHUNK].splitlines() if not line.isascii())[:100_000]
     page = _page_with(request, sample)
     text = content.decode("utf-8", "surrogateescape")
@@ -109,7 +109,7 @@ def _decode_legacy(content: bytes, request: Request) -> str:
     return content.decode(page, "replace")
 
 
-def as_utf8(content: bytes, request: Request) -> bytes:
+def as_utf8(content: bytes, request: ReadOptions) -> bytes:
     """`content` as UTF-8 with "\\n" line ends."""
     title = request.title
     if encoding := request.encoding or _marked_encoding(content):

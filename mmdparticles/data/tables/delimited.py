@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from ..request import Request
+from ..request import ReadOptions
 from .blocks import in_blocks
 from .layout import preamble_length
 from .separators import Row, doubt_about_commas, find_separator, split
@@ -48,7 +48,7 @@ def _all_rows(content: bytes, first_line: int, separator: str, title: str) -> It
         yield line, [cell.removesuffix(_END) for cell in cells]
 
 
-def _read(content: bytes, given: str | None, request: Request) -> Table:
+def _read(content: bytes, given: str | None, request: ReadOptions) -> Table:
     skip = request.skip or 0
     head, more = _head(content, skip)
     separator = given or find_separator(head)
@@ -66,7 +66,7 @@ def _read(content: bytes, given: str | None, request: Request) -> Table:
     return from_rows(_all_rows(content, layout.first_line, separator, request.title), layout, separator, request)
 
 
-def from_text(content: bytes, request: Request) -> Table:
+def from_text(content: bytes, request: ReadOptions) -> Table:
     """A table from UTF-8 text."""
     separator = request.separator
     if declared := re.match(rb'"?sep=([^\n"0-9\x80-\xff])"?[,;\t]*\n', content, re.IGNORECASE):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._checks import as_numbers
 from ..._limits import limits
-from ..request import Request
+from ..request import ReadOptions
 from .cells import Column, cell_text, of_numbers, of_objects
 from .decoding import explained
 from .table import Table
@@ -21,7 +21,7 @@ def column_names(source: Any) -> list[Any]:
     return list(getattr(source, attribute, ())) if hasattr(source, "__len__") else []
 
 
-def _of_series(name: str, series: Any, request: Request) -> Column:
+def _of_series(name: str, series: Any, request: ReadOptions) -> Column:
     values = np.asarray(series)
     if values.ndim == 1 and values.dtype.kind in "iuf" and str(series.dtype) != "category":
         return of_numbers(name, values)
@@ -30,7 +30,7 @@ def _of_series(name: str, series: Any, request: Request) -> Column:
     return Column(name, [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values])
 
 
-def _of_arrow(name: str, values: Any, request: Request) -> Column:
+def _of_arrow(name: str, values: Any, request: ReadOptions) -> Column:
     if re.match(r"u?int\d|(half)?float|double|decimal", str(values.type)):
         return of_numbers(name, values.cast("float64", safe=False))
     if str(values.type) in ("string", "large_string", "string_view"):
@@ -38,7 +38,7 @@ def _of_arrow(name: str, values: Any, request: Request) -> Column:
     return Column(name, list(map(cell_text, (values if request.where else values[:2000]).to_pylist())))
 
 
-def as_table(source: Any, request: Request) -> Table | None:
+def as_table(source: Any, request: ReadOptions) -> Table | None:
     """A frame, a Series or NumPy's records as a Table, and None for anything else."""
     names, labels = column_names(source), []
     if hasattr(type(source), "from_pydict"):
@@ -57,7 +57,7 @@ def as_table(source: Any, request: Request) -> Table | None:
     return Table(columns, range(1, len(source) + 1), labels=labels)
 
 
-def from_parquet(content: bytes, request: Request) -> Table | None:
+def from_parquet(content: bytes, request: ReadOptions) -> Table | None:
     try:
         import pyarrow.parquet
     except ImportError:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..._checks import listed
-from ..request import Request
+from ..request import ReadOptions
 from .cells import is_word, of_objects
 from .table import Table
 
@@ -32,7 +32,7 @@ def _flat(value: Any, name: str = "") -> dict[str, Any]:
     return fields
 
 
-def _from_lists(rows: list[list[Any]], names: list[Any] | None, request: Request) -> list[tuple[str, list[Any]]]:
+def _from_lists(rows: list[list[Any]], names: list[Any] | None, request: ReadOptions) -> list[tuple[str, list[Any]]]:
     has_names = all(isinstance(cell, str) and is_word(cell) for cell in rows[0])
     if names is None and (has_names if request.header is None else request.header):
         names, rows = rows[0], rows[1:]
@@ -47,7 +47,7 @@ def _from_lists(rows: list[list[Any]], names: list[Any] | None, request: Request
     return [(label, [row[place] for row in rows]) for place, label in enumerate(labels)]
 
 
-def _from_rows(rows: list[Any], request: Request, names: list[Any] | None = None) -> list[tuple[str, list[Any]]]:
+def _from_rows(rows: list[Any], request: ReadOptions, names: list[Any] | None = None) -> list[tuple[str, list[Any]]]:
     if rows and all(isinstance(row, list) for row in rows):
         return _from_lists(rows, names, request)
     records = [_flat(row, "" if isinstance(row, dict) else "value") for row in rows]
@@ -71,7 +71,7 @@ def _index_names(document: Any) -> list[Any]:
     return ["index"] if isinstance(document, dict) and set(document) == {"name", "index", "data"} else []
 
 
-def _from_object(document: dict[str, Any], request: Request) -> list[tuple[str, list[Any]]]:
+def _from_object(document: dict[str, Any], request: ReadOptions) -> list[tuple[str, list[Any]]]:
     if isinstance(document.get("columns"), list) and isinstance(document.get("data"), list):
         return _from_rows(document["data"], request, document["columns"])
     lists = {key: value for key, value in document.items() if isinstance(value, list) and value}
@@ -105,7 +105,7 @@ def _from_object(document: dict[str, Any], request: Request) -> list[tuple[str, 
     return _from_rows(list(objects.values()), request)
 
 
-def from_json(content: bytes, request: Request) -> Table:
+def from_json(content: bytes, request: ReadOptions) -> Table:
     try:
         documents = list(_documents(content.decode()))
         document = documents[0] if len(documents) == 1 else documents

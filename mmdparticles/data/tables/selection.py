@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import listed
 from ..points import Points
-from ..request import Request
+from ..request import ReadOptions
 from .cells import Column, Fault, is_missing, is_word, readings
 from .table import Table
 
@@ -167,7 +167,7 @@ def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str)
     return column.values
 
 
-def _with_counts(table: Table, named: list[Column], rows: np.ndarray, request: Request) -> list[Column]:
+def _with_counts(table: Table, named: list[Column], rows: np.ndarray, request: ReadOptions) -> list[Column]:
     """The columns of values, and then the one of frequencies."""
     counts = _find(table, request.counts, request.title, "--counts")
     others = [column for column in named or _default_columns(table, rows, request.title, []) if column is not counts]
@@ -176,7 +176,7 @@ def _with_counts(table: Table, named: list[Column], rows: np.ndarray, request: R
     return [*(others or table.columns[:1]), counts]  # values 0, 1, 2, … pass for a row counter
 
 
-def select(table: Table, request: Request) -> Points:
+def select(table: Table, request: ReadOptions) -> Points:
     title, notes = request.title, request.notes
     if not len(table.lines):
         raise ValueError(f"{title} is empty: it has no rows of data.")

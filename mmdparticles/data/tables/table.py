@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..._checks import listed
-from ..request import Request
+from ..request import ReadOptions
 from .cells import Column, decimal_mark, parse
 from .layout import Layout, find_layout
 from .separators import ALIGNED, COMMENT, SPACES, Row, is_blank, is_comment
@@ -73,14 +73,14 @@ def body_of(rows: Iterable[Row], layout: Layout, separator: str, title: str) -> 
     return Table(columns, list(body), list(body.values())[-LAST_ROWS:], short=short)
 
 
-def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: Request) -> Table:
+def from_rows(rows: Iterable[Row], layout: Layout, separator: str, request: ReadOptions) -> Table:
     body = body_of(rows, layout, separator, request.title)
     mark = request.decimal or decimal_mark([column.cells for column in body.columns], separator)
     columns = [replace(parse(c.name, c.cells, mark, bool(request.decimal)), aliases=c.aliases) for c in body.columns]
     return body._replace(columns=columns)
 
 
-def layout_of(head: Sequence[Row], preamble: int, separator: str, request: Request) -> Layout:
+def layout_of(head: Sequence[Row], preamble: int, separator: str, request: ReadOptions) -> Layout:
     """The layout of the first rows, which come after `preamble` lines that were found not to be the table."""
     layout = find_layout(head, request.header)
     if layout is None:

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from ..._checks import listed
 from ..._limits import limits
-from ..request import Request
+from ..request import ReadOptions
 from .cells import cell_text, is_number
 from .decoding import explained
 from .layout import preamble_length
@@ -59,7 +59,7 @@ def _rows(cells: Cells, notes: list[str]) -> list[Row]:
     return [(line, [row.get(place, "") for place in places]) for line, row in cells.items() if min(row) <= edge]
 
 
-def _table(visible: dict[str, bool], cells_of: Callable[[str], Cells], request: Request) -> Table:
+def _table(visible: dict[str, bool], cells_of: Callable[[str], Cells], request: ReadOptions) -> Table:
     """The sheet that was asked for, or else the first with numbers. `visible` has an entry for each sheet."""
     candidates = [name for name in visible if not request.sheet or name.casefold() == request.sheet.casefold()]
     for name in sorted(candidates, key=lambda name: not visible[name]):
@@ -92,7 +92,7 @@ def _open_xlsx(content: bytes, results: bool) -> Any:
     return book
 
 
-def _xlsx_cells(content: bytes, sheet: Any, request: Request) -> Cells:
+def _xlsx_cells(content: bytes, sheet: Any, request: ReadOptions) -> Cells:
     with warnings.catch_warnings(action="ignore"):
         cells = _filled(sheet.values)
         if not _may_lack_results(content):
@@ -108,14 +108,14 @@ def _xlsx_cells(content: bytes, sheet: Any, request: Request) -> Cells:
     return cells
 
 
-def from_xlsx(content: bytes, request: Request) -> Table:
+def from_xlsx(content: bytes, request: ReadOptions) -> Table:
     with explained(request.title, "workbook"):
         book = _open_xlsx(content, results=True)
     visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
     return _table(visible, lambda name: _xlsx_cells(content, book[name], request), request)
 
 
-def from_xls(content: bytes, request: Request) -> Table:
+def from_xls(content: bytes, request: ReadOptions) -> Table:
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
     def cells(name: str) -> Cells:
@@ -146,7 +146,7 @@ def _ods_extents(content: bytes) -> Iterator[tuple[int, int]]:
                 line = lines = columns = 0
 
 
-def from_ods(content: bytes, request: Request) -> Table:
+def from_ods(content: bytes, request: ReadOptions) -> Table:
     """Calamine allocates each sheet's whole rectangle, so that is measured first."""
     with explained(request.title, "workbook"):
         extents = list(_ods_extents(content))
