@@ -27,19 +27,22 @@ def test_the_notebook_runs():
     pytest.importorskip("ipywidgets", reason="the notebook needs the dev extra")
     import nbformat
 
-    notebook = nbclient.NotebookClient(nbformat.read(ROOT / "demos" / "method.ipynb", 4), timeout=600).execute()
-    pictures = []  # for each section, whether it has one that needs no widget
-    for cell in notebook.cells:
+    client = nbclient.NotebookClient(nbformat.read(ROOT / "demos" / "method.ipynb", 4), timeout=180)
+    # Acting as the widgets' front end, it sends messages that can stall the kernel. Their pictures go to the cell.
+    client.comm_open_handlers = {}
+    pictures, sliders = [], []  # whether each section has a picture that needs no widget, and each slider has one
+    for cell in client.execute().cells:
+        outputs = cell.get("outputs", [])
         if cell.source.startswith("## "):
             pictures.append(False)
-        for output in cell.get("outputs", []):
+        for output in outputs:
             assert output.get("name") != "stderr" and "WARNING" not in output.get("data", {}).get("text/plain", "")
-            if "image/png" in output.get("data", {}):
-                pictures[-1] = True
-    assert len(pictures) == 6 and all(pictures)
-    widgets = notebook.metadata.widgets["application/vnd.jupyter.widget-state+json"]["state"].values()
-    drawn = [widget["state"]["outputs"] for widget in widgets if widget["model_name"] == "OutputModel"]
-    assert len(drawn) == 3 and all("image/png" in outputs[-1]["data"] for outputs in drawn)
+        drawn = any("image/png" in output.get("data", {}) for output in outputs)
+        if cell.cell_type == "code" and "interact(" in cell.source:
+            sliders.append(drawn)
+        elif drawn:
+            pictures[-1] = True
+    assert pictures == [True] * 6 and sliders == [True] * 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,7 @@
 """Animate the free flow beside GD, NGD and PGD."""
 
 from ..api.compare import compare
+from ..api.result import FORMATS
 from . import fitting, options, reading, reporting
 
 EXAMPLES = """\
@@ -22,17 +23,15 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
     options.add_force(parser)
-    options.add_common(
-        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new compare.gif, unless --json)"
-    )
+    options.add_common(parser, FORMATS, default="compare")
     fitting.add_model(parser)
     options.add_lengthscale(parser)
     reading.add_reading(parser)
 
 
 def run(arguments: options.Arguments) -> None:
-    reporting.check_outputs(arguments, [arguments.target], default="compare")
+    reporting.check_outputs(arguments, [arguments.target])
     model, target = fitting.read_model(arguments), reading.read_target(arguments.target, arguments)
-    reporting.check_look(arguments, target, arguments.steps)
+    arguments.look.require_suits(target, arguments.steps)
     chosen = options.given(arguments, _PASSED_ON.split())
     reporting.conclude(arguments, lambda: compare(model, target, progress=not arguments.quiet, **chosen))

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..api.compare import Comparison
 from ..api.load import load
+from ..api.result import FORMATS
 from ..api.side_by_side import SideBySide, side_by_side
 from ..render.picture.colours import METHOD_NAMES
 from . import options, reporting
@@ -18,7 +19,7 @@ EXAMPLES = """\
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("run", nargs="+", help="one or more .npz files that mmdparticles wrote")
-    options.add_common(parser, ".gif .mp4 .webm .html .png .svg .pdf or .csv", seeded=False)
+    options.add_common(parser, FORMATS, seeded=False)
 
 
 def _together(paths: Sequence[str]) -> SideBySide:

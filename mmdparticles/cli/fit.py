@@ -3,6 +3,7 @@
 from .._checks import fraction
 from .._limits import limits
 from ..api.fit import FitResult, fit
+from ..api.result import FORMATS
 from . import fitting, frequencies, options, reporting, workers
 
 EXAMPLES = """\
@@ -19,7 +20,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--replicates", type=options.count, default=200, metavar="B", help="for the intervals (default 200)"
     )
-    options.add_common(parser, ".png .svg .pdf .gif .mp4 .webm .html .csv or .npz")
+    options.add_common(parser, FORMATS)
     fitting.add_fitting(parser)
     workers.add_workers(parser)
 
@@ -32,7 +33,7 @@ def run(arguments: options.Arguments) -> None:
     )
     model = fitting.read_model(arguments)
     data, counts = frequencies.read_data(arguments)
-    reporting.check_look(arguments, data)
+    arguments.look.require_suits(data, None)
 
     def compute() -> FitResult:
         result = fit(model, data, counts=counts, progress=not arguments.quiet, **fitting.fit_options(arguments))

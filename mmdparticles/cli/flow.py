@@ -4,6 +4,7 @@ from typing import Any
 
 from .._checks import log
 from ..api.flow import USUAL_STEPS, flow
+from ..api.result import FORMATS
 from ..data.pictures import text_points
 from ..descent.schedules import steps_for
 from . import options, reading, reporting
@@ -30,9 +31,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--start", metavar="SHAPE|FILE", help="the starting cloud: any target, or a saved run")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
     options.add_force(parser)
-    options.add_common(
-        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new flow.gif, unless --json)"
-    )
+    options.add_common(parser, FORMATS, default="flow")
     reading.add_reading(parser)
     group = options.add_descent(parser)
     group.add_argument(
@@ -54,7 +53,7 @@ def run(arguments: options.Arguments) -> None:
         raise ValueError(
             f"Give a target or --text, not both: leave out {arguments.target}, or put all the words in quotes."
         )
-    reporting.check_outputs(arguments, [arguments.target, arguments.font, arguments.start], default="flow")
+    reporting.check_outputs(arguments, [arguments.target, arguments.font, arguments.start])
     if arguments.text is None:
         target = reading.read_target(arguments.target or "ring", arguments)
     else:
@@ -66,8 +65,8 @@ def run(arguments: options.Arguments) -> None:
             f"Chose momentum and {_FEW_STEPS} steps for {chosen['particles']:,} particles. "
             "--no-momentum runs the plain gradient flow."
         )
-    reporting.check_look(
-        arguments, target, chosen["steps"] if "steps" in chosen else steps_for(arguments.lengthscale, USUAL_STEPS)
+    arguments.look.require_suits(
+        target, chosen["steps"] if "steps" in chosen else steps_for(arguments.lengthscale, USUAL_STEPS)
     )
     reporting.conclude(arguments, lambda: flow(target, progress=not arguments.quiet, **chosen))
 

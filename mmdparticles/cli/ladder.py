@@ -1,6 +1,7 @@
 """Animate the free flow beside PGD on ever richer models."""
 
 from ..api.ladder import ladder
+from ..api.result import FORMATS
 from . import options, reading, reporting
 
 EXAMPLES = """\
@@ -20,15 +21,13 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--steps", type=options.count, metavar="T", default=200, help="default 200")
     options.add_lockstep(parser)
     options.add_force(parser)
-    options.add_common(
-        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new ladder.gif, unless --json)"
-    )
+    options.add_common(parser, FORMATS, default="ladder")
     options.add_lengthscale(parser)
     reading.add_reading(parser)
 
 
 def run(arguments: options.Arguments) -> None:
-    reporting.check_outputs(arguments, [arguments.target], default="ladder")
+    reporting.check_outputs(arguments, [arguments.target])
     target, chosen = reading.read_target(arguments.target, arguments), options.given(arguments, _PASSED_ON.split())
-    reporting.check_look(arguments, target, arguments.steps)
+    arguments.look.require_suits(target, arguments.steps)
     reporting.conclude(arguments, lambda: ladder(target, progress=not arguments.quiet, **chosen))

@@ -1,6 +1,7 @@
 """Map a model's MMD, and descend on it from many starts at a fixed and a shrinking lengthscale."""
 
 from ..api.landscape import landscape
+from ..api.result import FORMATS
 from ..render.picture.landscape import NOT_TAKEN
 from . import fitting, options, reading, reporting
 
@@ -18,9 +19,7 @@ def add_arguments(parser: options.Parser) -> None:
     )
     parser.add_argument("--starts", type=options.count, metavar="N", help="default 25")
     parser.add_argument("--steps", type=options.count, metavar="T", help="of each descent (default 96)")
-    options.add_common(
-        parser, ".gif .mp4 .html .png .svg .pdf .csv or .npz (default: a new landscape.gif, unless --json)"
-    )
+    options.add_common(parser, FORMATS, default="landscape")
     fitting.add_model(parser).add_argument("--latents", type=options.count, metavar="N", help="points to simulate")
     options.add_lengthscale(parser)
     reading.add_reading(parser)
@@ -29,9 +28,9 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     if not arguments.anneal:
         raise ValueError("A landscape always shows a fixed lengthscale beside a shrinking one: leave out --no-anneal.")
-    reporting.check_outputs(arguments, [arguments.data], default="landscape")
+    reporting.check_outputs(arguments, [arguments.data])
     arguments.look.refuse("landscape", NOT_TAKEN)
     model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
-    reporting.check_look(arguments, data, arguments.steps)
+    arguments.look.require_suits(data, arguments.steps)
     chosen = options.given(arguments, _PASSED_ON.split())
     reporting.conclude(arguments, lambda: landscape(model, data, progress=not arguments.quiet, **chosen))

@@ -5,6 +5,7 @@ from pathlib import Path
 from PIL import Image
 
 from ..api.morph import LEG_STEPS, morph, require_shapes
+from ..api.result import FORMATS
 from ..data.pictures import text_points
 from ..data.points import Points
 from ..data.reading import read_points
@@ -27,9 +28,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--steps", type=options.count, metavar="T", default=LEG_STEPS, help=f"of each leg (default {LEG_STEPS})"
     )
-    options.add_common(
-        parser, ".gif .mp4 .webm .html .png .svg .pdf .csv or .npz (default: a new morph.gif, unless --json)"
-    )
+    options.add_common(parser, FORMATS, default="morph")
     reading.add_reading(parser)
     options.add_lengthscale(parser).add_argument(
         "--momentum", action=options.SWITCH, help="let particles keep their speed"
@@ -47,11 +46,11 @@ def _read(source: str, arguments: options.Arguments) -> Points:
 
 def run(arguments: options.Arguments) -> None:
     require_shapes(len(arguments.target))
-    reporting.check_outputs(arguments, [*arguments.target, arguments.font], default="morph")
+    reporting.check_outputs(arguments, [*arguments.target, arguments.font])
     targets = [_read(source, arguments) for source in arguments.target]
     legs = len(targets) if arguments.loop else len(targets) - 1
     rests_of(arguments.look, legs, arguments.loop)
     coloured = next((target for target in targets if target.colours is not None), targets[0])
-    reporting.check_look(arguments, coloured, legs * arguments.steps)
+    arguments.look.require_suits(coloured, legs * arguments.steps)
     chosen = options.given(arguments, [*_PASSED_ON.split(), "standardise"])
     reporting.conclude(arguments, lambda: morph(*targets, progress=not arguments.quiet, **chosen))

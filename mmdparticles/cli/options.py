@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from .._checks import listed
@@ -78,19 +79,21 @@ def look_of(arguments: Arguments) -> Look:
     return Look.checked(**given(arguments, OPTIONS))
 
 
-def add_common(parser: Parser, outputs: str = "", seeded: bool = True) -> None:
+def add_common(parser: Parser, formats: Sequence[str] = (), default: str = "", seeded: bool = True) -> None:
+    """With no output and no --json, a command with a `default` name writes a picture under it."""
     group = parser.add_argument_group("output")
-    if outputs:
-        group.add_argument(
-            "-o", "--output", action="append", default=[], metavar="FILE", help=f"{outputs}; may be repeated"
-        )
+    if formats:
+        usual = f" (default: a new {default}.gif, unless --json)" if default else ""
+        kinds = f"{' '.join(formats)}{usual}; may be repeated"
+        group.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=kinds)
+        parser.set_defaults(formats=formats, default_name=default)
     group.add_argument("--json", action="store_true", help="print the result as JSON")
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     if seeded:
         group.add_argument("--seed", type=count, default=0, help="the same seed gives the same result (default 0)")
     raised = f"raise a limit: {listed(dataclasses.asdict(limits), 'or')}"
     group.add_argument("--limit", action="append", default=[], metavar="NAME=N", help=raised)
-    if outputs:
+    if formats:
         _add_picture(parser)
 
 

@@ -10,8 +10,7 @@ from typing import Any
 from .._checks import log
 from .._files import check_output
 from .._progress import Interrupted, keeping
-from ..api.result import DATA, FORMATS
-from ..data.points import Points
+from ..api.result import DATA
 from ..render.output import require_files_suit
 from .options import Arguments, look_of
 
@@ -21,24 +20,16 @@ def _unused(folder: Path, stem: str, suffix: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def check_outputs(
-    arguments: Arguments, inputs: Sequence[Any], formats: Sequence[str] = FORMATS, default: str = ""
-) -> None:
-    """With no output and no --json, a command with a `default` name writes a picture under it."""
-    arguments.look = look_of(arguments)
-    if default and not arguments.output and not arguments.json:
-        arguments.output = [_unused(Path(), default, ".png" if arguments.look.at else ".gif")]
+def check_outputs(arguments: Arguments, inputs: Sequence[Any]) -> None:
+    arguments.look, formats = look_of(arguments), arguments.formats
+    if arguments.default_name and not arguments.output and not arguments.json:
+        arguments.output = [_unused(Path(), arguments.default_name, ".png" if arguments.look.at else ".gif")]
     inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
     arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
     require_files_suit(arguments.look, arguments.output)
     checkpoint = getattr(arguments, "checkpoint", None)
     if checkpoint and check_output(checkpoint, None, inputs).resolve() in map(Path.resolve, arguments.output):
         raise ValueError(f"{checkpoint} is both the checkpoint and an output: give them different names.")
-
-
-def check_look(arguments: Arguments, target: Points, steps: int | None = None) -> None:
-    """Refuse a view, a colour or a step that the run will not have, before it is computed."""
-    arguments.look.require_suits(target, steps)
 
 
 def _save(result: Any, arguments: Arguments, keep: bool) -> None:

@@ -12,13 +12,13 @@ EXAMPLES = """\
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--replicates", type=options.count, default=200, metavar="B", help="default 200")
-    options.add_common(parser, ".png .svg .pdf .html .csv or .npz")
+    options.add_common(parser, STILL_FORMATS)
     fitting.add_fitting(parser)
     workers.add_workers(parser)
 
 
 def run(arguments: options.Arguments) -> None:
-    reporting.check_outputs(arguments, [arguments.data], STILL_FORMATS)
+    reporting.check_outputs(arguments, [arguments.data])
     require_no_particles(arguments.look)
     model = fitting.read_model(arguments)
     data, counts = frequencies.read_data(arguments)

@@ -31,7 +31,7 @@ def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
     )
 
 
-class _Frame(NamedTuple):
+class _Exposure(NamedTuple):
     progress: float
     iteration: int
     particles: np.ndarray
@@ -49,13 +49,13 @@ class Film:
         self._narrow = shown.size > 20_000 and np.abs(shown[0]).max() < 100 * spread(shown)
         self._gap = self._progress = 0.0
         self._latest = particles
-        self._kept: list[_Frame] = []
+        self._kept: list[_Exposure] = []
 
     def add(self, iteration: int, particles: np.ndarray, arrows: Arrows | None) -> None:
         self._progress += distance_moved(self._latest, particles) + self._per_step + 1e-300
         self._latest = particles
         if not self._kept or self._progress - self._kept[-1].progress >= self._gap:
-            self._kept.append(_Frame(self._progress, iteration, self._shown(particles), arrows))
+            self._kept.append(_Exposure(self._progress, iteration, self._shown(particles), arrows))
         if len(self._kept) >= self._most:
             self._gap = max(1.5 * self._gap, self._progress / self._most)
             thinned = self._kept[:1]
@@ -73,6 +73,6 @@ class Film:
     ) -> tuple[np.ndarray, np.ndarray, list[Arrows | None]]:
         """The frames' iterations (f,), positions (f, n, d) and arrows, ending with the given state."""
         kept = [frame for frame in self._kept if frame.iteration < iteration]
-        kept.append(_Frame(self._progress, iteration, self._shown(particles), arrows))
+        kept.append(_Exposure(self._progress, iteration, self._shown(particles), arrows))
         iterations, marks = np.array([frame.iteration for frame in kept]), [frame.arrows for frame in kept]
         return iterations, np.stack([frame.particles for frame in kept]), marks

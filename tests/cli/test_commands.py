@@ -117,7 +117,7 @@ def test_a_taken_port(command):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("flow rings", "Did you mean ring?"),
+        ("flow moon", "Did you mean moons?"),
         ("flow .", "Cannot read"),
         ("flow TABLE --columns heigth", "try --columns height"),
         ("flow TABLE --columns kind", 'line 2, column kind: "a" is not a number'),

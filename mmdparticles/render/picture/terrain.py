@@ -31,7 +31,7 @@ def _terraces(heights: np.ndarray, width: int, height: int) -> np.ndarray:
     nearest = tuple(distance_transform_edt(blank, return_distances=False, return_indices=True))
     smooth = zoom(np.nan_to_num(heights[nearest], posinf=0), factors, order=3, mode="nearest")
     shades = _shades((np.maximum(smooth - low, 0) / (high - low or 1)) ** _POWER)
-    shades += 0.15 * (maximum_filter(shades, 2) > minimum_filter(shades, 2))  # a contour between two bands
+    shades += np.where(maximum_filter(shades, 2) > minimum_filter(shades, 2), 0.15, 0)  # a contour between two bands
     return np.where(zoom(blank.astype(float), factors, order=1, mode="nearest") > 0.5, 0, shades)
 
 
@@ -79,7 +79,7 @@ class Terrain:
 
     def colour_bar(self, box: Box) -> Panel:
         """A strip at the left of `box`, with its values as words, since they change with ℓ."""
-        strip = _shades(np.linspace(0, 1, 160))[:, None] * (np.arange(60) < 11)
+        strip = np.where(np.arange(60) < 11, _shades(np.linspace(0, 1, 160))[:, None], 0)
 
         def words(frame: int) -> list[Word]:
             low, high = _extremes(self._surface.mmd2[self._level(frame)])
