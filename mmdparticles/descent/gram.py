@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from ..models.model import Products
-from ..models.warp import Warp
+from ..models.warp import Warp, times
 from .objective import Position
 from .projection import conjugate_gradients, projected
 
@@ -88,15 +88,15 @@ class _Shared:
     def solve(self, gradient: np.ndarray, ridge: float | None) -> np.ndarray:
         _, values, vectors = self._factors
         ridges = _RIDGE * values[0] if ridge is None else ridge * self._units
-        along = vectors @ gradient.reshape(-1, len(self._units)) / (values[:, None] + ridges)
-        return (vectors.T @ along * self._units).ravel()
+        along = times(vectors, gradient.reshape(-1, len(self._units))) / (values[:, None] + ridges)
+        return (times(vectors.T, along) * self._units).ravel()
 
     def longest_step(self, gradient: np.ndarray) -> np.ndarray:
         return (gradient.reshape(-1, len(self._units)) * self._units).ravel() / self._factors[1][0]
 
     def possible(self, wanted: np.ndarray) -> np.ndarray:
         motions = self._factors[0]
-        return motions @ (motions.T @ wanted)
+        return times(motions, times(motions.T, wanted))
 
 
 class _Iterated:

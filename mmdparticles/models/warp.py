@@ -17,6 +17,11 @@ _REACH = 2.5  # the grid covers this many standard deviations of the latents, on
 _MOST_DENSE = 600  # parameters; a larger Jacobian is only ever multiplied by
 
 
+def times(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`matrix @ columns`, a column at a time. For so few, BLAS would spend most of its time rearranging the matrix."""
+    return np.matmul(matrix, columns.T.copy()[:, :, None])[:, :, 0].T.copy()
+
+
 class Warp(AnyDimension):
     """G(z) = b + Az + Σ wₖ exp(−‖z − cₖ‖² / 2h²), with `knots` centres cₖ on a side, h apart.
 
@@ -55,12 +60,12 @@ class Warp(AnyDimension):
 
     def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
         features, d = self.features(latents), self._dimension
-        points = features @ theta.reshape(-1, d)
+        points = times(features, theta.reshape(-1, d))
         self._require_finite(points, "generator", theta)
 
         def jacobian() -> Jacobian:
             if len(theta) > _MOST_DENSE:
-                return Products(lambda v: features @ v.reshape(-1, d), lambda u: (features.T @ u).ravel())
+                return Products(lambda v: times(features, v.reshape(-1, d)), lambda u: times(features.T, u).ravel())
             known, dense = self._dense
             if known is not features:
                 dense = np.kron(features, np.eye(d)).reshape(len(points), d, len(theta))

@@ -14,8 +14,9 @@ def _smoothed(at: Any, weights: Any, means: Any, variances: Any, axes: Any, leng
     """Σ w·E k(x, Y) over components Y ~ N(mean, axes·diag(variances)·axesᵀ), and its gradient."""
     count, dimension = at.shape
     density, gradient, pull = np.zeros(count), np.zeros((count, dimension)), np.empty(dimension)
+    precision = np.empty((dimension, dimension))
     for part in range(len(means)):
-        height, precision = weights[part], np.zeros((dimension, dimension))
+        height, precision[:] = weights[part], 0.0
         for axis in range(dimension):
             widened = variances[part, axis] + lengthscale * lengthscale
             height *= lengthscale / math.sqrt(widened)

@@ -97,15 +97,15 @@ class Target:
         return Witness(at, slope, own, target, energy, mean_square, field.error, field.single)
 
     def _constant(self, lengthscale: float) -> _Constant:
-        if isinstance(self.source, GaussianMixture):
-            return _Constant(self.source.self_similarity(lengthscale), 0.0)
         constant = self._constants.pop(lengthscale, None)
+        if constant is None and isinstance(self.source, GaussianMixture):
+            constant = _Constant(self.source.self_similarity(lengthscale), 0.0)
         if constant is None:
+            assert isinstance(self.source, Cloud)
             summation = dataclasses.replace(self.summation, dtype="float64")
             field = summation.field(self.source, [self.source], lengthscale, gradient=False, keep=True)
             constant = _Constant(self.source.mean_of(field.densities[0]), field.error)
-            self._constants = dict([*self._constants.items()][-3:])  # the latest few
-        self._constants[lengthscale] = constant
+        self._constants = dict([*self._constants.items(), (lengthscale, constant)][-4:])  # the latest few
         return constant
 
     def self_similarity(self, lengthscale: float) -> float:

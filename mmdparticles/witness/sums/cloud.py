@@ -73,13 +73,13 @@ class Cloud:
 
     @functools.cached_property
     def middle(self) -> np.ndarray:
-        some = np.sort(self.points[self.probes(63)], axis=0)
+        some = np.sort(self.points.take(self.probes(15), axis=0), axis=0)
         return some[len(some) // 2]
 
     @functools.cached_property
     def radius(self) -> float:
         """The furthest that a coordinate lies from the `middle`."""
-        return float(np.abs(np.subtract(self.box, self.middle)).max())
+        return max(max(high - x, x - low) for (low, high), x in zip(self.ranges, self.middle.tolist(), strict=True))
 
     def single_frame(self, lengthscale: float) -> Frame:
         """A float32 frame about the middle. Its unit is near the lengthscale, and changes only now and then."""
