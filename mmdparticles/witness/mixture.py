@@ -7,34 +7,38 @@ import numpy as np
 
 from .._checks import as_numbers, as_points, as_weights, require_finite
 from .._compile import compiled
+from .vector.elementary import exp2
+from .vector.matrices import LINE
+from .vector.profiles import LOG2_E
+from .vector.simd import load_block, store
 
 
 @compiled
 def _smoothed(at: Any, weights: Any, means: Any, variances: Any, axes: Any, lengthscale: float) -> Any:
     """Σ w·E k(x, Y) over components Y ~ N(mean, axes·diag(variances)·axesᵀ), and its gradient."""
-    count, dimension = at.shape
-    density, gradient, pull = np.zeros(count), np.zeros((count, dimension)), np.empty(dimension)
-    precision = np.empty((dimension, dimension))
+    dimension, count = at.shape  # axis by axis, so that the loops over the points vectorise
+    density, gradient, pull = np.zeros(count), np.zeros(at.shape), np.empty(at.shape)
+    values = np.empty(count + LINE)
     for part in range(len(means)):
-        height, precision[:] = weights[part], 0.0
-        for axis in range(dimension):
-            widened = variances[part, axis] + lengthscale * lengthscale
-            height *= lengthscale / math.sqrt(widened)
-            for a in range(dimension):
-                for b in range(dimension):
-                    precision[a, b] += axes[part, a, axis] * axes[part, b, axis] / widened
+        height, values[:], pull[:] = weights[part], 0.0, 0.0
+        for a in range(dimension):
+            height *= lengthscale / math.sqrt(variances[part, a] + lengthscale * lengthscale)
+            for b in range(dimension):
+                precision, mean = 0.0, means[part, b]
+                for axis in range(dimension):
+                    widened = variances[part, axis] + lengthscale * lengthscale
+                    precision += axes[part, a, axis] * axes[part, b, axis] / widened
+                for row in range(count):
+                    pull[a, row] += precision * (mean - at[b, row])
+            for row in range(count):
+                values[row] += pull[a, row] * (means[part, a] - at[a, row])
+        for row in range(0, count, LINE):
+            store(values, row, exp2(load_block(values, row), -0.5 * LOG2_E) * height)
         for row in range(count):
-            squared = 0.0
-            for a in range(dimension):
-                towards = 0.0
-                for b in range(dimension):
-                    towards += precision[a, b] * (means[part, b] - at[row, b])
-                pull[a] = towards
-                squared += towards * (means[part, a] - at[row, a])
-            value = height * math.exp(-0.5 * squared)
-            density[row] += value
-            for a in range(dimension):
-                gradient[row, a] += value * pull[a]
+            density[row] += values[row]
+        for a in range(dimension):
+            for row in range(count):
+                gradient[a, row] += values[row] * pull[a, row]
     return density, gradient
 
 
@@ -80,7 +84,8 @@ class GaussianMixture:
 
     def sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
         """E k(x, Y) at each of the points, and its gradient."""
-        return _smoothed(at, self.weights, self.means, self._variances, self._axes, lengthscale)
+        density, gradient = _smoothed(at.T.copy(), self.weights, self.means, self._variances, self._axes, lengthscale)
+        return density, np.ascontiguousarray(gradient.T)
 
     def self_similarity(self, lengthscale: float) -> float:
         """E k(Y, Y′), which is the sum at 0 for the mixture that Y − Y′ follows."""
@@ -91,4 +96,4 @@ class GaussianMixture:
             means = (self.means[:, None] - self.means).reshape(-1, dimension)
             weights = np.outer(self.weights, self.weights).ravel()
             self._differences = weights, means, np.maximum(variances, 0), np.ascontiguousarray(axes)
-        return float(_smoothed(np.zeros((1, dimension)), *self._differences, lengthscale)[0][0])
+        return float(_smoothed(np.zeros((dimension, 1)), *self._differences, lengthscale)[0][0])

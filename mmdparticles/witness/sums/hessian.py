@@ -91,6 +91,6 @@ def cross_hessian(
     packed[:] = padded.reshape(-1, dimension, groups, lanes).transpose(2, 0, 1, 3)
     out, work = aligned_zeros((groups, bands, dimension, ROWS, lanes)), count**2 * (1 + dimension * groups)
     run_tasks(
-        _strand, _strands, _STRANDS if work > 1e5 else 1, work, _derivatives_of(kernel), scaled, packed, half, out
+        _strand, _strands, _STRANDS if work > 1e5 else 1, work / 4, _derivatives_of(kernel), scaled, packed, half, out
     )
     return out.transpose(1, 3, 2, 0, 4).reshape(padded.shape)[:count, :, :size] / lengthscale**2
