@@ -288,7 +288,7 @@ def test_the_knots(page, js):
     says("GD gains less from the same knots", "With no knots, GD and PGD have almost the same gap")
     assert (gd[1:] > pgd[1:]).all() and gd[0] == pytest.approx(pgd[0], rel=0.02)
     says("H is nearly the identity", "With them H is far from the identity")
-    plain, bumpy = (np.linalg.eigvalsh(j.T @ j / 160) for j in (js(f"new Race({k}).warp.jacobian") for k in (0, 6)))
+    plain, bumpy = (np.linalg.eigvalsh(j.T @ j / len(j)) for j in (js(f"new Race({k}).warp.jacobian") for k in (0, 6)))
     assert plain == pytest.approx(1, abs=0.05) and bumpy[-1] > 1000 * bumpy[0]
 
 

@@ -1,6 +1,6 @@
 // What the steps compute: their clouds and their runs, with no drawing. A run has `advance()` and `done`.
 
-const PARTICLES = 160; // every pair is summed in every frame, and three clouds may run at once
+const PARTICLES = 160; // every pair is summed in every frame
 const GOLDEN_ANGLE = Math.PI * (3 - Math.sqrt(5));
 const polar = (radius, angle) => [radius * Math.cos(angle), radius * Math.sin(angle)];
 
@@ -65,12 +65,12 @@ function projection(degrees) {
   return { particles, wanted, kept, lost, angle };
 }
 
-const RACE = { steps: 150, first: 2, last: 0.5, affine: [[0, 0], [0.9, 0], [0, 0.7]] };
+const RACE = { particles: 112, steps: 150, first: 2, last: 0.5, affine: [[0, 0], [0.9, 0], [0, 0.7]] };
 const METHODS = ["pgd", "gd"];
 
 // The free flow, and a warp by PGD and by GD, from the same particles and under the same ℓ and γ.
 class Race {
-  constructor(knots, latents = normalCloud(PARTICLES)) {
+  constructor(knots, latents = normalCloud(RACE.particles)) {
     this.knots = knots;
     this.target = SHAPES.wave;
     this.warp = new Warp(latents, knots);

@@ -11,6 +11,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..witness.sums.cloud import Cloud
+from ..witness.sums.exact import exact_field
 from ..witness.target import Witness
 from .driver import Mover
 from .free import FreeStep
@@ -79,8 +80,8 @@ class Rescue:
         step.velocity[twins] += _NUDGE * self._final * self._rng.normal(size=(len(twins), points.shape[1]))
 
     def _kernel(self, points: np.ndarray, source: np.ndarray, lengthscale: float) -> np.ndarray:
-        summation = self._workspace.target.summation
-        return summation.field(Cloud(points), [Cloud(source[None].copy())], lengthscale, gradient=False).densities[0]
+        profile = self._workspace.kernel.profile(lengthscale)
+        return exact_field(profile, points, [Cloud(source[None].copy())], gradient=False).densities[0]
 
     def _plan(self, step: FreeStep) -> _Flights | None:
         target, particles, lengthscale = self._workspace.target, step.particles, step.lengthscale
