@@ -55,7 +55,8 @@ class Rescue:
         self._flights: _Flights | None = None
         self._settles = steps >= _SETTLING
         # The density that one target point gives at the distance of a stray.
-        self._lonely = self._kernel(np.array([[_STRAY]]), np.zeros(1), 1.0)[0] / workspace.size
+        stray = _STRAY * np.eye(1, len(workspace.scales))
+        self._lonely = self._kernel(stray, 0 * stray[0], 1.0)[0] / workspace.size
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = cast(FreeStep, self._mover.step(iteration, lengthscale))

@@ -30,6 +30,8 @@ WAYS: tuple[Way, ...] = (all_pairs, short_grid, blurred_grid, blend_of_gaussians
 METHODS = ("exact", "grid", "auto")
 FINEST_TOLERANCE = 1e-11  # below it, a grid's rounding would count
 _WORTH_BINS = 5e3  # the cost of an exact sum below which binned distances are not worth the Python around them
+# With no target's sums to keep, another way would save so few pairs less than it takes to compile in a first run.
+_FEW_PAIRS = 3e5
 _DOUBLE = np.dtype(float)
 
 
@@ -95,6 +97,9 @@ class Summation:
 
     def _solve(self, request: Request) -> Field:
         if self.takes_all_pairs(request.dimension):
+            return cheapest(request, EXACT_WAYS)
+        if self.method == "auto" and request.dimension > 1 and not request.keep and count_pairs(request) < _FEW_PAIRS:
+            request.dtype = request.dtype or "float64"
             return cheapest(request, EXACT_WAYS)
         return cheapest(request, WAYS, 1e7 if self.method == "grid" else 0.0)  # which turns to all pairs only in need
 

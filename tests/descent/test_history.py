@@ -79,7 +79,7 @@ def test_a_small_final_mmd_is_reached_and_reported(rng):
 
 
 def test_float64_is_honoured_and_exact_means_it(rng):
-    x, y = rng.normal(size=(2, 100, 2))
+    x, y = rng.normal(size=(2, 500, 2))
     exact = mp.witness_gradient(x, y, 0.5, kernel="imq", dtype="float64")
     assert np.array_equal(mp.witness_gradient(x, y, 0.5, kernel="imq"), exact)
     assert np.array_equal(mp.witness_gradient(x, y, 0.5, kernel="imq", summation="auto", dtype="float64"), exact)

@@ -104,7 +104,7 @@ class Request:
         if self.dtype == "float64" or self.kernel.tabulated:
             return DOUBLE
         frame = self.clouds[-1].single_frame(self.lengthscale)
-        if self.dtype is None and _rounding(self.clouds[-1].radius / self.lengthscale) > self.tolerance / 10:
+        if self.dtype is None and _rounding(self.clouds[-1].radius / self.lengthscale) > self.tolerance / 30:
             return DOUBLE
         return frame
 
