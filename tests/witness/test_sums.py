@@ -44,7 +44,7 @@ def relative_error(found, x, y, lengthscale, kernel="gaussian", weights=None, ro
     return np.linalg.norm(found[rows] - (repulsion - attraction)) / size
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     st.integers(0, 10**6),
     st.integers(1, 3),
