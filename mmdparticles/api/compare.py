@@ -238,7 +238,6 @@ def compare(
     if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():
         return result
     with keeping(lambda: result):
-        thetas = np.vstack([result.history[method]["theta"] for method in result.theta])
-        return dataclasses.replace(
-            result, landscape=around_paths(objective, thetas, result.history["free"]["lengthscale"])
-        )
+        thetas = np.vstack([result.tracks[method].history["theta"] for method in result.theta])
+        lengthscales = result.tracks["free"].history["lengthscale"]
+        return dataclasses.replace(result, landscape=around_paths(objective, thetas, lengthscales))

@@ -11,6 +11,7 @@ from .._progress import Interrupted
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.track import Backdrop
+from ..descent.workspace import UNEVEN
 from ..render.picture.camera import bulk
 from ..render.picture.look import Look
 from ..render.picture.morphs import FRAME, morph_scene
@@ -23,7 +24,6 @@ from .flow import FlowRun, flow
 from .result import Result
 
 LEG_STEPS = 200
-_UNEVEN = 4  # as in a flow: a table whose columns differ more in width than this has no common unit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,7 +113,7 @@ def _framed(shape: Points) -> Points:
     if len(room) == 2:
         room[0] *= FRAME[0] / FRAME[1]
     middle, scales = corners.mean(axis=0), np.full(len(room), np.max(widths / room))
-    if shape.kind == "table" and widths.max() > _UNEVEN * widths.min() > 0:
+    if shape.kind == "table" and widths.max() > UNEVEN * widths.min() > 0:
         scales = widths / room
     mixture = shape.mixture and GaussianMixture(
         (shape.mixture.means - middle) / scales,

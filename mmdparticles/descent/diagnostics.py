@@ -29,7 +29,7 @@ def report(target: Target, witness: Witness, lengthscale: float, final: float, l
         "gradient_norm": math.sqrt(witness.mean_square),
         # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
         "log_dominance_left": dimension * math.log(lengthscale / final) + math.log(max(force, _TINY)),
-        "log_dominance_right": math.log(max(DOMINANCE_CONSTANT * mmd2, _TINY)),
+        "log_dominance_right": float(log_dominance_right(mmd2)),
     }
 
 

@@ -16,7 +16,7 @@ from ..witness.sums.cloud import Cloud
 from ..witness.target import Target
 from ..witness.wild import bulk, densest_sds, tame_sds, without_strays
 
-_UNEVEN = 4.0
+UNEVEN = 4.0  # columns that differ more than this in spread have no common unit
 
 
 class Workspace:
@@ -38,7 +38,7 @@ class Workspace:
             spreads = densest_sds(cloud) if outliers else tame_sds(cloud)
             varying = spreads[spreads > 0]
             ratio = varying.max() / varying.min() if len(varying) else 1.0
-            if standardise := bool(standardise or ratio > _UNEVEN):
+            if standardise := bool(standardise or ratio > UNEVEN):
                 constants = np.where(cloud.points[0] == 0, 1.0, np.abs(cloud.points[0]))
                 self.scales = np.where(spreads > 0, spreads, constants)
                 cloud = Cloud(cloud.points / self.scales, cloud.weights)

@@ -24,6 +24,10 @@ def test_only_the_last_row_is_measured_until_the_history_is_read(reports):
     assert type(run.history) is dict and len(run.history["mmd2"]) == 31 and len(reports) == 31 + 4
 
 
+def test_a_comparisons_landscape_does_not_read_the_history(reports):
+    assert mp.compare("normal", "two-scales", 30, 5).landscape is not None and len(reports) == 4
+
+
 @pytest.mark.parametrize("options", [{}, {"batch": 50}, {"kernel": "matern32"}])
 def test_rows_are_the_same_whenever_they_are_measured(options, monkeypatch):
     later = pickle.loads(pickle.dumps(mp.flow("moons", 50, 20, **options))).history
