@@ -187,3 +187,10 @@ def test_the_commands_take_a_name_or_a_file(words, command):
     for force, name in (("drift", "drift"), ("mine.py:inwards", "your own (inwards)")):
         status, out, _ = command(*words.split(), "--particles", 20, "--steps", 2, "--force", force, "--json")
         assert status == 0 and json.loads(out)["force"] == name
+
+
+def test_sinkhorn_reaches_every_ring_at_a_short_held_lengthscale(rng):
+    """Its scalings then span more orders of magnitude than float32 holds."""
+    start = 0.1 * rng.normal(size=(90, 2)) + [-0.9, 0.5]
+    run = mp.flow("rings", start, 100, force="sinkhorn", lengthscale=0.08, anneal=False)
+    assert np.histogram(run.particles[:, 0], [-9, -0.375, 0.375, 9])[0] == pytest.approx(30, abs=3)
