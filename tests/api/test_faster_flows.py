@@ -143,3 +143,5 @@ def test_a_run_that_stops_short_of_its_final_lengthscale_ends_on_an_exact_value(
     data = rng.normal(size=(700, 2))
     run = mp.flow(data, 300, 3, lengthscale=mp.schedules.exponential(2, 0.9, 0.2))
     assert run.mmd2 == pytest.approx(reference.mmd2(run.particles, data, 0.2), rel=1e-6)
+    run = mp.flow(data, 300, 3, lengthscale=mp.schedules.exponential(2, 0.9, 0.2), summation="exact", dtype="float32")
+    assert run.mmd2 == pytest.approx(reference.mmd2(run.particles, data, 0.2), rel=1e-11)
