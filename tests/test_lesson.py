@@ -52,12 +52,12 @@ def browser():
 
 
 @contextlib.contextmanager
-def opened(browser, **options):
+def opened(browser, script="", **options):
     page, problems = browser.new_page(viewport={"width": 375, "height": 720}, has_touch=True, **options), []
     page.on("console", lambda message: message.type == "error" and problems.append(message.text))
     page.on("pageerror", lambda error: problems.append(error))
     page.on("request", lambda request: request.url == LESSON.as_uri() or problems.append(request.url))
-    page.add_init_script(WATCH)
+    page.add_init_script(WATCH + script)
     page.goto(LESSON.as_uri())
     yield page
     page.close()
@@ -85,10 +85,8 @@ def readout(page, name):
 
 def touch(page, selector, *shares):
     """A finger's stroke, through shares of an element's width and height."""
-    box = page.evaluate(
-        "(s) => { const e = document.querySelector(s); e.scrollIntoView(); return e.getBoundingClientRect(); }",
-        selector,
-    )
+    page.evaluate("(s) => (document.querySelector(s).scrollIntoView(), afterFrames(2))", selector)
+    box = page.locator(selector).bounding_box()
     session = page.context.new_cdp_session(page)
     for place, (across, down) in enumerate(shares):
         points = [{"x": box["x"] + across * box["width"], "y": box["y"] + down * box["height"]}]
@@ -219,6 +217,13 @@ def test_the_flow(page, js):
     page.click("#flow [value=spiral]")
     press(page, "#flow .scene", "Enter", "ArrowRight", "ArrowRight", "Enter")
     assert np.ptp(js("stages.flow.runs[0].target"), axis=0) == pytest.approx([0.6, 0.25], abs=0.12)
+
+
+def test_a_stroke_counts_before_its_picture_is_first_drawn(browser):
+    unseen = "IntersectionObserver.prototype.observe = () => {};"  # as on a machine too busy to notice the scrolling
+    with opened(browser, unseen) as page:
+        touch(page, "#flow .scene", (0.25, 0.25), (0.75, 0.25))
+        assert np.array(page.evaluate("stages.flow.runs[0].target"))[:, 1] == pytest.approx(1.5, abs=0.2)
 
 
 def test_strays(page, js):

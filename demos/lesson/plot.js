@@ -16,13 +16,18 @@ class Plot {
     Object.assign(this, { canvas, x, y, pen: canvas.getContext("2d") });
   }
 
+  // Where the frame lies on the canvas, in pixels.
+  measure() {
+    const left = this.y.ticks ? (this.y.label ? 38 : 42) : 1, bottom = this.x.ticks ? 38 : 1;
+    return { left, top: 1, width: this.canvas.clientWidth - left - 1, height: this.canvas.clientHeight - bottom - 1 };
+  }
+
   // Fit the canvas to the screen, and clear it.
   begin() {
     const { canvas, pen } = this, width = canvas.clientWidth, height = canvas.clientHeight;
     const ratio = Math.min(devicePixelRatio, 2), size = [Math.round(width * ratio), Math.round(height * ratio)];
     if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
-    const left = this.y.ticks ? (this.y.label ? 38 : 42) : 1, bottom = this.x.ticks ? 38 : 1;
-    this.box = { left, top: 1, width: width - left - 1, height: height - bottom - 1 };
+    this.box = this.measure();
     this.zoom = clip(width / 400, 0.6, 1); // of the marks
     pen.setTransform(ratio, 0, 0, ratio, 0, 0);
     pen.clearRect(0, 0, width, height);
@@ -75,7 +80,7 @@ class Plot {
   }
 
   pointAt(event) {
-    const corner = this.canvas.getBoundingClientRect(), { left, top, width, height } = this.box;
+    const corner = this.canvas.getBoundingClientRect(), { left, top, width, height } = this.measure();
     const value = (along, { range: [low, high] }) => low + along * (high - low);
     const across = (event.clientX - corner.left - left) / width, down = (event.clientY - corner.top - top) / height;
     return this.inside([value(across, this.x), value(1 - down, this.y)]);

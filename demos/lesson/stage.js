@@ -79,7 +79,7 @@ class Stage {
   drag(plot, { move, down = move, up = () => {} }) {
     let pointer = null;
     const handle = (handler, event) => {
-      if (event.pointerId !== pointer || !plot.box) return;
+      if (event.pointerId !== pointer) return;
       handler(plot.pointAt(event));
       this.changed();
     };
