@@ -88,7 +88,6 @@ def mean_shift(
     if scalings is not None:
         logs += scalings
         heaviest = logs.max()
-        summation = dataclasses.replace(summation, dtype="float64")  # float32 would raise the light weights
         scaled = Cloud(cloud.points, np.exp(np.maximum(logs - heaviest, _LIGHTEST)))
         at, cloud = scaled if at is cloud else at, scaled
     return _trusted(summation, at, cloud, lengthscale, logs, heaviest)

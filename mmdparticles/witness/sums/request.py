@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels import Kernel
-from .bands import DOUBLE, Frame
+from .bands import DOUBLE, LIGHTEST, Frame
 from .cloud import Cloud, Field
 from .exact import exact_field
 
@@ -110,9 +110,10 @@ class Request:
 
     def with_enough_digits(self, field: Field, furthest: float) -> Field:
         """A float32 `field` with its error noted, or else the sums in float64. `furthest` is from the centre."""
-        error = _rounding(furthest / self.lengthscale) * abs(field.size)
+        raised = sum([LIGHTEST * len(cloud.points) for cloud in self.clouds if cloud.weights is not None])
+        error = _rounding(furthest / self.lengthscale) * abs(field.size) + raised + _UNDERFLOW
         pull = self.lengthscale * math.sqrt(field.force / self.count) if self.gradient else abs(field.size)
-        if self.dtype is None and not 3 * error + _UNDERFLOW <= self.tolerance * pull:
+        if self.dtype is None and not 3 * error <= self.tolerance * pull:
             return self.again(dtype="float64")
         return Field(field.gradient, field.densities, field.force, error, field.size, single=True)
 
