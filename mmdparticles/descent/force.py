@@ -99,8 +99,8 @@ class MMDForce(Force):
             size = max(lengthscale / 2, self.workspace.spread) * (remaining**2 + 0.01)
             return np.full((len(push.move), 1), size)
         assert push.density is not None
-        sizes = lengthscale**2 / np.maximum(push.density[:, None], 1e-12)
-        return sizes / kernel.curvature if kernel.curvature else sizes * (0.5 * remaining + 0.02)
+        share = 1 / kernel.curvature if kernel.curvature else 0.5 * remaining + 0.02
+        return share * lengthscale**2 / np.maximum(push.density[:, None], 1e-12)
 
     def on_model(self, position: Position, iteration: int) -> tuple[np.ndarray, np.ndarray]:
         """This g moves a mixture's weights too, since the witness says where weight is missing."""

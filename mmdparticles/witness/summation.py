@@ -18,7 +18,7 @@ from .sums.grid import blurred_grid, least_cost
 from .sums.halves import two_halves
 from .sums.near import near_pairs
 from .sums.pairs import all_pairs, count_pairs, pair_cost
-from .sums.products import MANY_DIMENSIONS, matrix_products
+from .sums.products import matrix_products
 from .sums.request import Offer, Request
 from .sums.short import short_grid
 
@@ -32,6 +32,7 @@ FINEST_TOLERANCE = 1e-11  # below it, a grid's rounding would count
 _WORTH_BINS = 5e3  # the cost of an exact sum below which binned distances are not worth the Python around them
 # With no target's sums to keep, another way would save so few pairs less than it takes to compile in a first run.
 _FEW_PAIRS = 3e5
+_SMALL_WORK = 3e5  # pairs × d, below which a second core saves less than the checks take
 _DOUBLE = np.dtype(float)
 
 
@@ -52,9 +53,10 @@ def _is_plain(points: Any) -> bool:
 
 def small_gradient(x: Any, y: Any, lengthscale: Any) -> np.ndarray | None:
     """The exact Gaussian gradient of unchecked input, where checks would take as long as the sum; else None."""
-    if _is_plain(x) and _is_plain(y) and len(x) and len(y) and 0 < x.shape[1] == y.shape[1] < MANY_DIMENSIONS:
-        return plain_gradient(x, y, as_lengthscale(lengthscale) ** -2)
-    return None
+    if not (_is_plain(x) and _is_plain(y) and len(y) and x.shape[1] == y.shape[1]):
+        return None
+    is_small = 0 < x.size * (len(x) / 2 + len(y)) < _SMALL_WORK
+    return plain_gradient(x, y, as_lengthscale(lengthscale) ** -2) if is_small else None
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ def test_float64_is_honoured_and_exact_means_it(rng):
 
 
 def test_movers_share_the_targets_grid(monkeypatch):
-    sizes, blurred = [], short._blurred
-    monkeypatch.setattr(short, "_blurred", lambda points, *rest: sizes.append(len(points)) or blurred(points, *rest))
+    sizes, run = [], short.run_tasks
+    monkeypatch.setattr(short, "run_tasks", lambda *given: sizes.extend(map(len, given[7])) or run(*given))
     mp.ladder("moons", (0, 3, 4, 5), 300, 20)
     assert 0 < sizes.count(2000) < 0.4 * sizes.count(300)

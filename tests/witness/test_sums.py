@@ -164,10 +164,10 @@ def test_a_far_particle_does_not_have_a_crowd_sorted_in_vain(rng, monkeypatch):
 
 
 def test_the_targets_spreading_is_reused(rng, monkeypatch):
-    target, spread, calls = Cloud(rng.random((5000, 2))), grid.spread, []
+    target, spread, calls = Cloud(rng.random((20_000, 2))), grid.spread, []
     monkeypatch.setattr(grid, "spread", lambda cloud, *a, **k: calls.append(cloud) or spread(cloud, *a, **k))
     for step in range(20):
-        particles, lengthscale = Cloud(rng.normal(size=(5000, 2))), 0.5 * 0.995**step
+        particles, lengthscale = Cloud(rng.normal(size=(20_000, 2))), 0.5 * 0.995**step
         found = Summation().field(particles, [particles, target], lengthscale, keep=True).gradient
         assert relative_error(found, particles.points, target.points, lengthscale, rows=slice(50)) < 1e-4
     assert 1 <= calls.count(target) <= 2
@@ -208,6 +208,13 @@ def test_binned_distances_give_the_constant_at_any_lengthscale(layout, rng):
         expected = reference.sums(points, points, lengthscale, kernel, weights)[0] @ weights
         assert distances.mean_of(get_kernel(kernel).profile(lengthscale)) == pytest.approx(expected, abs=1e-10)
     assert distances.mean_of(get_kernel("gaussian").profile(1e-14)) is None
+
+
+def test_float32_is_not_chosen_where_only_very_light_points_are_near(rng):
+    at, points, weights = rng.normal(size=(50, 2)), rng.normal(size=(60, 2)), np.r_[1, np.full(59, 1e-30)]
+    points[0] += 30
+    found = Summation(dtype=None).field(Cloud(at), [Cloud(points, weights)], 1.0, keep=True).densities[0]
+    assert found == pytest.approx(reference.sums(at, points, 1.0, weights=weights)[0], rel=1e-4, abs=0)
 
 
 def test_auto_is_exact_for_kernels_with_a_kink(rng):

@@ -4,7 +4,7 @@ Points are packed as (chunks, d + 1, lanes): a chunk holds one register's worth 
 by coordinate, and then their weights. Sums come back in the same layout: Σ w·slope·(x − y) in the
 coordinates' slots and Σ w·k in the weights'.
 
-`weighted` and `densities` are True or None. Numba knows a None when it compiles, and leaves that work out.
+`weighted` is True or None. Numba knows a None when it compiles, and leaves that work out.
 """
 
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ from ..vector.simd import (
 TILE = 64  # chunks of columns that stay in cache while the rows pass by
 NEVER = 2**62
 NO_WEIGHTS = np.empty(0)
+LIGHTEST = 1e-18  # in float32, a lighter weight is raised to this, so that its products stay in range
 _SCRATCH_BYTES = 2 * TILE * ROWS * REGISTER_BYTES
 
 
@@ -65,7 +66,7 @@ def pack(points: np.ndarray, weights: np.ndarray, far: bool, centre: Any, per_un
     """
     count, dimension = points.shape
     lanes, furthest = lanes_of(like), 0.0
-    largest, lightest = (np.inf, 0.0) if like.itemsize == 8 else (1e15, 1e-18)  # products of two must stay in range
+    largest, lightest = (np.inf, 0.0) if like.itemsize == 8 else (1e15, LIGHTEST)  # a square must stay in range
     packed = new_sums(np.empty(((count + lanes - 1) // lanes, dimension + 1, lanes), like.dtype), np.intp(1))[0]
     for chunk in range(len(packed)):
         for lane in range(lanes):
@@ -109,17 +110,6 @@ def unpack(sums: np.ndarray, count: int, first_share: float, second_share: float
     return own, other, gradient, max(first_force, second_force), size / count
 
 
-def axes_for(dimension: int, gradient: bool = True) -> int | None:
-    """How many axes of the gradient to sum; None for the plane, so that only the loop in use is compiled."""
-    return None if dimension == 2 else dimension if gradient else 0
-
-
-@compiled(inline="always")
-def tile_for(rows: np.ndarray) -> int:
-    """The plane's loop needs no scratch, which leaves more of the cache to the columns."""
-    return 2 * TILE if rows.shape[1] == 3 else TILE
-
-
 @compiled(forceinline=True)
 def _times(block: Any, weights: Any, weighted: Any) -> Any:
     return block if weighted is None else block * weights
@@ -138,121 +128,47 @@ def squared_distances(rows: np.ndarray, here: int, columns: np.ndarray, there: i
 
 
 @compiled(allocates=False, forceinline=True)
-def _in_the_plane(
-    profile: Any,
-    weighted: Any,
-    densities: Any,
-    rows: np.ndarray,
-    row: int,
-    columns: np.ndarray,
-    first: int,
-    last: int,
-    sums: np.ndarray,
-    mirror_from: int,
+def add_band(
+    profile: Any, weighted: Any, rows: Any, row: int, columns: Any, chunks: Any, sums: Any, mirror_from: int, axes: int
 ) -> None:
-    """In the plane, everything fits in registers and one pass does it all."""
-    lanes = lanes_of(rows)
-    here, weights = row // lanes * 3 * lanes + row % lanes, 2 * lanes
-    row_weight = load_column(rows, here + weights)
-    density = zeros_like(row_weight)
-    x, y = load_column(rows, here), load_column(rows, here + lanes)
-    along_x = along_y = density
-    for chunk in range(first, last):
-        at_x, at_y, at_weight = 3 * lanes * chunk, (3 * chunk + 1) * lanes, (3 * chunk + 2) * lanes
-        gap_x, gap_y = x - load_row(columns, at_x), y - load_row(columns, at_y)
-        value, slope = value_and_slope(profile, gap_x * gap_x + gap_y * gap_y)
-        if chunk >= mirror_from:
-            pull = _times(slope, row_weight, weighted)
-            store(sums, at_x, minus_column_products(load_row(sums, at_x), pull, gap_x))
-            store(sums, at_y, minus_column_products(load_row(sums, at_y), pull, gap_y))
-            if densities is not None:
-                store(sums, at_weight, load_row(sums, at_weight) + column_sums(_times(value, row_weight, weighted)))
-        weight = load_row(columns, at_weight)
-        pull = _times(slope, weight, weighted)
-        along_x += pull * gap_x
-        along_y += pull * gap_y
-        density += _times(value, weight, weighted)
-    add_row_sums(sums, here, along_x)
-    add_row_sums(sums, here + lanes, along_y)
-    if densities is not None:
-        add_row_sums(sums, here + weights, density)
+    """Add to `sums` the pairs of ``ROWS`` rows with a range of at most ``TILE`` `chunks` of columns.
 
-
-@compiled(allocates=False, forceinline=True)
-def _in_any_dimension(
-    profile: Any,
-    weighted: Any,
-    densities: Any,
-    rows: np.ndarray,
-    row: int,
-    columns: np.ndarray,
-    first: int,
-    last: int,
-    sums: np.ndarray,
-    mirror_from: int,
-    axes: int,
-) -> None:
-    """Three passes: distances, the kernel, and the gradient axis by axis."""
-    dimension, lanes = rows.shape[1] - 1, lanes_of(rows)
-    stride, weights = (dimension + 1) * lanes, dimension * lanes
-    here = row // lanes * stride + row % lanes
-    row_weight = load_column(rows, here + weights)
-    density = zeros_like(row_weight)
+    Where rows and columns are the same points, the pairs from chunk `mirror_from` on count for both ends.
+    There are short passes for the distances, the kernel, and each of the gradient's first `axes` axes: one long
+    pass would run out of registers, and each of its instructions would wait for the one before.
+    """
+    (first, last), lanes = chunks, lanes_of(rows)
+    stride, weights = rows.shape[1] * lanes, (rows.shape[1] - 1) * lanes
+    here, middle = row // lanes * stride + row % lanes, min(max(mirror_from, first), last)
 
     # Each chunk has two blocks of scratch: the pulls on the rows, and those on the columns.
     scratch, block = stack_memory(rows, _SCRATCH_BYTES), ROWS * lanes
+    mirrored = 0 if weighted is None else TILE * block
     for chunk in range(first, last):
         store(scratch, (chunk - first) * block, squared_distances(rows, here, columns, chunk * stride))
 
+    row_weight = load_column(rows, here + weights)
+    density = zeros_like(row_weight)
     for chunk in range(first, last):
         there, kept = chunk * stride + weights, (chunk - first) * block
         value, slope = value_and_slope(profile, load_block(scratch, kept))
-        weight = load_row(columns, there)
-        store(scratch, kept, _times(slope, weight, weighted))
-        density += _times(value, weight, weighted)
-        if chunk >= mirror_from:
+        store(scratch, kept, _times(slope, load_row(columns, there), weighted))
+        density += _times(value, load_row(columns, there), weighted)
+        if chunk >= middle:
+            store(sums, there, load_row(sums, there) + column_sums(_times(value, row_weight, weighted)))
             if weighted is not None:
-                store(scratch, TILE * block + kept, slope * row_weight)
-            if densities is not None:
-                store(sums, there, load_row(sums, there) + column_sums(_times(value, row_weight, weighted)))
-    if densities is not None:
-        add_row_sums(sums, here + weights, density)
+                store(scratch, mirrored + kept, slope * row_weight)
+    add_row_sums(sums, here + weights, density)
 
-    mirrored = 0 if weighted is None else TILE * block
     for slot in range(0, axes * lanes, lanes):
         position = load_column(rows, here + slot)
         moment = zeros_like(position)
-        for chunk in range(first, last):
+        for chunk in range(first, middle):
             there, kept = chunk * stride + slot, (chunk - first) * block
-            gap = position - load_row(columns, there)
+            moment += load_block(scratch, kept) * (position - load_row(columns, there))
+        for chunk in range(middle, last):
+            there, kept = chunk * stride + slot, (chunk - first) * block
+            gap, pull = position - load_row(columns, there), load_block(scratch, mirrored + kept)
             moment += load_block(scratch, kept) * gap
-            if chunk >= mirror_from:
-                store(
-                    sums, there, minus_column_products(load_row(sums, there), load_block(scratch, mirrored + kept), gap)
-                )
+            store(sums, there, minus_column_products(load_row(sums, there), pull, gap))
         add_row_sums(sums, here + slot, moment)
-
-
-@compiled(allocates=False, forceinline=True)
-def add_band(
-    profile: Any,
-    weighted: Any,
-    densities: Any,
-    rows: np.ndarray,
-    row: int,
-    columns: np.ndarray,
-    first: int,
-    last: int,
-    sums: np.ndarray,
-    mirror_from: int,
-    axes: Any,
-) -> None:
-    """Add the pairs of ``ROWS`` rows with at most `tile_for(rows)` chunks of columns to `sums`.
-
-    Where rows and columns are the same points, the pairs from chunk `mirror_from` on count for both ends.
-    The gradient is summed along the first `axes` axes; see `axes_for`.
-    """
-    if axes is None:
-        _in_the_plane(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from)
-    else:
-        _in_any_dimension(profile, weighted, densities, rows, row, columns, first, last, sums, mirror_from, axes)

@@ -14,7 +14,7 @@ from numba import prange
 from ..._compile import compiled, run_tasks
 from ..vector.profiles import GaussianProfile
 from ..vector.simd import ROWS, lanes_of
-from .bands import NEVER, NO_WEIGHTS, Frame, add_band, axes_for, new_sums, pack, tile_for
+from .bands import NEVER, NO_WEIGHTS, TILE, Frame, add_band, new_sums, pack
 from .cloud import Cloud, Field
 from .exact import exact_field, is_lean, unpacked
 from .pairs import in_given_units, pair_cost
@@ -97,20 +97,11 @@ def _pairs(keys: np.ndarray, starts: np.ndarray, shape: Any, margin: int) -> int
 
 @compiled(allocates=False)
 def _strand(
-    index: int,
-    strands: int,
-    profile: Any,
-    shape: Any,
-    margin: int,
-    weighted: Any,
-    rows: np.ndarray,
-    keys: np.ndarray,
-    columns: np.ndarray,
-    starts: np.ndarray,
-    sums: np.ndarray,
-    axes: Any,
+    index: int, strands: int, profile: Any, weighted: Any, cells: Any, bands: Any, table: Any, sums: Any
 ) -> None:
-    lanes, size, turn = lanes_of(rows), tile_for(rows), 4 * lanes_of(rows)
+    """Some of the `bands`, which are packed rows with their cells, against a `table` of packed columns."""
+    (rows, keys), (columns, starts), shape, margin = bands, table, cells[:3], cells[3]
+    lanes, turn, axes = lanes_of(rows), 4 * lanes_of(rows), rows.shape[1] - 1
     for top in range(index * turn, len(keys), strands * turn):
         for row in range(top, min(top + turn, len(keys)), ROWS):
             slabs, strips, (left, right) = _window(keys, row, shape, margin)
@@ -119,15 +110,16 @@ def _strand(
                 for strip in range(slab * shape[1] + strips[0], slab * shape[1] + strips[1]):
                     start, stop = starts[strip * shape[2] + left], starts[strip * shape[2] + right]
                     first, done = max(done, start // lanes), (stop + lanes - 1) // lanes if stop > start else done
-                    for tile in range(first, done, size):
-                        last = min(tile + size, done)
-                        add_band(profile, weighted, True, rows, row, columns, tile, last, sums, NEVER, axes)
+                    for tile in range(first, done, TILE):
+                        add_band(
+                            profile, weighted, rows, row, columns, (tile, min(tile + TILE, done)), sums, NEVER, axes
+                        )
 
 
 @compiled(parallel=True)
-def _strands(strands: int, profile: Any, shape: Any, *rest: Any) -> None:
+def _strands(strands: int, profile: Any, weighted: Any, cells: Any, bands: Any, table: Any, sums: Any) -> None:
     for index in prange(strands):
-        _strand(np.intp(index), strands, profile, shape, *rest)
+        _strand(np.intp(index), strands, profile, weighted, cells, bands, table, sums)
 
 
 def _cells_over(cloud: Cloud, reach: float, sources: int) -> _Cells:
@@ -193,14 +185,13 @@ def _sorted_offer(request: Request, profile: Any, cells: _Cells, frame: Frame, b
     costs = [each * _pairs(here.keys, table.starts, cells.shape, cells.margin) for table in tables]
 
     def run() -> Field:
-        sums, axes, lanes = new_sums(here.packed, 2), axes_for(request.dimension), here.packed.shape[2]
+        sums, lanes, layout = new_sums(here.packed, 2), here.packed.shape[2], (*cells.shape, cells.margin)
         for table, cost, own_sums in zip(tables, costs, sums, strict=False):
             chunks = math.ceil(len(here.packed) / (1 + int(cost / _SLICE)))
             for start in range(0, len(here.packed), chunks):
                 part, keys = slice(start, start + chunks), here.keys[start * lanes : (start + chunks) * lanes]
-                arguments = here.packed[part], keys, table.packed, table.starts, own_sums[part], axes
-                strands = 16 if cost > 1e4 else 1
-                run_tasks(_strand, _strands, strands, 3 * cost, profile, *cells[2:], None if lean else True, *arguments)
+                arguments = layout, (here.packed[part], keys), (table.packed, table.starts), own_sums[part]
+                run_tasks(_strand, _strands, 16, 3 * cost, profile, None if lean else True, *arguments)
         field = unpacked(sums, len(at), clouds, profile, frame)
         gradient, densities = field.gradient.take(here.places, axis=0), [v.take(here.places) for v in field.densities]
         return in_given_units(request, Field(gradient, densities, *field[2:]), frame, here.furthest)

@@ -6,7 +6,7 @@ from .cloud import Field
 from .exact import framed_field
 from .request import Offer, Request
 
-_NARROW = 1.0 if REGISTER_BYTES == 64 else 2.2  # what registers of half the width add
+_NARROW = 1.0 if REGISTER_BYTES == 64 else 1.7  # what registers of half the width add
 
 
 def pair_cost(request: Request, frame: Frame = DOUBLE) -> float:
@@ -36,8 +36,7 @@ def all_pairs(request: Request, budget: float) -> Offer:
 
     def run() -> Field:
         profile = request.kernel.profile(request.lengthscale * frame.per_unit)
-        points, clouds = request.at.points, request.clouds
-        field, furthest = framed_field(profile, points, clouds, frame, request.gradient, request.densities)
+        field, furthest = framed_field(profile, request.at.points, request.clouds, frame, request.gradient)
         return in_given_units(request, field, frame, furthest)
 
     return Offer(count_pairs(request) * pair_cost(request, frame), run)

@@ -22,7 +22,7 @@ from .request import Offer, Request
 
 TILE = 128  # points on a side of the pairs that are held at once
 _SKEW = 8  # added to the length of a row, so that the rows do not all fall on the same lines of the cache
-MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat float64 differences
+_MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat float64 differences
 _WIDEST = 3e3  # the largest ‖x‖²/ℓ², at which a kernel value is still good to about 1e-12
 
 
@@ -175,7 +175,7 @@ def product_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], gradient: bo
 
 def matrix_products(request: Request, budget: float) -> Offer | None:
     at, clouds, kernel = request.at, request.clouds, request.kernel
-    if request.dimension < MANY_DIMENSIONS or min(len(at), len(clouds[-1])) < _MANY_POINTS:
+    if request.dimension < _MANY_DIMENSIONS or min(len(at), len(clouds[-1])) < _MANY_POINTS:
         return None
     if kernel.curvature is None or request.dtype == "float32":  # at a kink, a distance's rounding would count in full
         return None

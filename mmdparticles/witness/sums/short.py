@@ -9,17 +9,18 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import prange
 
-from ..._compile import compiled
+from ..._compile import compiled, run_tasks
 from ..vector.matrices import LINE
 from .bands import NO_WEIGHTS
-from .cloud import Cloud, Field
+from .cloud import Field
 from .grid import gaussian_taps, spacing_for
 from .request import USUAL_PULL, Offer, Request
 from .splines import TAPS, blur_part, read_part, spread_part
 
 # By dimension − 1: the costs of beginning, of spreading or reading a point, and of blurring a node.
-_SETUP, _POINT, _NODE = (8e3, 2.5e4), (8.0, 27.0), (10.0, 8.0)
+_SETUP, _POINT, _NODE = (8e3, 2.5e4), (8.0, 22.0), (10.0, 5.0)
 # The error aimed at, in tolerances. Nodes on a line cost so little that a fit there gets all the digits it can use.
 _ERROR = (1e-4, USUAL_PULL)
 _TAILS = 1e-4  # of that error, which the pairs beyond the blur may add
@@ -40,38 +41,44 @@ def _blur_for(error: float) -> _Blur:
 
 
 @compiled
-def _blurred(points: Any, weights: Any, taps: Any, origin: Any, per_unit: float, shape: Any) -> np.ndarray:
-    """A cloud's kernel mean on the nodes."""
-    zero, one, step = np.intp(0), np.intp(1), np.intp(shape[0] * shape[-1] if len(shape) == 2 else shape[0])
-    mass, spare, runs = np.zeros((1, step)), np.empty(step), np.zeros((1, 2), np.intp)
-    runs[0, 1] = len(points)
-    spread_part(zero, one, origin, per_unit, shape, points, weights, runs, mass)
-    grid = mass[0]
-    for size in shape:
-        step //= size
-        blur_part(zero, one, grid, taps, shape[-1], step, size, spare)
-        grid, spare = spare, grid
-    return grid
+def _cloud(
+    index: int, _: int, origin: Any, per_unit: float, shape: Any, points: Any, weights: Any, grids: Any, *rest: Any
+) -> None:
+    """One cloud's kernel mean on the nodes, unless it comes with no points; and its value and gradient at `at`."""
+    (taps, at, values, gradients), zero, one = rest, np.intp(0), np.intp(1)
+    grid, runs = grids[index], np.zeros((1, 2), np.intp)
+    if len(points[index]):
+        mass, step, runs[0, 1] = np.zeros((1, len(grid))), np.intp(len(grid)), len(points[index])
+        spread_part(zero, one, origin, per_unit, shape, points[index], weights[index], runs, mass)
+        source = mass[0]
+        for size in shape:
+            step //= size
+            blurred = grid if step == 1 else np.empty(len(grid))
+            blur_part(zero, one, source, taps, shape[-1], step, size, blurred)
+            source = blurred
+    read_part(zero, one, origin, per_unit, shape, at, grid, values[index], gradients[index])
 
 
-@compiled
-def _read(at: Any, first: Any, second: Any, origin: Any, per_unit: float, shape: Any) -> Any:
-    """Two grids' densities, the difference of their gradients, a `Field`'s force, and the densities' mean square."""
-    zero, one, (count, dimension) = np.intp(0), np.intp(1), at.shape
-    own, other = np.empty(count), np.zeros(count)
-    gradient, pull = np.empty((count, dimension)), np.zeros((count, dimension))
-    read_part(zero, one, origin, per_unit, shape, at, first, own, gradient)
-    if len(second):
-        read_part(zero, one, origin, per_unit, shape, at, second, other, pull)
+@compiled(parallel=True)
+def _clouds(
+    count: int, origin: Any, per_unit: float, shape: Any, points: Any, weights: Any, grids: Any, *rest: Any
+) -> None:
+    for index in prange(count):
+        _cloud(np.intp(index), count, origin, per_unit, shape, points, weights, grids, *rest)
+
+
+@compiled(allocates=False)
+def _subtract(values: np.ndarray, gradients: np.ndarray) -> Any:
+    """Take the second gradient from the first. Gives a `Field`'s force, and the densities' mean square."""
     first_force = second_force = squares = 0.0
-    for row in range(count):
-        own[row], other[row] = max(own[row], 0.0), max(other[row], 0.0)
-        squares += (own[row] + other[row]) * (own[row] + other[row])
-        for axis in range(dimension):
-            first_force += gradient[row, axis] * gradient[row, axis]
-            second_force += pull[row, axis] * pull[row, axis]
-            gradient[row, axis] -= pull[row, axis]
-    return own, other, gradient, max(first_force, second_force), squares / count
+    for row in range(values.shape[1]):
+        own, other = values[0, row], values[1, row] = max(values[0, row], 0.0), max(values[1, row], 0.0)
+        squares += (own + other) * (own + other)
+        for axis in range(gradients.shape[2]):
+            first, second = gradients[0, row, axis], gradients[1, row, axis]
+            first_force, second_force = first_force + first * first, second_force + second * second
+            gradients[0, row, axis] = first - second
+    return max(first_force, second_force), squares / values.shape[1]
 
 
 def _spans(request: Request, spacing: float, radius: int, known: Spans | None) -> Spans | None:
@@ -96,10 +103,6 @@ def _spans(request: Request, spacing: float, radius: int, known: Spans | None) -
     return spans
 
 
-def _grid_of(cloud: Cloud, taps: np.ndarray, nodes: tuple[Any, ...]) -> np.ndarray:
-    return _blurred(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, taps, *nodes)
-
-
 def short_grid(request: Request, budget: float) -> Offer | None:
     at, clouds, dimension, lengthscale = request.at, request.clouds, request.dimension, request.lengthscale
     if dimension > 2 or request.kernel.name != "gaussian":
@@ -118,16 +121,22 @@ def short_grid(request: Request, budget: float) -> Offer | None:
 
     def run() -> Field | None:
         nodes = tuple([start * spacing for start, _ in spans]), 1 / spacing, shape
-        grids = [_grid_of(cloud, blur.taps, nodes) for cloud in clouds[:-1]]
-        grids.append(kept if spans == known else _grid_of(last, blur.taps, nodes))
+        points, grids = [cloud.points for cloud in clouds], [np.empty(math.prod(shape)) for _ in clouds]
+        weights = [NO_WEIGHTS if cloud.weights is None else cloud.weights for cloud in clouds]
+        if spans == known:
+            points[-1], grids[-1] = last.points[:0], kept
+        pairs = [(each[0], each[-1]) for each in (points, weights, grids)]  # one cloud takes the same code as two
+        values, gradients = np.zeros((2, len(at))), np.zeros((2, len(at), dimension))
+        shared = cost if blurs == 2 else 0.0  # or else one core would do nearly all
+        run_tasks(_cloud, _clouds, len(clouds), shared, *nodes, *pairs, blur.taps, at.points, values, gradients)
         if request.keep:  # the present ℓ, and the final one
             last.short_grids = dict([*last.short_grids.items(), ((lengthscale, error), (spans, grids[-1]))][-3:])
-        second = grids[1] if len(grids) == 2 else NO_WEIGHTS
-        own, other, gradient, force, squares = _read(at.points, grids[0], second, *nodes)
+        force, squares = _subtract(values, gradients)
         density, tails = math.sqrt(squares), max(_TAILS * error, 1e-14)
         pull = lengthscale * math.sqrt(force / len(at)) if request.gradient else density
         if error * density + tails > request.tolerance * min(pull, density):
             return None
-        return Field(gradient, [own, other][: len(clouds)], force, error * density / 4 + tails)  # values are smoother
+        off = error * density / 4 + tails  # values are smoother than gradients
+        return Field(gradients[0], list(values[: len(clouds)]), force, off)
 
     return Offer(cost, run) if cost < _MOST_COST else None

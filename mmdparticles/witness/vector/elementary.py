@@ -29,55 +29,45 @@ def _horner(builder: Any, coefficients: list[Any], x: Any) -> list[Any]:
     return sums
 
 
-def _estrin(builder: Any, coefficients: list[Any], x: Any) -> Any:
-    """A polynomial as a tree. It takes a few more multiplications than Horner's chain, but they need not wait."""
-    while len(coefficients) > 1:
-        pairs = (coefficients[low : low + 2] for low in range(0, len(coefficients), 2))
-        coefficients, x = [_horner(builder, pair, x)[-1] for pair in pairs], builder.fmul(x, x)
-    return coefficients[0]
-
-
 @intrinsic
 def exp2(_: Any, block: Any, factor: Any) -> Any:
     """2**(factor·x) to 1e-14 (1e-6 in float32), short of overflow; exactly 0 near underflow."""
-    return _exp2(block, factor, terms_saved=0)
-
-
-@intrinsic
-def quick_exp2(_: Any, block: Any, factor: Any) -> Any:
-    """`exp2` to 1e-11: enough for a gradient, but not for the small differences that make up MMD²."""
-    return _exp2(block, factor, terms_saved=1)
-
-
-def _exp2(block: Any, factor: Any, terms_saved: int) -> Any:
     double = block.dtype.bitwidth == 64
     mantissa, lowest = (52, -960.0) if double else (23, -90.0)
     # AVX-512 looks up parts of an octave in two registers, which halves the polynomial.
     bits = (4 if double else 5) if REGISTER_BYTES == 64 else 0
-    degree = (10 if double else 5) // (2 if bits else 1) - terms_saved
+    degree = (10 if double else 5) // (2 if bits else 1)
     # Interpolating (2**f - 1) / f keeps 2**0 exactly 1.
     nodes = 0.5 ** (bits + 1) * np.cos(np.pi * (np.arange(2 * degree) + 0.5) / (2 * degree))
     series = [1.0, *np.polynomial.polynomial.polyfit(nodes, np.expm1(np.log(2) * nodes) / nodes, degree - 1)]
     # Adding this rounds a number to the table's steps, and leaves their count in the low bits.
     rounder = 1.5 * 2.0 ** (mantissa - bits)
 
-    def emit(builder: Any, _: Block, x: Any, factor: Any) -> Any:
-        real = functools.partial(constant, block.vector)
-        rounded = call_intrinsic(builder, "fmuladd", block, x, factor, real(rounder))
-        whole = builder.fsub(rounded, real(rounder))
-        fraction = call_intrinsic(builder, "fmuladd", block, x, factor, builder.fneg(whole))
-        terms = [real(float(c)) for c in series]
-        power = _estrin(builder, terms, fraction) if degree > 5 else _horner(builder, terms, fraction)[-1]
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        xs, factors = (rows_of(context, builder, *pair, block) for pair in zip(values, signature.args, strict=True))
+        real, fused = (
+            functools.partial(constant, block.vector),
+            functools.partial(call_intrinsic, builder, "fmuladd", block),
+        )
+        # The rows take each step by turns, so that no instruction has to wait for the one before it.
+        rounded = [fused(x, factors[0], real(rounder)) for x in xs]
+        wholes = [builder.fsub(real(rounder), row) for row in rounded]
+        fractions = [fused(x, factors[0], whole) for x, whole in zip(xs, wholes, strict=True)]
+        powers = [real(float(series[-1]))] * len(xs)
+        for term in series[-2::-1]:
+            powers = [fused(*pair, real(float(term))) for pair in zip(powers, fractions, strict=True)]
+        return cgutils.pack_array(builder, [scaled(builder, *pair) for pair in zip(powers, rounded, strict=True)])
+
+    def scaled(builder: Any, power: Any, rounded: Any) -> Any:
+        """Adding to the exponent's bits multiplies by a power of two."""
         steps = builder.bitcast(rounded, block.integers)
         exponent = builder.shl(steps, constant(block.integers, mantissa - bits))
-        scaled = _from_table(builder, block, steps, mantissa - bits) if bits else power
-        # Adding to the exponent's bits multiplies by a power of two.
-        result = builder.bitcast(builder.add(builder.bitcast(scaled, block.integers), exponent), block.vector)
-        if bits:
-            result = builder.fmul(result, power)
-        return builder.select(builder.fcmp_ordered(">", rounded, real(rounder + lowest)), result, real(0.0))
+        first = _from_table(builder, block, steps, mantissa - bits) if bits else power
+        result = builder.bitcast(builder.add(builder.bitcast(first, block.integers), exponent), block.vector)
+        in_range = builder.fcmp_ordered(">", rounded, constant(block.vector, rounder + lowest))
+        return builder.select(in_range, builder.fmul(result, power) if bits else result, constant(block.vector, 0.0))
 
-    return block(block, factor), rowwise(emit)
+    return block(block, factor), generate
 
 
 def _from_table(builder: Any, block: Block, steps: Any, shift: int) -> Any:

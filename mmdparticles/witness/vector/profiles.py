@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .elementary import exp2, quick_exp2, sqrt
+from .elementary import exp2, sqrt
 from .simd import where_above
 from .tables import look_up
 
@@ -19,12 +19,6 @@ LOG2_E = math.log2(math.e)
 
 
 class GaussianProfile(NamedTuple):
-    scale: float
-
-
-class GaussianSlopeProfile(NamedTuple):
-    """The Gaussian for a gradient alone, which can do with fewer digits."""
-
     scale: float
 
 
@@ -103,11 +97,6 @@ def _gaussian(profile: Any, squared: Any) -> Any:
     return value, value
 
 
-def _gaussian_slope(profile: Any, squared: Any) -> Any:
-    value = quick_exp2(squared, -0.5 * LOG2_E * profile.scale)
-    return value, value
-
-
 def _matern32(profile: Any, squared: Any) -> Any:
     distance = sqrt(squared * (3.0 * profile.scale))
     decay = exp2(distance, -LOG2_E)
@@ -144,7 +133,6 @@ def _tabulated(profile: Any, squared: Any) -> Any:
 
 _FORMULAS = {
     GaussianProfile: _gaussian,
-    GaussianSlopeProfile: _gaussian_slope,
     Matern32Profile: _matern32,
     Matern52Profile: _matern52,
     CuspProfile: _cusp,
