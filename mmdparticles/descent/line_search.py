@@ -22,14 +22,17 @@ class SearchedSteps:
     method: str
     secant: bool = True  # whether PGD learns the curvature that its matrix misses
     reach: float = math.inf  # a further cap on the particles' motion
+    tolerance: float = 1e-6  # of the sampling noise: as a mover's rule, it takes no step that gains less
+    _resting_at: float = 0.0  # the ℓ at which there was nothing more to gain
     _secants: deque = field(default_factory=lambda: deque(maxlen=10))
     _lengthscale: float = 0.0
     _first_share: float = 1.0  # of the proposal, to try first: what would have been best at the last step
     _quiet: int = 0  # steps in a row that gained next to nothing
 
     def move(self, position: Position, iteration: int) -> Move:
-        """As a mover's rule: where there is nothing to gain, the model stands still."""
-        found = self.attempt(position, 1e-6)
+        """As a mover's rule: where there is nothing to gain, the model stands still until ℓ changes."""
+        found = SETTLED if position.lengthscale == self._resting_at else self.attempt(position, self.tolerance)
+        self._resting_at = position.lengthscale if isinstance(found, str) else 0.0
         return Move(position, 0.0) if isinstance(found, str) else found
 
     def motion(self, step: ProjectedStep) -> Motion:

@@ -8,26 +8,13 @@ import numpy as np
 
 from .driver import drive
 from .line_search import SearchedSteps
-from .objective import Position
-from .projected import Move, ProjectedMover
+from .projected import ProjectedMover
 from .surface import Plane, Surface, roughness
 from .track import Backdrop, Track
 
 _TOLERANCE = 1e-3  # of the sampling noise: a step that gains less does not show
 _CLOSE = 0.002  # of the surface's median height over its minimum: an end within this shows at the star
 _NEAR = 0.03  # of the window: about a star's size in the picture
-
-
-class _RestingSteps(SearchedSteps):
-    """Once there is nothing to gain, it does not look for a step again until ℓ changes."""
-
-    _resting_at: Position | None = None
-
-    def move(self, position: Position, iteration: int) -> Move:
-        if position is not self._resting_at and isinstance(found := self.attempt(position, _TOLERANCE), Move):
-            return found
-        self._resting_at = position
-        return Move(position, 0.0)
 
 
 def even_starts(region: np.ndarray, count: int) -> np.ndarray:
@@ -43,7 +30,7 @@ def path_from(plane: Plane, start: np.ndarray, method: str, lengthscales: np.nda
     """(steps + 1, q): the steps that a fit by this method takes, with no restart."""
     box = np.column_stack([plane.theta(side) for side in plane.region.T])  # equal bounds hold the other parameters
     position = dataclasses.replace(plane.objective, box=box).at(plane.theta(start), lengthscales[0])
-    mover = ProjectedMover(position, _RestingSteps(method))
+    mover = ProjectedMover(position, SearchedSteps(method, tolerance=_TOLERANCE))
     ticks = drive({method: mover}, lengthscales.item, len(lengthscales) - 1)
     return np.array([tick.steps[method].position.theta[plane.places] for tick in ticks])
 

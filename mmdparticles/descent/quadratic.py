@@ -27,21 +27,6 @@ def _curvatures(position: Position) -> np.ndarray:
     return weights * position.witness.density * ((kernel.curvature or 1.0) / position.lengthscale**2)
 
 
-@compiled
-def _gram(jacobian: np.ndarray, curvatures: np.ndarray, sizes: np.ndarray, cap: float) -> np.ndarray:
-    """Σ curvature · JᵀJ, with each row of J cut down to a squared size of `cap`."""
-    count, dimension, size = jacobian.shape
-    matrix = np.zeros((size, size))
-    for row in range(count):
-        weight = curvatures[row] * (cap / sizes[row] if sizes[row] > cap else 1.0)
-        for axis in range(dimension):
-            for a in range(size):
-                scaled = weight * jacobian[row, axis, a]
-                for b in range(size if scaled != 0 else 0):
-                    matrix[a, b] += scaled * jacobian[row, axis, b]
-    return matrix
-
-
 def metric(position: Position, method: str) -> np.ndarray | Operator:
     """The method's matrix over its natural step size: a stand-in for the Hessian of ½MMD²."""
     units, jacobian, particles = position.objective.units, position.jacobian, position.particles
@@ -64,7 +49,9 @@ def metric(position: Position, method: str) -> np.ndarray | Operator:
         weights: Any = some.weights
         matrix: Any = natural_matrix(kernel, some.points, position.lengthscale, jacobian[rows], weights / weights.sum())
     else:
-        matrix = _gram(jacobian, curvatures, sizes, cap)
+        cut = curvatures * (cap / np.maximum(sizes, cap) if cap else 1.0)
+        stacked, weighted = (rows.reshape(-1, len(units)) for rows in (jacobian, cut[:, None, None] * jacobian))
+        matrix = stacked.T @ weighted  # Σ curvature · JᵀJ
     if weight_slopes is not None:  # moving weight counts as moving that weight by one lengthscale
         rows = weight_slopes * units * position.lengthscale
         matrix += rows.T @ (curvatures[:, None] * rows)

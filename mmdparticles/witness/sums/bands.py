@@ -22,7 +22,6 @@ from ..vector.simd import (
     load_block,
     load_column,
     load_row,
-    minus_column_products,
     stack_memory,
     store,
     zeros_like,
@@ -170,5 +169,5 @@ def add_band(
             there, kept = chunk * stride + slot, (chunk - first) * block
             gap, pull = position - load_row(columns, there), load_block(scratch, mirrored + kept)
             moment += load_block(scratch, kept) * gap
-            store(sums, there, minus_column_products(load_row(sums, there), pull, gap))
+            store(sums, there, load_row(sums, there) - column_sums(pull * gap))
         add_row_sums(sums, here + slot, moment)

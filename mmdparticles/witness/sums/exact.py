@@ -14,9 +14,9 @@ from ..vector.simd import ROWS, lanes_of
 from .bands import DOUBLE, NEVER, NO_WEIGHTS, TILE, Frame, add_band, new_sums, pack, unpack
 from .cloud import Cloud, Field
 
-SERIAL_WORK = 5e5  # pairs × (d + 10) below which starting threads costs more than it saves
+_SERIAL_WORK = 5e5  # pairs × (d + 10) below which starting threads costs more than it saves
 SLICE_WORK = 1e10  # about a third of a second, after which Python may notice Ctrl-C
-_MIRROR_NUMBERS = 1 << 21
+_MIRROR_NUMBERS = 1 << 21  # in all the strands' copies of the sums: 16 MB
 
 
 class _Plan(NamedTuple):
@@ -81,23 +81,22 @@ def framed_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], frame: F
     rows, furthest = (first, furthest) if mirrored else pack(at, NO_WEIGHTS, False, *frame)
 
     sources = (len(first) / 2 if mirrored else len(first)) + len(second)
-    work, strands = share_out(at.shape, sources * first.shape[2], mirrored)
+    work, strands = _share_out(at.shape, sources * first.shape[2], mirrored)
     sums, parts = new_sums(rows, strands + 1 if mirrored else 2), 1 + int(work / SLICE_WORK)
+    arguments = profile, None if lean else True, rows, (first, second), sums
     for part in range(parts):
         plan = _Plan(at.shape[1] if gradient else 0, mirrored, part, parts)
-        run_tasks(
-            _strand, _strands, strands, work / 10, profile, None if lean else True, rows, (first, second), sums, plan
-        )
+        run_tasks(_strand, _strands, strands, work / 10, *arguments, plan)
     return unpacked(sums, len(at), clouds, profile, frame), furthest
 
 
 @functools.lru_cache(maxsize=64)
-def share_out(shape: tuple[int, ...], sources: float, mirrored: bool) -> tuple[float, int]:
+def _share_out(shape: tuple[int, ...], sources: float, mirrored: bool) -> tuple[float, int]:
     """The work of pairing each of (n, d) points with so many sources, and the number of strands to do it in."""
     work = shape[0] * sources * (shape[1] + 10)
-    if work < SERIAL_WORK:
+    if work < _SERIAL_WORK:
         return work, 1
-    most, numbers = min(shape[0] // 16, int(work / (4 * SERIAL_WORK)), 64), shape[0] * (shape[1] + 1)
+    most, numbers = min(shape[0] // 16, int(work / (4 * _SERIAL_WORK)), 64), shape[0] * (shape[1] + 1)
     if mirrored:  # these strands write all over the sums, so each needs a copy of its own
         most = min(most, _MIRROR_NUMBERS // numbers, int(work / (2000 * numbers)))
     return work, 1 << max(most, 2).bit_length() - 1

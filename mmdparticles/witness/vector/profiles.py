@@ -6,6 +6,7 @@ unlike for a function passed as an argument, caches it on disk. ``scale`` is 1/â
 """
 
 import math
+from collections import namedtuple
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,29 +18,12 @@ from .tables import look_up
 
 LOG2_E = math.log2(math.e)
 
-
-class GaussianProfile(NamedTuple):
-    scale: float
-
-
-class Matern32Profile(NamedTuple):
-    scale: float
-
-
-class Matern52Profile(NamedTuple):
-    scale: float
-
-
-class LaplaceProfile(NamedTuple):
-    scale: float
-
-
-class MultiquadricProfile(NamedTuple):
-    scale: float
-
-
-class EnergyProfile(NamedTuple):
-    scale: float
+GaussianProfile = namedtuple("GaussianProfile", "scale")
+Matern32Profile = namedtuple("Matern32Profile", "scale")
+Matern52Profile = namedtuple("Matern52Profile", "scale")
+LaplaceProfile = namedtuple("LaplaceProfile", "scale")
+MultiquadricProfile = namedtuple("MultiquadricProfile", "scale")
+EnergyProfile = namedtuple("EnergyProfile", "scale")
 
 
 class TabulatedProfile(NamedTuple):

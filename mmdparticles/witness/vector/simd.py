@@ -198,19 +198,6 @@ def column_sums(_: Any, block: Any) -> Any:
     return Block(block.dtype, 1, block.width)(block), generate
 
 
-@intrinsic
-def minus_column_products(_: Any, row: Any, left: Any, right: Any) -> Any:
-    """``row - column_sums(left * right)`` as fused operations, which leave the adders free."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        result = builder.extract_value(values[0], 0)
-        for a, b in zip(*(rows_of(context, builder, value, left, left) for value in values[1:]), strict=True):
-            result = call_intrinsic(builder, "fmuladd", left, builder.fneg(a), b, result)
-        return cgutils.pack_array(builder, [result])
-
-    return row(row, left, right), generate
-
-
 def deal(builder: Any, left: Any, right: Any) -> list[Any]:
     """The even and the odd elements of two vectors laid end to end."""
     return [shuffle(builder, left, right, range(start, 2 * left.type.count, 2)) for start in (0, 1)]
