@@ -16,7 +16,6 @@ from ..render.picture.colours import BLUE, GREY, METHOD_COLOURS, METHOD_NAMES, P
 from ..render.picture.compose import key_panel
 from ..render.picture.edges import outside
 from ..render.picture.fields import cell_centres, heat_layers
-from ..render.picture.grid import grid_layer
 from ..render.picture.scene import DOT, Axis, Box, Layer, Panel, Scene, Word, grid_of, number
 from ..witness.scales import representatives
 from ..witness.sums.cloud import Cloud
@@ -48,13 +47,12 @@ class Showing(NamedTuple):
     @classmethod
     def asked(cls, request: dict[str, Any]) -> "Showing":
         usual = cls()
-        switches = (bool(request.get(name, getattr(usual, name))) for name in ("heat", "arrows", "grid", "narrow"))
-        heat, arrows, grid, narrow = switches
+        switches = {name: bool(request[name]) for name in ("heat", "arrows", "grid", "narrow") if name in request}
         sides = _SIDES.get(str(request.get("panel")), usual.sides)
         curves = _CURVES.get(str(request.get("curves")), usual.curves if 1 in sides else ("mmd",))
         shape = request.get("shape")  # the window's width over its height
         height = _WIDTH / min(max(shape, 1.4), 2.3) if isinstance(shape, int | float) and shape > 0 else usual.height
-        return cls(heat, arrows, grid, narrow, sides, curves, 2 * round(height / 2))
+        return cls(**switches, sides=sides, curves=curves, height=2 * round(height / 2))
 
 
 def _arranged(showing: Showing, labelled: bool) -> tuple[tuple[float, float], list[Box], list[Box]]:
@@ -96,13 +94,11 @@ class LiveView:
         view = DRAWING_VIEW if run.settings.target == "drawing" else None
         others = [run.first.clouds[1]]
         if showing.sides == (1,) and run.settings.model in ("affine", "multivariate-normal"):
-            typical = representatives(
-                target.cloud(), 2000
-            )  # alone in the scene, a normal cloud gets room for its tails
+            # Alone in the scene, a normal cloud gets room for its tails.
+            typical = representatives(target.cloud(), 2000)
             others.append(typical.mean(axis=0) + np.outer([-_TAILS, _TAILS], typical.std(axis=0)))
         shape, band = self._cloud_boxes[0][2:], showing.arrows and 1 in showing.sides
         self.stage = stage = Stage(target, scales, others, shape, view, band=band)
-        self._target = dataclasses.replace(stage.target_layer(), colour=PALE)
         self._cells = cell_centres(stage, _HEAT_CELLS) / scales
         self._colours = BLUE, METHOD_COLOURS[run.settings.method]
         self._marked = motion.spread_out(run.first.arrows[0])
@@ -142,7 +138,7 @@ class LiveView:
             return values.reshape(self._cells.shape[:2])
 
         layers, fixed = heat_layers(heat) if showing.heat else [], list(self._beyond)
-        layers.append(dataclasses.replace(self._target))
+        layers.append(dataclasses.replace(stage.target_layer(), colour=PALE))
         if side == 0 and stage.dimension > 1:
             layers.append(dataclasses.replace(stage.dots(cloud, colour), kind="trails"))
         if side == 1 and showing.grid:
@@ -150,7 +146,7 @@ class LiveView:
             if isinstance(grids, str):
                 fixed.append(Word(0.99, 0.93, f"no grid: {grids}", GREY, "right"))
             else:
-                layers.append(grid_layer(stage, grids.__getitem__))
+                layers.append(motion.grid_layer(stage, grids.__getitem__))
         layers += stage.cloud_layers(cloud, colour, weights=weights if side and shown[0].weights is not None else None)
         if side == 1 and showing.arrows:
             layers[-1].alpha = 0.7

@@ -11,7 +11,7 @@ from pathlib import Path
 from .._checks import listed, log
 from .._files import replacing
 from .picture.look import Look
-from .picture.scene import USUAL_TEMPO, Scene, Tempo
+from .picture.scene import Scene
 
 MOVIES, STILLS = (".gif", ".mp4", ".webm"), (".png", ".svg", ".pdf")
 # A GIF counts hundredths of a second, and browsers slow down a frame that lasts only one.
@@ -38,27 +38,26 @@ def save_pictures(scene_for: Callable[[Look], Scene], look: Look, paths: Sequenc
         if rate != look.fps:
             log.warning(f"A GIF cannot time {look.fps:g} frames a second, so it has {rate:.3g}. .mp4 and .webm can.")
         alike = [path for path in rates if rates[path] == rate]
-        save_scene(scene_for(replace(look, fps=rate)), alike, progress, Tempo(rate, look.hold))
+        save_scene(scene_for(replace(look, fps=rate)), alike, progress)
 
 
-def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False, tempo: Tempo = USUAL_TEMPO) -> None:
+def save_scene(scene: Scene, paths: Sequence[Path], progress: bool = False) -> None:
     from .drawing import figure, movie
     from .pages import page
 
+    movies = [path for path in paths if path.suffix.lower() in MOVIES]
     for path in paths:
-        if path.suffix.lower() not in MOVIES:
+        if path not in movies:
             with replacing(path) as temporary:
                 if path.suffix.lower() == ".html":
-                    temporary.write_text(page.player(scene, tempo), "utf-8")
+                    temporary.write_text(page.player(scene), "utf-8")
                 else:
                     figure.write_still(scene, temporary)
     with contextlib.ExitStack() as stack:
         # imageio picks its ffmpeg plugin for video endings only; the format itself is set explicitly.
-        files = [
-            (stack.enter_context(replacing(p, ".mp4")), p.suffix.lower()) for p in paths if p.suffix.lower() in MOVIES
-        ]
+        files = {stack.enter_context(replacing(path, ".mp4")): path.suffix.lower() for path in movies}
         if files:
-            movie.write_movies(scene, files, tempo, progress)
+            movie.write_movies(scene, files, progress)
 
 
 def file_content(scene: Scene, ending: str) -> bytes:

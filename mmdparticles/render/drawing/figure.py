@@ -17,7 +17,7 @@ from matplotlib.text import Text
 from ..picture.colours import FAINT, GREY, INK
 from ..picture.scene import HEADING_LINE, Panel, Scene, plain
 from ..picture.sizes import PRINT_DPI, Printed
-from .painters import Brush, Painter, add_legend, write
+from .painters import Brush, Painter, write
 from .typecase import cover_of, stamp
 
 DPI = 72  # so that on a screen a point is one of the scene's pixels
@@ -38,17 +38,13 @@ _drawing = threading.RLock()  # matplotlib's settings are global
 
 def _point(scene: Scene) -> float:
     """Points on the page to one of the scene's pixels."""
-    return DPI * scene.file_size.width / scene.size[0] if isinstance(scene.file_size, Printed) else 1.0
+    return DPI * scene.look.size.width / scene.size[0] if isinstance(scene.look.size, Printed) else 1.0
 
 
 @contextlib.contextmanager
 def styled(scene: Scene) -> Iterator[None]:
-    theme = scene.theme
-    settings: Any = {
-        key: value
-        for key, value in dict.items(matplotlib.rcParamsDefault)
-        if not key.startswith(("backend", "interactive"))
-    }
+    theme = scene.look.theme
+    settings: Any = dict.copy(matplotlib.rcParamsDefault)
     settings |= {"axes.edgecolor": theme[FAINT], "xtick.color": theme[FAINT], "ytick.color": theme[FAINT]}
     settings |= theme.settings | _FIXED
     settings |= {"figure.autolayout": False, "figure.constrained_layout.use": False, "axes.axisbelow": True}
@@ -57,56 +53,44 @@ def styled(scene: Scene) -> Iterator[None]:
     settings |= {key: settings[key] * _point(scene) for key in _LENGTHS}
     if theme.transparent:
         settings |= {"figure.facecolor": f"{theme.paper}00", "axes.facecolor": "none"}
+    settings = {key: value for key, value in settings.items() if not key.startswith(("backend", "interactive"))}
     with _drawing, matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # we say so ourselves, once and with the way out
         yield
 
 
-def _words(text: Text, words: Callable[[int], str], moves: bool) -> Painter:
+def _words(text: Text, words: Callable[[int], str]) -> Painter:
     write(text, words(0))
-    return Painter(text, lambda frame: write(text, words(frame)), moves)
+    return Painter(text, lambda frame: write(text, words(frame)))
 
 
-def _panel(figure: Figure, scene: Scene, panel: Panel, zoom: float, scatter: bool) -> list[Painter]:
+def _panel(figure: Figure, scene: Scene, panel: Panel, scatter: bool) -> list[Painter]:
     (width, height), (left, top, wide, high), point = scene.size, panel.box, _point(scene)
     axes = figure.add_axes((left / width, 1 - (top + high) / height, wide / width, high / height))
-    painters = Brush(axes, panel, scene.theme, zoom, scatter, point).painters(scene.frames)
+    brush = Brush(axes, panel, scene.look.theme, figure.dpi * point / DPI, scatter, point)
+    painters = brush.paint(scene.frames)
     for side, axis, length in ((axes.xaxis, panel.x, wide * 0.8), (axes.yaxis, panel.y, high * 1.3)):
         ticks = axis.ticks(length)
         side.set_ticks([value for value, _ in ticks], [text for _, text in ticks])
         side.set_ticks([], minor=True)
-        side.set_label_text(" ")
         write(side.label, plain(axis.label, int(length // 6)))
-    axes.set(xlim=panel.x.limits, ylim=panel.y.limits, frame_on=panel.framed)
+    axes.set_frame_on(panel.framed)
     spacing = {"frameon": False, "borderpad": 0, "borderaxespad": 0.4, "fontsize": 12 * point}
-    add_legend(
-        axes,
-        panel.layers,
-        scene.theme,
-        panel.legend_columns(),
-        point,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        **spacing,
-    )
+    brush.add_legend(panel.layers, panel.legend_columns(), loc="lower left", bbox_to_anchor=(0, 1), **spacing)
     if panel.title:
-        colour = scene.theme[panel.title_colour]
+        colour = scene.look.theme[panel.title_colour]
         title = figure.text(left / width, 1 - (top - panel.title_rise()) / height, "", weight="bold", color=colour)
-        painters.append(_words(title, panel.title_at, callable(panel.title)))
+        painter = _words(title, panel.title_at)
+        if callable(panel.title):
+            painters.append(painter)
     return painters
 
 
-def zoom_of(scene: Scene, usual: float) -> float:
-    """Pixels of a file to one of the scene's."""
-    if isinstance(scene.file_size, Printed):
-        return _point(scene) * PRINT_DPI / DPI
-    return scene.file_size[0] / scene.size[0] if scene.file_size else usual
-
-
-def build(figure: Figure, scene: Scene, zoom: float, scatter: bool = False) -> list[Painter]:
-    """Draw the first frame. Gives the painters of all that moves."""
+def build(figure: Figure, scene: Scene, usual_dpi: float = DPI, scatter: bool = False) -> list[Painter]:
+    """Draw the first frame, at the `usual_dpi` unless the user chose a size. Gives the painters of all that moves."""
     (width, height), point = scene.size, _point(scene)
-    figure.set_dpi(round(DPI * zoom / point, 9))
+    size = scene.look.size
+    figure.set_dpi(PRINT_DPI if isinstance(size, Printed) else round(DPI * size[0] / width, 9) if size else usual_dpi)
     figure.set_size_inches((width + 1e-5) * point / DPI, (height + 1e-5) * point / DPI)  # pixels are rounded down
     painters, lines = [], scene.heading().splitlines()
     for place, line in enumerate(lines):
@@ -114,17 +98,16 @@ def build(figure: Figure, scene: Scene, zoom: float, scatter: bool = False) -> l
         write(figure.text(24 / width, up, "", size=scene.heading_size() * point, weight="bold"), line)
     if scene.caption:
         up = 1 - (52 + HEADING_LINE * (scene.heading_lines - 1)) / height
-        caption = figure.text(24 / width, up, "", size=14 * point, color=scene.theme[GREY])
-        painters.append(_words(caption, scene.caption_at, True))
-    painters += [painter for panel in scene.panels for painter in _panel(figure, scene, panel, zoom, scatter)]
-    return [painter for painter in painters if painter.moves]
+        caption = figure.text(24 / width, up, "", size=14 * point, color=scene.look.theme[GREY])
+        painters.append(_words(caption, scene.caption_at))
+    return painters + [painter for panel in scene.panels for painter in _panel(figure, scene, panel, scatter)]
 
 
 def write_still(scene: Scene, path: Path) -> None:
     """A scene of one frame, in the format that the path's ending names."""
     with styled(scene):
         figure = Figure()
-        build(figure, scene, zoom_of(scene, 2))
+        build(figure, scene, 2 * DPI)
         figure.savefig(path, dpi=figure.dpi)
 
 
@@ -133,7 +116,7 @@ def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
     """A function from a frame's number to its RGBA pixels, which the next call overwrites."""
     with styled(scene):
         figure = Figure()
-        moving = build(figure, scene, zoom_of(scene, 1))
+        moving = build(figure, scene)
         for painter in moving:
             painter.artist.set_visible(False)
         canvas = FigureCanvasAgg(figure)
@@ -143,7 +126,7 @@ def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
 
         def shoot(frame: int) -> np.ndarray:
             canvas.restore_region(background)
-            for artist, paint, _ in moving:
+            for artist, paint in moving:
                 paint(frame)
                 if isinstance(artist, Text):
                     stamp(pixels, artist, figure.dpi, covers)

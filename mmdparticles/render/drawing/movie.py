@@ -4,7 +4,7 @@ import contextlib
 import errno
 import functools
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,8 @@ import imageio_ffmpeg
 import numpy as np
 
 from ..._progress import progress_bar
-from ..picture.scene import Scene, Tempo
+from ..picture.look import Look
+from ..picture.scene import Scene
 from .figure import camera
 
 # A GIF's palette usually needs every frame in memory. Here it comes from one swatch, sent first.
@@ -33,6 +34,7 @@ _FLAGS = {
     ".mp4": f"-vf {_FOR_PLAYERS} -crf 18 -preset veryfast -movflags +faststart -f mp4",
     ".webm": f"-vf {_FOR_PLAYERS} -crf 24 -b:v 0 -deadline realtime -cpu-used 6 -row-mt 1 -f webm",
 }
+_REMEDY = "Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE to an ffmpeg that works. Only movies need it"
 _WEBM_SEGMENT = b"\x18\x53\x80\x67"  # followed by its length in eight bytes, which ffmpeg fills in last
 
 
@@ -55,42 +57,36 @@ def _is_whole(path: Path, kind: str) -> bool:
         return end == size and b"moov" in boxes
 
 
-def _why_ffmpeg_failed(codecs: Sequence[str]) -> str:
-    remedy = "Reinstall imageio-ffmpeg, or set IMAGEIO_FFMPEG_EXE to an ffmpeg that works. Only movies need it"
-    try:
-        program = imageio_ffmpeg.get_ffmpeg_exe()
-    except RuntimeError:
-        return f"no ffmpeg was found. {remedy}"
+def _why_ffmpeg_failed(program: str, codecs: Sequence[str]) -> str:
     try:
         trial = subprocess.run([program, "-encoders"], capture_output=True, timeout=30, stdin=subprocess.DEVNULL)
     except (OSError, subprocess.TimeoutExpired) as error:
-        return f"ffmpeg cannot start ({program}: {getattr(error, 'strerror', 'no answer')}). {remedy}"
+        return f"ffmpeg cannot start ({program}: {getattr(error, 'strerror', 'no answer')}). {_REMEDY}"
     if trial.returncode or not all(codec.encode() in trial.stdout for codec in codecs):
         said = trial.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200] or f"status {trial.returncode}"
-        return f"ffmpeg cannot {'start' if trial.returncode else 'encode video'} ({program}: {said}). {remedy}"
+        return f"ffmpeg cannot {'start' if trial.returncode else 'encode video'} ({program}: {said}). {_REMEDY}"
     return "ffmpeg stopped before the end; the disk may be full"
 
 
-def write_movies(scene: Scene, files: Sequence[tuple[Path, str]], tempo: Tempo, progress: bool = False) -> None:
-    """Draw each frame once, for all the (path, kind) pairs."""
-    codecs = [_CODECS[kind] for _, kind in files]
+def write_movies(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
+    """Draw each frame once, for all the `files`, each of which has its kind of movie."""
     try:
-        imageio_ffmpeg.get_ffmpeg_exe()
+        program = imageio_ffmpeg.get_ffmpeg_exe()
     except RuntimeError:
-        raise OSError(errno.EIO, _why_ffmpeg_failed(codecs)) from None
+        raise OSError(errno.EIO, f"no ffmpeg was found. {_REMEDY}") from None
     with contextlib.suppress(OSError):
-        _stream(scene, files, tempo, progress)
-        if all(_is_whole(path, kind) for path, kind in files):
+        _stream(scene, files, progress)
+        if all(_is_whole(path, kind) for path, kind in files.items()):
             return
-    raise OSError(errno.EIO, _why_ffmpeg_failed(codecs))
+    raise OSError(errno.EIO, _why_ffmpeg_failed(program, [_CODECS[kind] for kind in files.values()]))
 
 
-def _writer(path: Path, kind: str, fps: float, transparent: bool) -> Any:
-    pixels = "pal8" if kind == ".gif" else "yuva420p" if transparent else "yuv420p"
-    rate = f"100/{round(100 / fps)}" if kind == ".gif" else f"{fps:g}"  # imageio's own would round it
+def _writer(path: Path, kind: str, look: Look) -> Any:
+    pixels = "pal8" if kind == ".gif" else "yuva420p" if look.theme.transparent else "yuv420p"
+    rate = f"100/{round(100 / look.fps)}" if kind == ".gif" else f"{look.fps:g}"  # imageio's own would round it
     options: Any = {"format": "FFMPEG", "quality": None, "macro_block_size": 1, "ffmpeg_log_level": "quiet"}
     options |= {"input_params": ["-r", rate], "output_params": _FLAGS[kind].format(rate=rate, pixels=pixels).split()}
-    return imageio.get_writer(path, fps=fps, codec=_CODECS[kind], pixelformat=pixels, **options)
+    return imageio.get_writer(path, fps=look.fps, codec=_CODECS[kind], pixelformat=pixels, **options)
 
 
 def _matted(pixels: np.ndarray, paper: str) -> np.ndarray:
@@ -99,24 +95,22 @@ def _matted(pixels: np.ndarray, paper: str) -> np.ndarray:
     return np.dstack([np.rint(opacity * pixels[..., :3] + (1 - opacity) * behind).astype(np.uint8), pixels[..., 3]])
 
 
-def _stream(scene: Scene, files: Sequence[tuple[Path, str]], tempo: Tempo, progress: bool) -> None:
-    theme = scene.theme
+def _stream(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
+    theme = scene.look.theme
     with camera(scene) as draw, contextlib.ExitStack() as stack:
         draw = functools.lru_cache(1)(draw)  # a frame that is held is drawn once
 
         def shoot(frame: int, kind: str) -> np.ndarray:
             return _matted(draw(frame), theme.paper) if theme.transparent and kind == ".gif" else draw(frame)
 
-        writers: list[tuple[Any, str]] = []
-        for path, kind in files:
-            writer = stack.enter_context(_writer(path, kind, tempo.fps, theme.transparent))
-            writers.append((writer, kind))
+        writers = [(stack.enter_context(_writer(path, kind, scene.look)), kind) for path, kind in files.items()]
+        for writer, kind in writers:
             if kind == ".gif":
                 sampled = [*scene.rests, *(third * (scene.frames - 1) // 3 for third in range(4))]
                 swatch = shoot(sampled[0], kind).copy()
                 for row, frame in enumerate(sampled):
                     swatch[row :: len(sampled)] = shoot(frame, kind)[row :: len(sampled)]
                 writer.append_data(swatch)
-        for frame in progress_bar(scene.playlist(tempo), progress, "drawing"):
+        for frame in progress_bar(scene.playlist(), progress, "drawing"):
             for writer, kind in writers:
                 writer.append_data(shoot(frame, kind))

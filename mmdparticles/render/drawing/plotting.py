@@ -12,8 +12,8 @@ from ..picture.colours import FAINT, GREY, INK
 from ..picture.look import Look
 from ..picture.scene import Layer, Panel, Scene, plain
 from ..picture.theme import Theme, themed
-from .figure import DPI, build, styled, zoom_of
-from .painters import Brush, add_legend, write
+from .figure import DPI, build, styled
+from .painters import Brush, write
 
 
 def _in_a_new_figure(scene: Scene) -> Any:
@@ -22,7 +22,7 @@ def _in_a_new_figure(scene: Scene) -> Any:
     figure = pyplot.figure()
     with styled(scene):
         figure.set(facecolor=matplotlib.rcParams["figure.facecolor"], layout_engine="none")
-        build(figure, scene, zoom_of(scene, 1), scatter=True)
+        build(figure, scene, scatter=True)
     axes = figure.axes[: max(scene.clouds, 1)]
     return axes[0] if len(axes) == 1 else np.array(axes)
 
@@ -48,7 +48,8 @@ def _dress(axes: Axes, theme: Theme) -> None:
 
 
 def _draw(axes: Axes, panel: Panel, title: str, key: list[Layer], theme: Theme) -> None:
-    Brush(axes, panel, theme, 2 * axes.figure.dpi / DPI, scatter=True).painters()
+    brush = Brush(axes, panel, theme, 2 * axes.figure.dpi / DPI, scatter=True)
+    brush.paint()
     if panel.aspect is not None:
         axes.set_aspect(panel.aspect)
     for side, axis in ((axes.xaxis, panel.x), (axes.yaxis, panel.y)):
@@ -61,7 +62,7 @@ def _draw(axes: Axes, panel: Panel, title: str, key: list[Layer], theme: Theme) 
         axes.spines[:].set_visible(False)
     if title:
         write(axes.set_title(" "), title)
-    add_legend(axes, key or panel.layers, theme, loc="upper left", fontsize="small", facecolor=theme.panel)
+    brush.add_legend(key or panel.layers, loc="upper left", fontsize="small", facecolor=theme.panel)
 
 
 def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: bool) -> Any:
@@ -70,11 +71,9 @@ def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: b
         return _in_a_new_figure(scene_for(look))
     given = _checked_axes(ax)
     first = given[0]
-    theme = (
-        look.theme
-        if style_given
-        else themed({}, first.figure.get_facecolor(), first.get_facecolor(), matplotlib.rcParams["text.color"])
-    )
+    theme = look.theme
+    if not style_given:
+        theme = themed({}, first.figure.get_facecolor(), first.get_facecolor(), matplotlib.rcParams["text.color"])
     width, height = (float(side * DPI / first.figure.dpi) for side in first.bbox.size)
     scene = scene_for(dataclasses.replace(look, theme=theme, size=None, panel=(max(width, 20), max(height, 20))))
     panels = [panel for panel in scene.panels if panel.box[3] > 1]  # all but the legend's

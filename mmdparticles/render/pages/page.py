@@ -13,7 +13,7 @@ from PIL import Image
 
 from ..picture.colours import FAINT, GREY, INK
 from ..picture.raster import dot_styles, levels, palette, splat
-from ..picture.scene import TRAIL_FRAMES, USUAL_TEMPO, Axis, Layer, Panel, Scene, Tempo, plain
+from ..picture.scene import TRAIL_FRAMES, Axis, Layer, Panel, Scene, plain
 from ..picture.sizes import Printed
 from ..picture.theme import Theme
 
@@ -65,7 +65,7 @@ def _pieces(encode: Callable[[int], Any], frames: int) -> dict[str, Any]:
 
 
 def _layer(panel: Panel, layer: Layer, scene: Scene) -> dict[str, Any]:
-    splatted, theme = layer.kind == "dots" and len(layer.at(0)) > _MOST_DOTS, scene.theme
+    splatted, theme = layer.kind == "dots" and len(layer.at(0)) > _MOST_DOTS, scene.look.theme
     frames = scene.frames if layer.moves else 1
 
     def encode(frame: int) -> str:
@@ -97,13 +97,13 @@ def _axis(axis: Axis, length: float) -> dict[str, Any]:
 def _panel(panel: Panel, scene: Scene) -> dict[str, Any]:
     def words(frame: int) -> tuple[Any, ...]:
         found = panel.words(frame) if panel.words else []
-        return tuple((round(w.x, 3), round(w.y, 3), plain(w.text), scene.theme[w.colour], w.align) for w in found)
+        return tuple((round(w.x, 3), round(w.y, 3), plain(w.text), scene.look.theme[w.colour], w.align) for w in found)
 
     return {
         "box": panel.box,
         "titles": _pieces(panel.title_at, scene.frames if callable(panel.title) else 1),
         "titleRise": panel.title_rise(),
-        "titleColour": scene.theme[panel.title_colour],
+        "titleColour": scene.look.theme[panel.title_colour],
         "framed": panel.framed,
         "x": _axis(panel.x, panel.box[2] * 0.8),
         "y": _axis(panel.y, panel.box[3] * 1.3),
@@ -123,24 +123,17 @@ def as_json(scene: Scene) -> dict[str, Any]:
 
 
 def _theme_style(scene: Scene) -> str:
-    theme = scene.theme
-    colours = {
-        "paper": theme.paper,
-        "panel": theme.panel,
-        "ink": theme[INK],
-        "grey": theme[GREY],
-        "faint": theme[FAINT],
-    }
-    if theme.transparent:
-        colours |= {"paper": "transparent", "panel": "transparent"}
+    theme = scene.look.theme
+    paper, panel = ("transparent", "transparent") if theme.transparent else (theme.paper, theme.panel)
+    colours = {"paper": paper, "panel": panel, "ink": theme[INK], "grey": theme[GREY], "faint": theme[FAINT]}
     settings = "".join(f" --{name}: {colour};" for name, colour in colours.items())
-    size = scene.file_size
+    size = scene.look.size
     widest = f" --widest: {size[0]}{'in' if isinstance(size, Printed) else 'px'};" if size else ""
     return f":root {{ color-scheme: {'dark' if theme.dark else 'light'};{settings}{widest} }}\n"
 
 
-def player(scene: Scene, tempo: Tempo = USUAL_TEMPO) -> str:
-    data = as_json(scene) | {"rate": tempo.fps, "playlist": scene.playlist(tempo)}
+def player(scene: Scene) -> str:
+    data = as_json(scene) | {"rate": scene.look.fps, "playlist": scene.playlist()}
     parts = {
         "TITLE": html.escape(plain(scene.title) or "Particles"),
         "STYLE": asset("view.css") + _theme_style(scene),

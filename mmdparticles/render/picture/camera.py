@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.points import Points
 from ...witness.scales import representatives
-from .colours import FAINT, GREY
+from .colours import FAINT
 from .scene import Layer, Marks, plain
 
 _ELEVATION, _FIRST_AZIMUTH, _TURN = math.radians(20), math.radians(-90), math.radians(120)
@@ -100,13 +100,13 @@ class TurningCamera(Camera):
         path = np.reshape(edges, (-1, 3)) * self._half
         return Layer("line", lambda frame: path @ self._rotation(frame)[:, :2], FAINT, size=1.2)
 
-    def axis_names(self, frame: int) -> list[tuple[np.ndarray, str, str]]:
+    def axis_names(self, frame: int) -> list[tuple[np.ndarray, str]]:
         """Each axis's name beside the middle of an edge that runs along it: the lowest, or the leftmost."""
         names = []
         for axis, name in enumerate(self._space.labels):
             middles = np.array([np.insert(signs, axis, 0) for signs in itertools.product((-1.1, 1.1), repeat=2)])
             seen = middles * self._half @ self._rotation(frame)[:, :2]
-            names.append((seen[seen[:, 0 if axis == 2 else 1].argmin()], plain(name, 22), GREY))
+            names.append((seen[seen[:, 0 if axis == 2 else 1].argmin()], plain(name, 22)))
         return names
 
 

@@ -14,7 +14,6 @@ from .camera import TurningCamera
 from .clouds import Stage
 from .colours import GREY, INK, ORANGE, PALE
 from .edges import outside
-from .grid import grid_layer, recorded_grid
 from .look import Look
 from .scene import TRAIL_FRAMES, Box, Layer, Moving, Panel, Word
 from .timeline import Timeline
@@ -39,6 +38,17 @@ class Cast(NamedTuple):
 def is_stipple(track: Track) -> bool:
     """Whether the dots are so many that they are the picture, and stand alone."""
     return track.backdrop.target.kind == "picture" and track.frames.shape[1] > 10_000
+
+
+def _recorded_grid(track: Track) -> np.ndarray:
+    if isinstance(track.grid, np.ndarray):
+        return track.grid
+    rule = "The grid layer shows how a model bends two continuous latents"
+    if track.method == "free":
+        raise ValueError(f"{rule}, and a free flow has no model: leave it out, or draw a fit or a comparison.")
+    if track.grid is None:
+        raise ValueError(f"{rule}, and the earlier release that saved this run kept no grid: run it again.")
+    raise ValueError(f"{rule}, but {track.grid}: leave it out, or try affine, warp or network on two columns.")
 
 
 class Performance:
@@ -76,13 +86,11 @@ class Performance:
             return [motion.path_layer(stage, track, int(self._timeline.row(track, frame)), back, colour)]
         if stage.camera.turns:
             return [motion.tail_layer(stage, self._cloud, colour)]
-        tails = stage.dots(self._cloud, colour)
-        return [dataclasses.replace(tails, kind="trails", marks=None)]
+        return [dataclasses.replace(stage.dots(self._cloud, colour), kind="trails")]
 
     def _ties(self, twins: Track) -> list[Layer]:
-        rows = motion.spread_out(
-            twins.frames[0], 4 if self._stage.dimension == 1 else 6 if "arrows" in self._wanted else 12
-        )
+        count = 4 if self._stage.dimension == 1 else 6 if "arrows" in self._wanted else 12
+        rows = motion.spread_out(twins.frames[0], count)
         return motion.tie_layers(self._stage, self._cloud, self._timeline.follow(twins, twins.frames), rows)
 
     def _arrows(self) -> list[Layer]:
@@ -95,7 +103,8 @@ class Performance:
         wanted = fields.wanted_motion(track.backdrop, self._working_cloud, self.lengthscale)
         return motion.arrow_layers(self._stage, functools.lru_cache(2)(wanted))
 
-    def _layers(self, target: Callable[[], Layer], frame: int) -> list[Layer]:
+    def layers(self, frame: int) -> list[Layer]:
+        """`frame` is the one that a still will show."""
         stage, wanted, track, twins = self._stage, self._wanted, self._track, self._cast.twins
         layers = []
         if "witness" in wanted:
@@ -103,9 +112,10 @@ class Performance:
         if "axes" in wanted and isinstance(stage.camera, TurningCamera):
             layers.append(stage.camera.box())
         if "target" in wanted:
-            layers.append(dataclasses.replace(target(), label=self._cast.keys[0], colour=self._target_colour))
+            target = stage.target_layer(track.backdrop.target)
+            layers.append(dataclasses.replace(target, label=self._cast.keys[0], colour=self._target_colour))
         if "grid" in wanted:
-            layers.append(grid_layer(stage, self._timeline.follow(track, recorded_grid(track))))
+            layers.append(motion.grid_layer(stage, self._timeline.follow(track, _recorded_grid(track))))
         trailed = self._look.layers or (stage.dimension > 1 and track.frames.shape[1] <= _MOST_TRAILED)
         if "trails" in wanted and twins is None and trailed:
             layers += self._trails(frame)
@@ -130,9 +140,9 @@ class Performance:
         def about_the_target(frame: int) -> list[Word]:
             words = list(fixed)
             if "axes" in wanted and isinstance(stage.camera, TurningCamera):
-                for place, name, colour in stage.camera.axis_names(frame):
+                for place, name in stage.camera.axis_names(frame):
                     across, up = stage.shares(place[None])[0].clip(0.04, 0.96)
-                    words.append(Word(across, up, name, colour, "right" if across < 0.42 else "center"))
+                    words.append(Word(across, up, name, GREY, "right" if across < 0.42 else "center"))
             if "target" in wanted:
                 name = f"of the {self._cast.keys[0]}"
                 words += outside(stage, stage.placed(target.values, frame), GREY, name, words)
@@ -147,8 +157,10 @@ class Performance:
 
         return words
 
-    def panel(self, box: Box, target: Callable[[], Layer], frame: int, corner: str) -> Panel:
-        """`frame` is the one that a still will show, and `corner` a label to go inside the panel."""
-        panel = self._stage.panel(box, self._layers(target, frame), labelled="axes" in self._wanted)
+    def panel(self, box: Box, frame: int, corner: str) -> Panel:
+        """`corner` is a label to go inside the panel."""
+        panel = self._stage.panel(box, self.layers(frame), labelled="axes" in self._wanted)
         panel.words, panel.framed = self._words(corner), "axes" in self._wanted and not self._stage.camera.turns
+        for layer in panel.layers:
+            layer.size *= self._look.dot if layer.kind in ("dots", "trails") else 1
         return panel

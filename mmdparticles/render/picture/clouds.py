@@ -1,5 +1,6 @@
 """How a target and a cloud appear in a panel: as densities on a line, or as dots in a camera's view."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -13,6 +14,7 @@ from .raster import blurred, deposit, dot_radius
 from .scene import Axis, Box, Layer, Marks, Moving, Panel, span
 
 _BINS = 400
+_CIRCLE = np.column_stack([wave(np.linspace(0, 2 * np.pi, 121)) for wave in (np.cos, np.sin)])
 _SHARP_EDGE = 1.4  # a shape's whole width over that of its inner 94%; the tails of 200 normal points make it 1.5
 _STIPPLE_AREA = 112_000  # pixels of a picture, at which dots of the usual size close its shadows
 
@@ -57,11 +59,10 @@ class Stage:
             self.peak = max(self.density(one.values, one.weights)[:, 1].max() for one in targets)
             self.y = Axis((-0.16 * self.peak, (2.3 if band else 1.4) * self.peak), "density", ticked=False)
         else:
-            self.x, self.y = self._plane(
-                corners if view is None else view,
-                1.0 if view is not None else 1.04 if tight or target.kind == "picture" else 1.14,
-            )
+            margin = 1.04 if tight or target.kind == "picture" else 1.14
+            self.x, self.y = self._plane(corners, margin) if view is None else self._plane(view, 1.0)
         self.pixel = np.ptp([self.x.limits, self.y.limits], axis=1) / shape
+        self.target_layer = functools.cache(self._target_layer)  # made once for all the panels
 
     def _plane(self, corners: np.ndarray, margin: float) -> list[Axis]:
         """One scale for both axes, so that a lengthscale is a circle."""
@@ -95,7 +96,7 @@ class Stage:
         x, y = (axis if labelled else axis._replace(label="", ticked=False) for axis in (self.x, self.y))
         return Panel(box, x, y, layers, title, aspect=self.unit[0] / self.unit[1] if self.dimension > 1 else None)
 
-    def target_layer(self, target: Points | None = None) -> Layer:
+    def _target_layer(self, target: Points | None = None) -> Layer:
         target, label = target or self.target, "target"
         if self.dimension == 1:
             curve = self.density(target.values, target.weights)
@@ -116,9 +117,8 @@ class Stage:
         image = deposit(shares, width, height, target.weights)
         crisp = target.kind == "picture"
         softness = min(0.01 * math.sqrt(image.size), 4.8 * self._detail)  # a hundredth of the panel, or a few pixels
-        spacing = math.sqrt(
-            image.size * np.ptp(shares.clip(0, 1), axis=0).prod() / len(points)
-        )  # of a picture's pixels
+        covered = image.size * np.ptp(shares.clip(0, 1), axis=0).prod()
+        spacing = math.sqrt(covered / len(points))  # of a picture's pixels
         image = blurred(image, max(1.0, 0.5 * spacing) if crisp else softness)
         top = np.quantile(image[image > 0.05 * image.max()], 0.9) if image.any() else 1.0
         tones = np.minimum(image / top, 1)
@@ -173,15 +173,12 @@ class Stage:
             cap = min(4, (end - start) / self.pixel[0] / 10) * self.pixel[1]  # or a short bar would be the letter H
             return np.column_stack([[start] * 3 + [end] * 3, level + cap * np.array([1, -1, 0, 0, 1, -1])])
 
+        def circle(frame: int) -> np.ndarray:
+            return self.placed(around(frame)[:1], frame) + lengthscale(frame) * (_CIRCLE * unit)
+
         layers = [Layer("line", bar, INK, "lengthscale ℓ", size=1.8)]
         if self.dimension > 1:
-            angles = np.linspace(0, 2 * np.pi, 121)
-            circle = np.column_stack([np.cos(angles), np.sin(angles)]) * unit
-            layers.append(
-                Layer(
-                    "line", lambda f: self.placed(around(f)[:1], f) + lengthscale(f) * circle, INK, size=1.3, alpha=0.75
-                )
-            )
+            layers.append(Layer("line", circle, INK, size=1.3, alpha=0.75))
         return layers
 
 

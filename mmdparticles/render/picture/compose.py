@@ -9,21 +9,20 @@ import numpy as np
 
 from ..._checks import log
 from ...data.points import Points
-from ...descent.track import Backdrop, Track
+from ...descent.track import Backdrop
 from .camera import Camera, camera_for, one_frame_suits
 from .cast import Cast, Performance
 from .clouds import Stage
-from .colours import BLUE, INK
+from .colours import BLUE
 from .layout import Arrangement, Margins, arrange, own_size, strip_columns
 from .look import Look
-from .scene import HEADING_LINE, Axis, Box, Layer, Panel, Scene, number, plain, width_of, wrapped
+from .scene import BARE, HEADING_LINE, Layer, Panel, Scene, number, plain, width_of, wrapped
 from .sizes import NO_ROOM, PRINT_DPI, Printed
 from .timeline import Timeline
 from .tints import Tints, tints_for
 
 _SNAPSHOT = 260  # pixels on a side, in a row of them
 _TITLE_LINE = 16  # pixels from one line of a title to the next
-_NOWHERE = Axis((0, 1), ticked=False)
 
 
 class Chart(NamedTuple):
@@ -39,6 +38,7 @@ class Show(NamedTuple):
     caption: Callable[[Timeline, int], str]
     size: tuple[int, int]
     loops: bool = False
+    more_targets: Sequence[Points] = ()  # to make room for, beside the casts' own
 
 
 def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
@@ -49,7 +49,7 @@ def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
         Layer("area" if one.kind == "image" else one.kind, blank, one.colour, one.label, one.size, one.alpha)
         for one in entries.values()
     ]
-    panel = Panel((22, top, width - 44, 1), _NOWHERE, _NOWHERE, shown, framed=False)
+    panel = Panel((22, top, width - 44, 1), BARE, BARE, shown, framed=False)
     panel.box = (22, top + panel.legend_height(), width - 44, 1)
     return panel
 
@@ -88,8 +88,9 @@ class Composer:
     def _tinted(self, colour: str | np.ndarray) -> Tints:
         return tints_for(colour, self._tracks, self.timeline, self._camera, self._look.theme)
 
-    def _targets(self, tracks: Sequence[Track]) -> list[Points]:
-        return list({id(track.backdrop.target): track.backdrop.target for track in tracks}.values())
+    def _underlay(self, stage: Stage, frame: int) -> list[Layer]:
+        """What lies under a cast's own layers."""
+        return []
 
     def _usual_size(self) -> tuple[int, int]:
         if not self.strip:
@@ -134,7 +135,7 @@ class Composer:
 
     def _stage(self, casts: Sequence[Cast], shape: tuple[float, float]) -> Stage:
         tracks, first = [cast.track for cast in casts], casts[0].track.backdrop
-        targets = self._targets(tracks)
+        target, *more_targets = dict.fromkeys([*(track.backdrop.target for track in tracks), *self._show.more_targets])
         leaders = [cast.track for cast in casts if cast.twins is None] or tracks  # a model's tails may go
         shown = range(len(self.timeline)) if self._look.still else (0, len(self.timeline) - 1)
         others = [track.frames[int(self.timeline.row(track, frame))] for track in leaders for frame in shown]
@@ -142,7 +143,7 @@ class Composer:
         details = {"camera": camera, "band": "arrows" in self.layers, "tight": "axes" not in self.layers}
         if self._printed:
             details["detail"] = min(PRINT_DPI * self._printed.width / self._size[0], 3)  # a poster is read from afar
-        return Stage(targets[0], first.scales, others, shape, more_targets=targets[1:], **details)  # type: ignore[arg-type]
+        return Stage(target, first.scales, others, shape, more_targets=more_targets, **details)  # type: ignore[arg-type]
 
     def _label(self, cast: Cast, frame: int, width: float) -> str:
         """A panel's name, and its own step where the caption does not give that."""
@@ -157,23 +158,12 @@ class Composer:
             parts.append(f"ℓ = {number(lengthscale(frame), 2)}")
         return ", ".join(parts)
 
-    def _panel(
-        self, performance: Performance, stage: Stage, box: Box, target: Callable[[], Layer], frame: int, corner: str
-    ) -> Panel:
-        panel = performance.panel(box, target, frame, corner)
-        if not self.headed and not self.layers & {"axes", "legend"}:
-            panel.words = None  # a bare picture
-        for layer in panel.layers:
-            layer.size *= self._look.dot if layer.kind in ("dots", "trails") else 1
-        return panel
-
     def _cloud_panels(self, layout: Arrangement) -> list[Panel]:
         if not self._casts:
             return []
         groups = [[cast] for cast in self._casts] if self._apart else [self._casts]
         stages, panels = [self._stage(group, layout.clouds[0][2:]) for group in groups], list[Panel]()
         cells = len(layout.clouds) + 1 if layout.spare_cell else len(layout.clouds)
-        target_layer = functools.cache(lambda stage, target: stage.target_layer(target=target))
         for place, cast in enumerate(self._casts):
             stage = stages[place if self._apart else 0]
             tints = self._tints.by_track[place] if self._tints.by_track else None
@@ -181,19 +171,13 @@ class Composer:
             for frame in range(self._columns):
                 box = layout.clouds[len(panels)]
                 label = self._label(cast, frame, box[2])
-                corner = label if not self.headed and self.layers & {"axes", "legend"} else ""
-                panel = self._panel(
-                    performance,
-                    stage,
-                    box,
-                    functools.partial(target_layer, stage, cast.track.backdrop.target),
-                    frame,
-                    corner,
-                )
+                panel = performance.panel(box, frame, corner="" if self.headed else label)
+                panel.layers[:0] = self._underlay(stage, frame)
+                if not self.headed and not self.layers & {"axes", "legend"}:
+                    panel.words = None  # a bare picture
                 panel.title, panel.wraps = label if self.headed else "", True
-                panel.title_colour = (
-                    cast.colour if self._charts and len(self._casts) > 1 else INK
-                )  # the key to the curves
+                if self._charts and len(self._casts) > 1:
+                    panel.title_colour = cast.colour  # the key to the curves
                 panel.x = panel.x._replace(crowded=layout.columns > 1)
                 if len(panels) % layout.columns and (frame or not self._apart):
                     panel.y = panel.y._replace(label="", ticked=False)
@@ -278,8 +262,7 @@ class Composer:
             clouds + self._chart_panels(layout) + ([key] if key.layers else []),
             1 if look.still else len(timeline),
             functools.partial(show.caption, timeline) if self.headed and not self.strip else None,
-            look.theme,
-            look.size,
+            look,
             len(clouds),
             self._heading_lines,
         )

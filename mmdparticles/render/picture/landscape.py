@@ -15,9 +15,9 @@ from .colours import FAINT, INK, METHOD_COLOURS, METHOD_NAMES, ORANGE
 from .compose import key_panel
 from .layout import own_size
 from .look import Look
-from .scene import DOT, Box, Layer, Panel, Scene, Word, grid_of, number
+from .scene import BARE, DOT, Box, Layer, Panel, Scene, Word, grid_of, number
 from .sizes import NO_ROOM, Printed
-from .terrain import BARE, Terrain
+from .terrain import Terrain
 from .timeline import Timeline
 
 _LEAST_CELL = 190  # pixels on a side, for a map with its axes: below that, type shrinks
@@ -144,10 +144,8 @@ def landscape_scene(
     marks += [Layer("dots", blank, METHOD_COLOURS[m], METHOD_NAMES[m]) for m in tracks["fixed"] if count]
     key = key_panel(marks, width, 8 if look.title == "" else 66)
     top = key.box[1] + 28
-    boxes, drawn = (
-        grid_of((66, top, width - 80, height - top - 14), math.ceil(len(cells) / columns), columns, (62, 44)),
-        [],
-    )
+    boxes = grid_of((66, top, width - 80, height - top - 14), math.ceil(len(cells) / columns), columns, (62, 44))
+    drawn = []
     for box, (way, frame) in zip(boxes, cells, strict=False):
         cell = _cell(box, way, surface, names, list(tracks[way].values()), timeline)
         for layer in cell[0].layers:
@@ -165,4 +163,4 @@ def landscape_scene(
     panels = [cell[0] for cell in drawn] + [panel for cell in drawn for panel in cell[1:]] + [key]
     heading, frames = title if look.title is None else look.title, 1 if look.still else len(timeline)
     least = 1 if look.panel else len(cells)  # the user's own axes may hold the first map alone
-    return Scene((width, height), heading, panels, frames, caption if heading else None, look.theme, look.size, least)
+    return Scene((width, height), heading, panels, frames, caption if heading else None, look, least)

@@ -10,7 +10,6 @@ import numpy as np
 from ..._checks import listed, one_of, positive, whole
 from ..._limits import limits
 from ...data.points import Points
-from .scene import USUAL_TEMPO
 from .sizes import Size, checked_size
 from .theme import LIGHT, Theme, theme_of
 
@@ -28,7 +27,7 @@ class Look:
 
     frame_count: int | None = None  # of the motion; or its `seconds`
     seconds: float | None = None
-    fps: float = USUAL_TEMPO.fps
+    fps: float = 20
     hold: float | None = None  # seconds that a finished shape stands still
     dot: float = 1.0  # a factor on the size of the dots
     theme: Theme = LIGHT
@@ -58,7 +57,7 @@ class Look:
         theme = replace(theme_of(given.pop("style", "light")), transparent=bool(transparent))
         checks: dict[str, Any] = {"size": checked_size, "title": str, "layers": _layers, "colour": _colour}
         checks |= {"view": _view, "at": _steps, "frame_count": lambda count: limits.count("frames", count, 2)}
-        checks["seconds"] = lambda seconds: _seconds(seconds, ranged.get("fps", USUAL_TEMPO.fps))
+        checks["seconds"] = lambda seconds: _seconds(seconds, ranged.get("fps", cls.fps))
         return cls(theme=theme, **ranged, **{name: checks[name](value) for name, value in given.items()})
 
     @property

@@ -17,7 +17,7 @@ from .colours import BLUE, INK
 from .compose import Composer, Show, compose
 from .layout import own_size
 from .look import LAYERS, Look
-from .scene import DOT, Box, Layer, Panel, Scene
+from .scene import DOT, Layer, Scene
 from .timeline import Timeline
 from .tints import Tints, colours_at
 
@@ -126,10 +126,6 @@ class _MorphComposer(Composer):
         leg, share = np.divmod(np.interp(range(rests[-1] + 1), rests, range(len(rests))), 1)
         return Timeline(self._journey.steps(leg + _eased(share)))
 
-    def _targets(self, tracks: Sequence[Track]) -> list[Points]:
-        on_a_line = self._backdrop.target.shape[1] == 1  # where the highest density sets the scale
-        return super()._targets(tracks) + (self._journey.shapes if on_a_line else [])
-
     def _by_picture(self, frame: int, colours: Sequence[np.ndarray]) -> np.ndarray:
         leg = min(int(self._progress[frame]), len(colours) - 2)
         return colours[leg] + (self._progress[frame] - leg) * (colours[leg + 1] - colours[leg])
@@ -152,17 +148,14 @@ class _MorphComposer(Composer):
             [lambda frame: ((1 - shares[frame]) * carried(frame) + shares[frame] * closing).clip(0, 1)], tints.key
         )
 
-    def _panel(
-        self, performance: Performance, stage: Stage, box: Box, target: Callable[[], Layer], frame: int, corner: str
-    ) -> Panel:
-        panel = super()._panel(performance, stage, box, target, frame, corner)
+    def _underlay(self, stage: Stage, frame: int) -> list[Layer]:
         current = np.maximum(np.ceil(self._progress - 1e-9) - 1, 0)
+        layers: list[Layer] = []
         for place, leg in enumerate(self._journey.legs if self.layers & _OF_A_LEG else []):
             cast = Cast(leg, "", BLUE, self.layers, lacks=frozenset(LAYERS) - _OF_A_LEG)
-            own = Performance(cast, stage, self.timeline, self._look, None)
-            layers = own.panel(box, functools.partial(stage.target_layer, leg.backdrop.target), frame, "").layers
-            panel.layers[:0] = [_only_while(layer, (current == place).item) for layer in layers]
-        return panel
+            own = Performance(cast, stage, self.timeline, self._look, None).layers(frame)
+            layers[:0] = [_only_while(layer, (current == place).item) for layer in own]
+        return layers
 
 
 def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -> Scene:
@@ -178,5 +171,7 @@ def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -
         shape = journey.shapes[int(np.ceil(journey.progress(step) - 1e-9))]
         return f"{shape.title}{DOT}step {step:,.0f}"
 
-    scene = compose(Show("", [cast], shown, caption, FRAME, loops), look, functools.partial(_MorphComposer, journey))
+    on_a_line = first.shape[1] == 1  # where the highest density sets the scale
+    show = Show("", [cast], shown, caption, FRAME, loops, journey.shapes if on_a_line else ())
+    scene = compose(show, look, functools.partial(_MorphComposer, journey))
     return scene if look.still else replace(scene, rests=tuple(rests_of(look, len(legs), loops).tolist()), loops=loops)

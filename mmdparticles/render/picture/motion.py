@@ -1,4 +1,4 @@
-"""Motion in a panel: arrows, the triangle wanted = kept + lost, paths, and ties to free twins."""
+"""Motion in a panel: arrows, the triangle wanted = kept + lost, paths, ties to free twins, and a latent grid."""
 
 import functools
 
@@ -43,12 +43,8 @@ def _magnified(motions: list[np.ndarray], length: float) -> np.ndarray:
     """
     sizes = np.linalg.norm(motions, axis=2, keepdims=True).max(axis=0)
     typical = float(np.quantile(sizes, 0.7)) or 1.0
-    return (
-        length
-        * min(typical / _FAINT_WISH, 1.0) ** 0.3
-        * np.sqrt(sizes / typical).clip(0, 1.5)
-        / np.maximum(sizes, 1e-300)
-    )
+    lengths = length * min(typical / _FAINT_WISH, 1.0) ** 0.3 * np.sqrt(sizes / typical).clip(0, 1.5)
+    return lengths / np.maximum(sizes, 1e-300)
 
 
 def _velocity_layers(stage: Stage, arrows: Moving) -> list[Layer]:
@@ -137,3 +133,12 @@ def path_layer(stage: Stage, track: Track, row: int, back: int | None, colour: s
     every = 1 + track.frames.shape[1] // 1200
     path = _segments(*(stage.placed(track.frames[one, ::every].astype(float)) for one in rows))
     return Layer("line", path, colour, size=0.8 if back is None else 1.4 * stage.zoom, alpha=0.3)
+
+
+def grid_layer(stage: Stage, lines: Moving) -> Layer:
+    """From each frame's lines, (lines, points, d)."""
+
+    def path(frame: int) -> np.ndarray:
+        return np.vstack([[*stage.placed(line, frame), [np.nan] * 2] for line in lines(frame)])
+
+    return Layer("line", path, GREY, "latent grid", size=1.1, alpha=0.8)

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .colours import INK
-from .sizes import NO_ROOM, Printed, Size
-from .theme import LIGHT, Theme
+from .look import Look
+from .sizes import NO_ROOM, Printed
 
 TRAIL_FRAMES = 4
 HEADING_LINE = 18  # pixels from one line of a heading to the next
@@ -23,16 +23,6 @@ DOT = "   ·   "  # between the parts of a caption
 Limits = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
 Moving = Callable[[int], np.ndarray]  # from a frame's number
-
-
-class Tempo(NamedTuple):
-    """How an animation is played."""
-
-    fps: float = 20
-    hold: float | None = None  # seconds at each of a scene's rests; None leaves it to the scene
-
-
-USUAL_TEMPO = Tempo()
 
 
 class Marks(NamedTuple):
@@ -121,6 +111,9 @@ class Axis(NamedTuple):
         return [(float(v), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
 
 
+BARE = Axis((0, 1), ticked=False)
+
+
 @dataclass
 class Panel:
     box: Box
@@ -168,21 +161,20 @@ class Scene:
     panels: list[Panel]
     frames: int = 1
     caption: Callable[[int], str] | None = None
-    theme: Theme = LIGHT
-    file_size: Size | None = None  # if the user chose one
+    look: Look = field(default_factory=Look)  # gives the writers their theme, the file's size and the rate
     clouds: int = 0  # how many of the first panels show particles
     heading_lines: int = 1  # that there is room for
     rests: tuple[int, ...] = ()  # the frames that show a morph's finished shapes
     loops: bool = False  # whether the last frame is the first again
 
     def __post_init__(self) -> None:
-        if isinstance(self.file_size, Printed) and any(min(panel.box[2:]) <= 0 for panel in self.panels):
+        if isinstance(self.look.size, Printed) and any(min(panel.box[2:]) <= 0 for panel in self.panels):
             raise ValueError(NO_ROOM)
 
-    def playlist(self, tempo: Tempo) -> list[int]:
+    def playlist(self) -> list[int]:
         """The frames in the order of playing. A run rests at its end for 2 s, and a morph at each shape for 1 s."""
         usual_hold, rests = (1, self.rests) if self.rests else (2, (self.frames - 1,))
-        held = round(tempo.fps * (usual_hold if tempo.hold is None else tempo.hold))
+        held = round(self.look.fps * (usual_hold if self.look.hold is None else self.look.hold))
         order = sorted([*range(self.frames), *rests * held])
         if not self.loops:
             return order
@@ -209,11 +201,8 @@ class Scene:
 
 
 def number(value: float, digits: int = 3) -> str:
-    text = (
-        f"{value:,.0f}"
-        if 10 ** (min(digits, 4)) <= abs(value) < 1e7 and (digits < 6 or value == round(value))
-        else f"{value:.{digits}g}"
-    )
+    in_full = 10 ** min(digits, 4) <= abs(value) < 1e7 and (digits < 6 or value == round(value))
+    text = f"{value:,.0f}" if in_full else f"{value:.{digits}g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
 
 

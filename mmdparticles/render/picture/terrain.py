@@ -7,11 +7,10 @@ import numpy as np
 
 from ...descent.surface import Surface
 from .colours import INK, ORANGE, SKY
-from .scene import Axis, Box, Layer, Panel, Word, number
+from .scene import BARE, Axis, Box, Layer, Panel, Word, number
 
 _BANDS = 20
 _POWER = 0.4  # bands are narrowest where MMD² is least, which is where the traps are
-BARE = Axis((0, 1), ticked=False)
 
 
 def _shades(depth: np.ndarray) -> np.ndarray:

@@ -59,12 +59,8 @@ def themed(settings: dict[str, Any], paper: Any, panel: Any, ink: Any) -> Theme:
     def faded(share: float) -> str:
         return to_hex([a + share * (b - a) for a, b in zip(to_rgb(ink), to_rgb(panel), strict=True)])  # type: ignore[arg-type]
 
-    theme = Theme(
-        to_hex(paper),
-        to_hex(panel),
-        {INK: to_hex(ink), GREY: faded(0.35), PALE: faded(0.55), FAINT: faded(0.8)},
-        settings,
-    )
+    inks = {INK: to_hex(ink), GREY: faded(0.35), PALE: faded(0.55), FAINT: faded(0.8)}
+    theme = Theme(to_hex(paper), to_hex(panel), inks, settings)
     if theme.dark:
         theme.swaps.update(_ON_DARK)
     if own := settings.get("axes.prop_cycle") and settings["axes.prop_cycle"].by_key().get("color"):
@@ -91,7 +87,6 @@ def theme_of(style: Any) -> Theme:
     else:
         known = listed(["light", "dark", *matplotlib.style.available], "or", most=40)
         raise ValueError(f"Unknown style {style!r}: give a matplotlib style file, or choose {known}.")
-    settings = {key: value for key, value in settings.items() if not key.startswith(("backend", "interactive"))}
     paper = settings.get("figure.facecolor", "white")
     panel = settings.get("axes.facecolor", paper)
     unreadable = "text.color" not in settings and themed({}, paper, paper, INK).dark

@@ -78,16 +78,16 @@ class Timeline:
         """A function from the frame to the `values` of a column of the track's history."""
         return lambda frame: float(np.interp(self.step(track, frame), track.history["iteration"], values))
 
-    def so_far(self, steps: np.ndarray, points: np.ndarray, frame: int) -> np.ndarray:
-        """The points of a curve up to this frame."""
-        now = self.steps[frame]
-        tip = [np.interp(now, steps, coordinate) for coordinate in points.T]
-        past = points[steps < now]
-        return np.vstack([past[:: 1 + len(points) // 300], tip])
-
     def trace(self, steps: np.ndarray, points: np.ndarray, colour: str, kind: str = "line") -> list[Layer]:
         """A curve that is drawn as the run goes, with a dot at its tip."""
-        path = functools.lru_cache(1)(functools.partial(self.so_far, steps, points))
+
+        @functools.lru_cache(1)
+        def path(frame: int) -> np.ndarray:
+            now = self.steps[frame]
+            tip = [np.interp(now, steps, coordinate) for coordinate in points.T]
+            past = points[steps < now]
+            return np.vstack([past[:: 1 + len(points) // 300], tip])
+
         return [Layer(kind, path, colour, size=2.2), Layer("dots", lambda frame: path(frame)[-1:], colour, size=3.6)]
 
     def chart(self, series: Sequence[Series], log: bool = True, limits: tuple[float, float] | None = None) -> Panel:

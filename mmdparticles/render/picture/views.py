@@ -176,4 +176,4 @@ def null_scene(null: np.ndarray, statistic: float, title: str, caption: str, loo
     top = 92 if look.title != "" else 42
     panel = charts.null_panel((78, top, width - 102, height - top - 58), null, statistic)
     shown = title if look.title is None else look.title
-    return Scene((width, height), shown, [panel], 1, (lambda _: caption) if shown else None, look.theme, look.size)
+    return Scene((width, height), shown, [panel], 1, (lambda _: caption) if shown else None, look)
