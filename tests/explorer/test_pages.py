@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import chromium, chromium_path, serving
+from browser import chromium, chromium_path
 from PIL import Image
 
 import mmdparticles as mp
@@ -17,12 +17,11 @@ pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH
 PATIENCE = 60  # seconds, in which a kernel may have to be compiled
 HOSTILE = "</script><b>$x_1$"
 FREE_PARTICLES = "Array.from(view.scene.panels[0].layers.findLast((layer) => layer.trail).pieces[0])"
-
-
-@pytest.fixture(scope="module")
-def server():
-    with serving() as running:
-        yield running
+AT_REST = """async () => {
+    for (const _ of [1, 2]) await new Promise(requestAnimationFrame);  // a change of layout asks for a picture
+    await drawn;
+    return !busy && !waiting.length;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -76,10 +75,14 @@ def particles(page):
     return np.reshape(page.evaluate(FREE_PARTICLES), (-1, 2))
 
 
+def settle(page):
+    """Wait until a paused live page has drawn the answer to its last request."""
+    until(lambda: page.evaluate(AT_REST))
+
+
 def pause(page):
     page.click("#play")
-    until(lambda: page.evaluate("!busy && !waiting.length"))
-    page.wait_for_timeout(300)
+    settle(page)
 
 
 def stroke(page, start, end):
@@ -114,7 +117,7 @@ def test_a_preset_with_its_knots_in_one_panel(server, visit):
     until(lambda: "in lockstep" in " ".join(page.locator(".title").all_inner_texts()) and step(page) > 3)
     assert "lockstep=on" in address(page)
     page.keyboard.press("Space")  # pauses, and does not click the lesson again
-    until(lambda: page.evaluate("!busy && !waiting.length"))
+    settle(page)
     assert page.inner_text("#play") == "Play" and step(page) > 3
     small = page.locator("canvas").first.bounding_box()["width"]
     page.locator("#knots").fill("12")
@@ -129,13 +132,19 @@ def test_a_preset_with_its_knots_in_one_panel(server, visit):
 
 def test_a_preset_pauses_on_its_triangles_and_fills_the_screen(server, visit):
     page = visit(server[0])
-    page.click("text=What is thrown away")
+    pause(page)
+    page.evaluate("ask({ do: 'reset' }); ask({ do: 'step', count: 4 }); ask({ do: 'step', count: 3 })")
+    settle(page)
+    # It is chosen while the run before takes its own eighth step, which must not pause it.
+    page.get_by_text("What is thrown away").evaluate("(it) => { playing = true; sentAt = 0; send(); it.click(); }")
     until(lambda: page.inner_text("#play") == "Play" and step(page) == 8)
+    settle(page)
     assert [title.split()[0] for title in page.locator(".title").all_inner_texts() if title] == ["The", "Kept"]
     scene, room = (page.locator(name).bounding_box() for name in ("#scene", "#room"))
     assert scene["width"] * scene["height"] > 0.97 * room["width"] * room["height"] and room["height"] > 0.8 * 720
     page.set_viewport_size({"width": 375, "height": 700})
     until(lambda: page.evaluate("view.scene.size[0] < 500"))
+    settle(page)
     page.locator("canvas").first.scroll_into_view_if_needed()
     picture, slider = (page.locator(name).first.bounding_box() for name in ("canvas", "#slider"))
     assert (
@@ -190,13 +199,14 @@ def test_urls_restore_settings_and_tabs_keep_apart(server, visit):
     until(lambda: "mode=hold" in address(one))
     pause(one)
     held, two = pixels(one), visit(address(one))
-    assert [two.input_value(f"#{name}") for name in ("target", "method", "mode")] == ["moons", "gd", "hold"]
+    until(lambda: [two.input_value(f"#{name}") for name in ("target", "method", "mode")] == ["moons", "gd", "hold"])
     assert two.locator(".caption").inner_text().split("·")[1] == one.locator(".caption").inner_text().split("·")[1]
     two.click("text=A local minimum")
     until(lambda: "two-scales" in two.locator(".heading").inner_text())
     assert pixels(one) == held
+    at = step(one)
     one.click("#step")
-    one.wait_for_timeout(300)
+    until(lambda: step(one) == at + 1)
     assert "moons" in one.locator(".heading").inner_text()
 
 
@@ -217,17 +227,19 @@ def test_uploads_and_downloads(server, visit, tmp_path):
 
 @pytest.mark.skipif(not os.path.exists("/proc/self/stat"), reason="reads processor time from /proc")
 def test_a_closed_tab_costs_nothing(server, visit):
-    def ticks_in_a_while():
-        readings = []
-        for wait in (0.3, 0.5):
-            time.sleep(wait)
-            readings.append(sum(map(int, Path(f"/proc/{server[1].pid}/stat").read_text().split()[13:15])))
-        return readings[1] - readings[0]
+    def ticks():
+        return sum(map(int, Path(f"/proc/{server[1].pid}/stat").read_text().split()[13:15]))
+
+    def is_idle():
+        before = ticks()
+        time.sleep(0.5)
+        return ticks() - before <= 1
 
     page = visit(server[0])
-    playing = ticks_in_a_while()
+    opened = ticks()
+    until(lambda: ticks() > opened + 10)
     page.close()
-    assert ticks_in_a_while() < playing / 4
+    until(is_idle)
 
 
 def test_the_player_takes_a_look(visit, tmp_path):

@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import serving
 
 import mmdparticles as mp
-from mmdparticles.explorer import server
 from mmdparticles.explorer.ingredients import Ingredient
 from mmdparticles.explorer.script import python_for
 from mmdparticles.explorer.session import Opening, Session
@@ -18,26 +16,25 @@ from mmdparticles.explorer.settings import CHOICES, MODELS, Settings
 from mmdparticles.render.picture.colours import METHOD_COLOURS
 
 
-def test_only_its_own_page_is_answered():
-    with serving() as (address, _):
-        host = address.split("/")[2]
-        assert host.startswith("127.0.0.1:")
+def test_only_its_own_page_is_answered(server):
+    host = server[0].split("/")[2]
+    assert host.startswith("127.0.0.1:")
 
-        def status(path, **headers):
-            connection = http.client.HTTPConnection(host, timeout=30)
-            try:
-                connection.request("GET", path, headers=headers)
-                return connection.getresponse().status
-            finally:
-                connection.close()
+    def status(path, **headers):
+        connection = http.client.HTTPConnection(host, timeout=60)
+        try:
+            connection.request("GET", path, headers=headers)
+            return connection.getresponse().status
+        finally:
+            connection.close()
 
-        upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
-        upgrade["Sec-WebSocket-Key"] = base64.b64encode(bytes(16)).decode()
-        assert (status("/"), status("/live", Origin=f"http://{host}", **upgrade)) == (200, 101)
-        assert status("/", Host="elsewhere.example") == 403
-        for origin in ("http://elsewhere.example", "null", "http://127.0.0.1:1"):
-            assert status("/live", Origin=origin, **upgrade) == 403
-        assert status("/../setup.cfg") == 404
+    upgrade = {"Upgrade": "websocket", "Connection": "Upgrade", "Sec-WebSocket-Version": "13"}
+    upgrade["Sec-WebSocket-Key"] = base64.b64encode(bytes(16)).decode()
+    assert (status("/"), status("/live", Origin=f"http://{host}", **upgrade)) == (200, 101)
+    assert status("/", Host="elsewhere.example") == 403
+    for origin in ("http://elsewhere.example", "null", "http://127.0.0.1:1"):
+        assert status("/live", Origin=origin, **upgrade) == 403
+    assert status("/../setup.cfg") == 404
 
 
 @pytest.mark.parametrize("model", [{}, {"model": "warp", "knots": 4, "lockstep": "on"}, {"force": "sliced", "seed": 3}])
@@ -73,7 +70,7 @@ shifted = mp.Model(lambda theta, z: z + theta, lambda rng, n: rng.normal(size=(n
 def opened(command, monkeypatch):
     """The session that a command line leads to."""
     openings = []
-    monkeypatch.setattr(server, "serve", lambda listener, opening, ready: openings.append(opening))
+    monkeypatch.setattr("mmdparticles.explorer.server.serve", lambda listener, opening, ready: openings.append(opening))
 
     def opened(*words):
         status, _, err = command("explore", "--port", 0, *words)

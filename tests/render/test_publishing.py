@@ -77,6 +77,7 @@ def test_a_transparent_webm_shows_the_page_behind_it(run, tmp_path):
     movie = run.save(tmp_path / "a.webm", transparent=True, frames=2, dot=3, colour="lime", **BARE).read_bytes()
     with chromium() as browser:
         page = browser.new_page()
+        page.set_default_timeout(60_000)
         source = f"data:video/webm;base64,{base64.b64encode(movie).decode()}"
         page.set_content(f'<body style="background: red"><video muted autoplay loop src="{source}"></video>')
         page.wait_for_function("document.querySelector('video').currentTime > 0.1")

@@ -185,6 +185,7 @@ for (const preset of OFFER.presets) {
     showLesson(preset);
     show(preset.shows);
     setPlaying(true);
+    playedOn = false; // a step that is under way is the old run's, and must not bring on this lesson's pause
     ask({ do: "restore", settings: preset.settings });
   };
 }
