@@ -137,8 +137,9 @@ def test_a_preset_pauses_on_its_triangles_and_fills_the_screen(server, visit):
     settle(page)
     # It is chosen while the run before takes its own eighth step, which must not pause it.
     page.get_by_text("What is thrown away").evaluate("(it) => { playing = true; sentAt = 0; send(); it.click(); }")
-    until(lambda: page.inner_text("#play") == "Play" and step(page) == 8)
+    until(lambda: page.inner_text("#play") == "Play")
     settle(page)
+    assert step(page) == 8
     assert [title.split()[0] for title in page.locator(".title").all_inner_texts() if title] == ["The", "Kept"]
     scene, room = (page.locator(name).bounding_box() for name in ("#scene", "#room"))
     assert scene["width"] * scene["height"] > 0.97 * room["width"] * room["height"] and room["height"] > 0.8 * 720
