@@ -8,10 +8,6 @@ EXAMPLES = """\
   mmdparticles compare warp ring --lockstep -o compare.gif
   mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
   mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
-_PASSED_ON = (
-    "particles steps lockstep methods ridge step_size fresh start bounds lengthscale anneal kernel "
-    "standardise seed force"
-)
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -33,5 +29,4 @@ def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target])
     model, target = fitting.read_model(arguments), reading.read_target(arguments.target, arguments)
     arguments.look.require_suits(target, arguments.steps)
-    chosen = options.given(arguments, _PASSED_ON.split())
-    reporting.conclude(arguments, lambda: compare(model, target, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: compare(model, target, **options.given_for(arguments, compare)))

@@ -1,7 +1,6 @@
 """Open a live page to play with, served to this machine only."""
 
 import contextlib
-import inspect
 import sys
 import threading
 import webbrowser
@@ -43,7 +42,7 @@ def _model(arguments: options.Arguments) -> Ingredient:
 
 def _opening(arguments: options.Arguments, source: str) -> Opening:
     """What the page lists goes by its name. Anything else is read here, once, and the page knows it as "own"."""
-    details = options.given(arguments, inspect.signature(read_points).parameters)
+    details = options.given_for(arguments, read_points)
     code = f"mp.read_points({source!r}, **{details!r})" if details else f"mp.read_points({source!r})"
     target = Ingredient(reading.read_target(source, arguments), code, options.given(arguments, ["standardise"]))
     own = {"target": within_limits(target)}

@@ -4,7 +4,8 @@ from .._checks import fraction
 from .._limits import limits
 from ..api.fit import FitResult, fit
 from ..api.result import FORMATS
-from . import fitting, frequencies, options, reporting, workers
+from ..inference.options import FitOptions
+from . import fitting, options, reporting, workers
 
 EXAMPLES = """\
   mmdparticles fit normal newcomb.csv --intervals
@@ -27,19 +28,17 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data])
-    level, replicates = (
-        fraction(arguments.level, "--level"),
-        limits.count("replicates", arguments.replicates, 2, "--replicates"),
-    )
+    level = fraction(arguments.level, "--level")
+    replicates = limits.count("replicates", arguments.replicates, 2, "--replicates")
     model = fitting.read_model(arguments)
-    data, counts = frequencies.read_data(arguments)
+    data, counts = fitting.read_data(arguments)
     arguments.look.require_suits(data, None)
 
     def compute() -> FitResult:
-        result = fit(model, data, counts=counts, progress=not arguments.quiet, **fitting.fit_options(arguments))
+        result = fit(model, data, counts=counts, **options.given_for(arguments, fit, FitOptions))
         if not arguments.intervals:
             return result
         with workers.executor_for(arguments) as executor:
-            return result.with_intervals(level, replicates, executor, arguments.checkpoint, not arguments.quiet)
+            return result.with_intervals(level, replicates, executor, arguments.checkpoint, arguments.progress)
 
     reporting.conclude(arguments, compute)

@@ -6,13 +6,15 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import models
 from .._checks import listed
-from ..inference.options import FitOptions
+from ..data.points import Points
 from ..models.model import Model
-from .options import Arguments, Parser, add_descent, count, given, numbers
+from .options import Arguments, Parser, add_descent, count, numbers
 from .own_code import IN_A_FILE, run_file
-from .reading import TARGETS, add_reading
+from .reading import TARGETS, add_reading, read_target
 
 MODELS = f"{listed(models.names(), 'or')}; or FILE.py:NAME for an mp.Model of your own"
 
@@ -49,14 +51,18 @@ def add_fitting(parser: Parser) -> None:
     add_reading(parser)
 
 
-def fit_options(arguments: Arguments) -> dict[str, Any]:
-    return given(arguments, ["seed", *(option.name for option in dataclasses.fields(FitOptions))])
+def read_data(arguments: Arguments) -> tuple[Points, np.ndarray | None]:
+    """The data's rows, and their counts if --counts names a column."""
+    if arguments.counts is None:
+        return read_target(arguments.data, arguments), None
+    both = read_target(arguments.data, arguments, counts=arguments.counts.strip())
+    return dataclasses.replace(both, values=both.values[:, :-1], names=both.names[:-1]), both.values[:, -1]
 
 
 def _own_model(path: Path, name: str) -> Model:
-    module = run_file(path, f"the model {name}")
-    if not isinstance(model := getattr(module, name, None), Model):
-        found = [key for key, value in vars(module).items() if isinstance(value, Model)]
+    defined = run_file(path, f"the model {name}")
+    if not isinstance(model := defined.get(name), Model):
+        found = [key for key, value in defined.items() if isinstance(value, Model)]
         offer = f"try {path}:{found[0]}" if found else "define one as mp.Model.from_simulator(simulate, bounds)"
         raise ValueError(f'{path} has no mp.Model called "{name}": {offer}.')
     model.name = name

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._checks import log
-from ..api.flow import USUAL_STEPS, flow
+from ..api.flow import USUAL_STEPS, Flow, flow
 from ..api.result import FORMATS
 from ..data.pictures import text_points
 from ..descent.schedules import steps_for
@@ -15,10 +15,6 @@ EXAMPLES = """\
   mmdparticles flow --text "Hello" -o hello.html
   mmdparticles flow photo.jpg --particles 100000 -o stipple.png"""
 _MANY, _FEW_STEPS = 20_000, 80
-_PASSED_ON = (
-    "particles steps start lengthscale anneal step_size kernel batch noise precondition momentum standardise "
-    "summation tolerance dtype seed force"
-)
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -58,17 +54,16 @@ def run(arguments: options.Arguments) -> None:
         target = reading.read_target(arguments.target or "ring", arguments)
     else:
         target = text_points(arguments.text, arguments.font)
-    chosen = options.given(arguments, _PASSED_ON.split())
+    chosen = options.given_for(arguments, flow, Flow)
     if _calls_for_momentum(chosen):
         chosen |= {"momentum": True, "steps": _FEW_STEPS}
         log.warning(
             f"Chose momentum and {_FEW_STEPS} steps for {chosen['particles']:,} particles. "
             "--no-momentum runs the plain gradient flow."
         )
-    arguments.look.require_suits(
-        target, chosen["steps"] if "steps" in chosen else steps_for(arguments.lengthscale, USUAL_STEPS)
-    )
-    reporting.conclude(arguments, lambda: flow(target, progress=not arguments.quiet, **chosen))
+    steps = chosen["steps"] if "steps" in chosen else steps_for(arguments.lengthscale, USUAL_STEPS)
+    arguments.look.require_suits(target, steps)
+    reporting.conclude(arguments, lambda: flow(target, **chosen))
 
 
 def _calls_for_momentum(chosen: dict[str, Any]) -> bool:

@@ -7,7 +7,6 @@ from . import options, reading, reporting
 EXAMPLES = """\
   mmdparticles ladder ring -o ladder.gif
   mmdparticles ladder faithful.csv --knots 0,5,24 -o ladder.png -o ladder.csv"""
-_PASSED_ON = "knots particles steps ridge step_size fresh lengthscale anneal kernel standardise seed force"
 
 
 def _knots(text: str) -> list[int]:
@@ -28,6 +27,6 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target])
-    target, chosen = reading.read_target(arguments.target, arguments), options.given(arguments, _PASSED_ON.split())
+    target = reading.read_target(arguments.target, arguments)
     arguments.look.require_suits(target, arguments.steps)
-    reporting.conclude(arguments, lambda: ladder(target, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: ladder(target, **options.given_for(arguments, ladder)))

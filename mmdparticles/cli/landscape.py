@@ -8,7 +8,6 @@ from . import fitting, options, reading, reporting
 EXAMPLES = """\
   mmdparticles landscape two-scale-mixture two-scales --lengthscale 1 -o landscape.gif
   mmdparticles landscape g-and-k data.csv --parameters b,k --bounds 0.2:3,0:1 --at 0,24,96 -o strip.pdf"""
-_PASSED_ON = "parameters bounds starts steps lengthscale kernel start latents standardise seed"
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -32,5 +31,4 @@ def run(arguments: options.Arguments) -> None:
     arguments.look.refuse("landscape", NOT_TAKEN)
     model, data = fitting.read_model(arguments), reading.read_target(arguments.data, arguments)
     arguments.look.require_suits(data, arguments.steps)
-    chosen = options.given(arguments, _PASSED_ON.split())
-    reporting.conclude(arguments, lambda: landscape(model, data, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: landscape(model, data, **options.given_for(arguments, landscape)))

@@ -97,6 +97,7 @@ def _run(words: Sequence[str]) -> None:
     if not hasattr(arguments, "command"):
         parser.print_help()
         return
+    arguments.progress = not arguments.quiet
     with _talking(arguments.quiet), _limits_raised(getattr(arguments, "limit", ())):
         arguments.command.run(arguments)
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from ..api.flow import Flow
 from ..api.morph import LEG_STEPS, morph, require_shapes
 from ..api.result import FORMATS
 from ..data.pictures import text_points
@@ -17,7 +18,6 @@ EXAMPLES = """\
   mmdparticles morph ring text:MMD spiral --loop -o loop.gif
   mmdparticles morph logo.png "text:Thank you" --loop --transparent -o overlay.webm
   mmdparticles morph a.jpg b.jpg --particles 30000 --colour picture -o blend.mp4"""
-_PASSED_ON = "particles steps loop lengthscale anneal kernel momentum seed"
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -52,5 +52,4 @@ def run(arguments: options.Arguments) -> None:
     rests_of(arguments.look, legs, arguments.loop)
     coloured = next((target for target in targets if target.colours is not None), targets[0])
     arguments.look.require_suits(coloured, legs * arguments.steps)
-    chosen = options.given(arguments, [*_PASSED_ON.split(), "standardise"])
-    reporting.conclude(arguments, lambda: morph(*targets, progress=not arguments.quiet, **chosen))
+    reporting.conclude(arguments, lambda: morph(*targets, **options.given_for(arguments, morph, Flow)))

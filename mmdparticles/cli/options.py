@@ -2,21 +2,23 @@
 
 import argparse
 import dataclasses
+import inspect
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
 from ..descent.forces import FORCES
-from ..render.picture.look import LAYERS, OPTIONS, Look
+from ..render.picture.look import LAYERS
 from ..witness.kernels import KERNELS
 from .own_code import name_or_function
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
 SWITCH = argparse.BooleanOptionalAction
+_INPUTS = {"model", "target", "data", "counts"}  # which a command reads before it passes them on
 
 
 def count(text: str) -> int:
@@ -73,10 +75,6 @@ def _add_picture(parser: Parser) -> None:
     group.add_argument("--hold", type=float, help="seconds that a finished shape stands still (default 2; morph: 1)")
     group.add_argument("--transparent", action="store_true", help="no background; for a movie, name a .webm or .gif")
     group.add_argument("--dot", type=float, help="a factor on the size of the dots, from 0.1 to 10")
-
-
-def look_of(arguments: Arguments) -> Look:
-    return Look.checked(**given(arguments, OPTIONS))
 
 
 def add_common(parser: Parser, formats: Sequence[str] = (), default: str = "", seeded: bool = True) -> None:
@@ -137,3 +135,9 @@ def add_descent(parser: Parser) -> Any:
 def given(arguments: Arguments, names: Any) -> dict[str, Any]:
     """The named options that have a value, as keyword arguments."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def given_for(arguments: Arguments, *functions: Callable[..., Any]) -> dict[str, Any]:
+    """An option is called what the library calls it, so the signatures say which ones to pass on."""
+    names = [name for function in functions for name in inspect.signature(function).parameters]
+    return given(arguments, [name for name in names if name not in _INPUTS])

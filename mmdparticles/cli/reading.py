@@ -5,20 +5,19 @@ from typing import Any
 
 from .._checks import listed
 from ..data.points import Points
-from ..data.reading import read
+from ..data.reading import read, read_points
 from ..data.request import ReadOptions
 from ..data.shapes import SHAPES
-from .options import SWITCH, Arguments, Parser
+from .options import SWITCH, Arguments, Parser, given_for
 
 TARGETS = (
     "a table (.csv, .xlsx, .xls, .ods, .json, .parquet, .arff, .gz, or - for standard input), an array (.npy, .npz, "
     f".mat), a picture, or one of {listed(SHAPES, 'or')}"
 )
-_DETAILS = ("where", "decimal", "encoding", "header", "sheet", "invert", "skip", "separator")
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+def _names(text: str) -> list[str] | None:
+    return [name.strip() for name in next(csv.reader([text], skipinitialspace=True))] or None
 
 
 def add_reading(parser: Parser) -> None:
@@ -36,5 +35,4 @@ def add_reading(parser: Parser) -> None:
 
 
 def read_target(source: Any, arguments: Arguments, counts: str | None = None) -> Points:
-    details = {name: getattr(arguments, name) for name in _DETAILS}
-    return read(source, ReadOptions(arguments.columns or None, counts=counts, **details))
+    return read(source, ReadOptions(counts=counts, **given_for(arguments, read_points)))

@@ -12,7 +12,8 @@ from .._files import check_output
 from .._progress import Interrupted, keeping
 from ..api.result import DATA
 from ..render.output import require_files_suit
-from .options import Arguments, look_of
+from ..render.picture.look import OPTIONS, Look
+from .options import Arguments, given
 
 
 def _unused(folder: Path, stem: str, suffix: str) -> Path:
@@ -21,7 +22,7 @@ def _unused(folder: Path, stem: str, suffix: str) -> Path:
 
 
 def check_outputs(arguments: Arguments, inputs: Sequence[Any]) -> None:
-    arguments.look, formats = look_of(arguments), arguments.formats
+    arguments.look, formats = Look.checked(**given(arguments, OPTIONS)), arguments.formats
     if arguments.default_name and not arguments.output and not arguments.json:
         arguments.output = [_unused(Path(), arguments.default_name, ".png" if arguments.look.at else ".gif")]
     inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
@@ -35,7 +36,7 @@ def check_outputs(arguments: Arguments, inputs: Sequence[Any]) -> None:
 def _save(result: Any, arguments: Arguments, keep: bool) -> None:
     outputs = arguments.output
     try:
-        result.save_all(outputs, arguments.look, not arguments.quiet)
+        result.save_all(outputs, arguments.look, arguments.progress)
     except (OSError, ValueError) as error:
         suffixes = {path.suffix.lower() for path in outputs}
         if not keep or ".npz" in suffixes or suffixes <= set(DATA):

@@ -38,7 +38,7 @@ def run(arguments: options.Arguments) -> None:
         raise ValueError(f"Cannot make the folder {arguments.out}: {error.strerror}. Give another --out.") from None
     with workers.executor_for(arguments) as executor:
         for name in names:
-            records[name] = reproduce(name, Lab(arguments.out, arguments.quick, seed, executor, not arguments.quiet))
+            records[name] = reproduce(name, Lab(arguments.out, arguments.quick, seed, executor, arguments.progress))
             for claim in () if arguments.json else records[name]["claims"]:
                 print(f"{name}: {claim['claim']}: {claim['verdict']}", flush=True)
     log.info(f"Wrote figures, numbers, settings and claims.md to {arguments.out}")

@@ -2,8 +2,9 @@
 
 from ..api.gof_test import gof_test
 from ..api.result import STILL_FORMATS
+from ..inference.options import FitOptions
 from ..render.picture.views import require_no_particles
-from . import fitting, frequencies, options, reporting, workers
+from . import fitting, options, reporting, workers
 
 EXAMPLES = """\
   mmdparticles test normal faithful.csv --columns waiting -o test.png
@@ -21,8 +22,7 @@ def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.data])
     require_no_particles(arguments.look)
     model = fitting.read_model(arguments)
-    data, counts = frequencies.read_data(arguments)
-    chosen = fitting.fit_options(arguments) | {"checkpoint": arguments.checkpoint, "progress": not arguments.quiet}
-    chosen["counts"] = counts
+    data, counts = fitting.read_data(arguments)
+    chosen = options.given_for(arguments, gof_test, FitOptions)
     with workers.executor_for(arguments) as executor:
-        reporting.conclude(arguments, lambda: gof_test(model, data, arguments.replicates, executor=executor, **chosen))
+        reporting.conclude(arguments, lambda: gof_test(model, data, counts=counts, executor=executor, **chosen))
