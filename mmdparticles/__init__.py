@@ -12,8 +12,8 @@ from .api.flow import Flow, flow
 from .api.gof_test import gof_test
 from .api.ladder import ladder
 from .api.landscape import landscape
-from .api.load import load
 from .api.morph import morph
+from .api.result import load
 from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
 from .data.pictures import text_points

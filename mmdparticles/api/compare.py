@@ -21,20 +21,18 @@ from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage import tracks as stored
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from ..witness.kernels import get_kernel
 from .method_run import MethodRun
-from .model_card import ModelCard
-from .race import Finish, Race
-from .result import Result
+from .model_card import ModelCard, ModelResult
+from .race import ByModel, Race
 
 _METHODS = ("gd", "ngd", "pgd")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Result):
+class Comparison(ModelResult, kind="comparison"):
     """What `compare` returns. Its dicts are keyed by "free", "gd", "ngd" and "pgd", or those that ran.
 
     Attributes
@@ -78,14 +76,6 @@ class Comparison(Result):
         return self.tracks["free"].backdrop
 
     @property
-    def model(self) -> str:
-        return self._card.name
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self._card.names
-
-    @property
     def latents(self) -> np.ndarray | None:
         return self._card.latents
 
@@ -123,23 +113,13 @@ class Comparison(Result):
         return ends if self.mmd2_new is None else f"{ends}\nOn {NEW_DRAWS:,} new draws: {mmds(self.mmd2_new)}"
 
     def record(self) -> Record:
-        return (
-            stored.backdrop_record(self.backdrop)
-            | self._card.record()
-            | {
-                "kind": "comparison",
-                "tracks": {method: stored.track_record(track) for method, track in self.tracks.items()},
-                "seed": self.seed,
-                "lockstep": self.lockstep,
-                "landscape": stored.landscape_record(self.landscape),
-            }
-        )
+        own = {"tracks": self.tracks, "seed": self.seed, "lockstep": self.lockstep, "landscape": self.landscape}
+        return super().record() | own
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Comparison":
-        backdrop = stored.backdrop_from(record)
-        tracks = {method: stored.track_from(track, backdrop) for method, track in record["tracks"].items()}
-        lockstep, landscape = record.get("lockstep", False), stored.landscape_from(record["landscape"])
+        tracks = tracks_from(record["tracks"], backdrop_from(record))
+        lockstep, landscape = record.get("lockstep", False), rebuilt(Surface, record["landscape"])
         return cls(with_gaps(tracks), ModelCard.from_record(record, model), record["seed"], lockstep, landscape)
 
     def _scene(self, look: Look) -> Scene:
@@ -216,7 +196,6 @@ def compare(
     """
     steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
     pace = Pace.checked(lockstep, ridge, step_size, fresh, force)
-    methods = _checked_methods(methods, kernel, force)
     options = FitOptions(
         start=start,
         bounds=bounds,
@@ -227,12 +206,13 @@ def compare(
         standardise=standardise,
         summation=summation,
     )
+    methods = _checked_methods(methods, options.kernel, force)
     race = Race({"": as_model(model)}, methods, points, options, pace, seed)
     first = race.starts[""]
     objective, card = first.objective, ModelCard.of(race.model(""), first.objective.latents)
 
-    def comparison(finish: Finish) -> Comparison:
-        return Comparison({"free": finish.free} | finish.by_model[""], card, seed, pace.lockstep)
+    def comparison(free: Track, by_model: ByModel) -> Comparison:
+        return Comparison({"free": free} | by_model[""], card, seed, pace.lockstep)
 
     result = race.run(steps, progress, comparison)
     if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import models
 from .._blas import one_blas_thread
 from .._checks import as_seed, log
 from .._progress import keeping
@@ -27,19 +26,19 @@ from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.archive import Record
-from ..storage.fits import intervals_from, intervals_record, options_from, options_record
+from ..storage import records
+from ..storage.records import Record
 from ..storage.sheets import Sheet
-from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
 from ..witness.sums.cloud import Cloud
-from .result import Result, plain_data
+from .model_card import ModelCard, ModelResult
+from .result import plain_data
 
 _USUAL_PASSES = 100
-_STORED = ("theta", "names", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "model", "seed")
+_STORED = ("theta", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "seed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult(Result):
+class FitResult(ModelResult, kind="fit"):
     """What `fit` returns.
 
     Attributes
@@ -63,17 +62,15 @@ class FitResult(Result):
 
     way: Replay | Track  # the way to the estimate: still to be replayed, or as it was stored
     theta: np.ndarray
-    names: tuple[str, ...]
     mmd2: float
     converged: bool
     reason: str
     restarts: int
     iterations: int
     bounds: np.ndarray
-    model: str
     seed: int
-    _model: Model | None  # code is not stored, so a loaded fit may lack these two
-    _options: FitOptions | None
+    _card: ModelCard
+    _options: FitOptions | None  # code is not stored, so a loaded fit may lack them
     _intervals: Intervals | None = None
     _troubles: tuple[str, ...] = ()  # with which `reason` begins
     outlier_share: float | None = None
@@ -99,14 +96,9 @@ class FitResult(Result):
     def track(self) -> Track:
         return self.way if isinstance(self.way, Track) else self.way.track
 
-    def _live_model(self) -> Model:
-        if self._model is None:
-            raise ValueError("A saved fit holds no code: open it with mp.load(path, model=your_model) to do this.")
-        return self._model
-
     def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
         """Independent draws from the fitted model, of shape (count, d)."""
-        return self._live_model().sample(self.theta, count, seed)
+        return self._card.live().sample(self.theta, count, seed)
 
     def intervals(
         self,
@@ -141,7 +133,7 @@ class FitResult(Result):
             return bootstrap(estimate, level, count, executor, seed, checkpoint, progress)
 
     def estimate(self) -> Estimate:
-        model, options = self._live_model(), self._options
+        model, options = self._card.live(), self._options
         if options is None:
             raise ValueError(
                 "This saved fit had a schedule of your own, which is code and is not stored: fit it again."
@@ -183,21 +175,19 @@ class FitResult(Result):
         return super().summary() | more
 
     def record(self) -> Record:
-        own = {"kind": "fit"} | {key: getattr(self, key) for key in _STORED}
+        own = {key: getattr(self, key) for key in _STORED}
         own |= {"troubles": self._troubles, "outlier_share": self.outlier_share}
-        own["model_options"] = self._model and self._model.built_with
-        own |= {"options": options_record(self._options), "intervals": intervals_record(self._intervals)}
-        return own | backdrop_record(self.backdrop) | track_record(self.track)
+        own |= {"options": records.options_record(self._options), "intervals": self._intervals}
+        return super().record() | records.track_record(self.track) | own
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "FitResult":
-        built_with = record["model_options"]
         return cls(
-            way=track_from(record, backdrop_from(record)),
+            way=records.track_from(record, records.backdrop_from(record)),
             **{key: record[key] for key in _STORED},
-            _model=model if built_with is None else models.get(record["model"], **built_with),
-            _options=options_from(record["options"]),
-            _intervals=intervals_from(record["intervals"]),
+            _card=ModelCard.from_record(record, model),
+            _options=records.options_from(record["options"]),
+            _intervals=records.rebuilt(Intervals, record["intervals"]),
             _troubles=record.get("troubles", ()),
             outlier_share=record.get("outlier_share"),
         )
@@ -222,16 +212,14 @@ def _result(search: Search, seed: int, found: Verdict) -> FitResult:
     return FitResult(
         way=Replay(search.options.method, objective, path, search.lengthscale),
         theta=path[-1].theta.copy(),
-        names=objective.model.names,
         mmd2=search.best.position.mmd2,
         converged=found.converged,
         reason=found.reason,
         restarts=search.restarts,
         iterations=search.iterations,
         bounds=objective.box.copy(),
-        model=objective.model.name,
         seed=seed,
-        _model=objective.model,
+        _card=ModelCard.of(objective.model),
         _options=search.options,
         _troubles=found.troubles,
         outlier_share=1 - search.best.position.inliers if objective.outliers else None,

@@ -23,26 +23,25 @@ from ..descent.momentum import HASTE, Momentum
 from ..descent.recorder import Recorder
 from ..descent.rescue import Rescue
 from ..descent.start import round_cloud, shaped_cloud
-from ..descent.track import Backdrop, Track
+from ..descent.track import Track
 from ..descent.workspace import Workspace
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, last_cloud, track_from
 from ..storage.sheets import Sheet
-from ..storage.tracks import backdrop_from, backdrop_record, last_cloud, track_from, track_record
 from ..witness.kernels import KernelLike
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
-from .result import Result
+from .result import Result, TrackResult
 
 USUAL_STEPS = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FlowRun(Result):
+class FlowRun(TrackResult, kind="flow"):
     """What `flow` returns.
 
     Attributes
@@ -60,31 +59,14 @@ class FlowRun(Result):
         What each column was divided by.
     """
 
-    track: Track
     particles: np.ndarray
     seed: int
 
     _summary_keys = ("mmd2", "lengthscale", "steps", "names", "standardised", "kernel", "seed", "particles", "force")
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.track.backdrop
-
-    @property
-    def history(self) -> dict[str, np.ndarray]:
-        return dict(self.track.history)
-
-    @property
-    def frames(self) -> np.ndarray:
-        return self.track.frames
-
-    @property
     def frame_iterations(self) -> np.ndarray:
         return self.track.iterations
-
-    @property
-    def mmd2(self) -> float:
-        return self.track.mmd2()
 
     @property
     def steps(self) -> int:
@@ -102,8 +84,7 @@ class FlowRun(Result):
         )
 
     def record(self) -> Record:
-        own = {"kind": "flow", "particles": self.particles, "seed": self.seed}
-        return own | backdrop_record(self.backdrop) | track_record(self.track)
+        return super().record() | {"particles": self.particles, "seed": self.seed}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "FlowRun":
@@ -185,17 +166,13 @@ class Flow:
         if momentum not in (True, False):
             raise ValueError(f"momentum must be True or False, not {momentum!r}: its strength needs no setting.")
         self._seed, self._momentum = as_seed(seed), momentum
-        self._rule: dict[str, Any] = {
-            "step_size": schedules.step_sizes(step_size),
-            "precondition": precondition,
-        }
-        noisy: dict[str, Any] = {
-            "batch": None if batch is None else whole(batch, "batch"),
-            "noise": positive(noise, "noise", or_zero=True),
-        }
+        self._step_size = schedules.step_sizes(step_size)
+        self._precondition = precondition
+        batch = None if batch is None else whole(batch, "batch")
+        noise = positive(noise, "noise", or_zero=True)
         workspace = self._workspace = Workspace(read_points(target).weighted(weights), how, standardise, lengthscale)
         first = self._start = _starting_particles(particles, start, workspace, np.random.default_rng([self._seed, 1]))
-        self._force = new_force(force, workspace, len(first), self._seed, **noisy)
+        self._force = new_force(force, workspace, len(first), self._seed, batch=batch, noise=noise)
         workspace.force = self._force.name
         self._schedule, self.lengthscale = schedules.lengthscales(
             lengthscale,
@@ -208,7 +185,7 @@ class Flow:
         untuned = step_size is None and precondition and how.kernel.name != "energy" and force == "mmd"
         self._rescues = untuned and self._schedule(0) > self.lengthscale
         advice = "Use fewer particles or steps, or a batch of the target."
-        workspace.target.warn_if_long(Cloud(first), self.steps, advice, noisy["batch"])
+        workspace.target.warn_if_long(Cloud(first), self.steps, advice, batch)
 
     def __len__(self) -> int:
         return self.steps + 1
@@ -221,7 +198,7 @@ class Flow:
             yield State(tick.iteration, particles, tick.lengthscale, step.step_size, velocity)
 
     def _ticks(self) -> Iterator[Tick]:
-        free = FreeMover(replace(self._force), Cloud(self._start), self.steps, **self._rule)
+        free = FreeMover(replace(self._force), Cloud(self._start), self.steps, self._step_size, self._precondition)
         mover: Mover = Momentum(free) if self._momentum else free
         if self._rescues:
             mover = Rescue(mover, self._workspace, self.steps, self.lengthscale, np.random.default_rng([self._seed, 3]))

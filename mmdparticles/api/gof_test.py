@@ -20,14 +20,14 @@ from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.archive import Record
+from ..storage.records import Record
 from ..storage.sheets import Sheet
 from .fit import FitResult, fit_by
 from .result import STILL_FORMATS, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GofResult(Result):
+class GofResult(Result, kind="test"):
     """What `gof_test` returns.
 
     Attributes
@@ -68,7 +68,7 @@ class GofResult(Result):
         )
 
     def record(self) -> Record:
-        own = {"kind": "test", "pvalue": self.pvalue, "statistic": self.statistic, "null": self.null}
+        own = {"kind": self._kind, "pvalue": self.pvalue, "statistic": self.statistic, "null": self.null}
         return own | {"replicates": self.replicates, "failed": self.failed, "fit": self.fit.record()}
 
     @classmethod

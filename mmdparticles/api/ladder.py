@@ -17,12 +17,11 @@ from ..models.warp import Warp
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage import tracks as stored
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, rung_from, track_from
 from ..storage.sheets import Sheet
 from .compare import Comparison
 from .model_card import ModelCard
-from .race import Finish, Race
+from .race import ByModel, Race
 from .result import Result
 
 _METHODS, _MOST_RUNGS = ("pgd", "gd"), 11
@@ -33,7 +32,7 @@ class _NoSuchRung(IndexError, ValueError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ladder(Result):
+class Ladder(Result, kind="ladder"):
     """What `ladder` returns.
 
     Attributes
@@ -112,14 +111,13 @@ class Ladder(Result):
         return "\n".join(lines)
 
     def record(self) -> Record:
-        own = {"kind": "ladder", "seed": self.seed, "latents": self.latents, "free": stored.track_record(self.free)}
-        return own | {"rungs": list(map(stored.rung_record, self.rungs))} | stored.backdrop_record(self.backdrop)
+        return super().record() | {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Ladder":
-        backdrop = stored.backdrop_from(record)
-        rungs = tuple(stored.rung_from(rung, backdrop) for rung in record["rungs"])
-        return cls(stored.track_from(record["free"], backdrop), rungs, record["seed"], record.get("latents"))
+        backdrop = backdrop_from(record)
+        rungs = tuple(rung_from(rung, backdrop) for rung in record["rungs"])
+        return cls(track_from(record["free"], backdrop), rungs, record["seed"], record.get("latents"))
 
     def _scene(self, look: Look) -> Scene:
         return views.ladder_scene(self.free, self.rungs, look)
@@ -173,8 +171,8 @@ def ladder(
     labels = {count: f" with {count} knots" for count in counts}
     race = Race({label: Warp(count) for count, label in labels.items()}, _METHODS, points, options, pace, seed)
 
-    def result(finish: Finish) -> Ladder:
-        rungs = (Rung(count, len(race.starts[label].theta), finish.by_model[label]) for count, label in labels.items())
-        return Ladder(finish.free, tuple(rungs), seed, race.starts[labels[counts[0]]].objective.latents)
+    def result(free: Track, by_model: ByModel) -> Ladder:
+        rungs = (Rung(count, len(race.starts[label].theta), by_model[label]) for count, label in labels.items())
+        return Ladder(free, tuple(rungs), seed, race.starts[labels[counts[0]]].objective.latents)
 
     return race.run(steps, progress, result)

@@ -26,8 +26,7 @@ from ..models.model import Model, NotFinite, as_bounds
 from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage import tracks as stored
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from .result import Result
 
@@ -40,7 +39,7 @@ _LEAST_SHRINKING = 3  # a smaller factor would leave the two halves of the pictu
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Landscape(Result):
+class Landscape(Result, kind="landscape"):
     """What `landscape` returns, for q parameters: 1 or 2.
 
     Attributes
@@ -110,16 +109,14 @@ class Landscape(Result):
         return "\n".join(lines)
 
     def record(self) -> Record:
-        tracks = {way: {m: stored.track_record(t) for m, t in own.items()} for way, own in self.tracks.items()}
-        own = {"kind": "landscape", "model": self.model, "names": self.names, "seed": self.seed, "tracks": tracks}
-        own |= {"held": list(self.held.items()), "landscape": stored.landscape_record(self._surface)}
-        return own | stored.backdrop_record(self.backdrop)
+        own = {"model": self.model, "names": self.names, "seed": self.seed, "tracks": self.tracks}
+        return super().record() | own | {"held": list(self.held.items()), "landscape": self._surface}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Landscape":
-        on, surface = stored.backdrop_from(record), stored.landscape_from(record["landscape"])
+        backdrop, surface = backdrop_from(record), rebuilt(Surface, record["landscape"])
         assert surface is not None
-        tracks = {way: {m: stored.track_from(t, on) for m, t in own.items()} for way, own in record["tracks"].items()}
+        tracks = {way: tracks_from(own, backdrop) for way, own in record["tracks"].items()}
         return cls(surface, tracks, record["model"], record["names"], dict(record["held"]), record["seed"])
 
     def _scene(self, look: Look) -> Scene:

@@ -6,46 +6,32 @@ from typing import Any
 
 import numpy as np
 
-from ..descent.track import Backdrop, Track
+from ..descent.track import Track
 from ..render.picture import views
 from ..render.picture.colours import METHOD_NAMES
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, track_from
 from ..storage.sheets import Sheet
-from ..storage.tracks import backdrop_from, backdrop_record, track_from, track_record
-from .model_card import ModelCard
-from .result import Result
+from .model_card import ModelCard, ModelResult
+from .result import TrackResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MethodRun(Result):
+class MethodRun(TrackResult, ModelResult, kind="method"):
     """What ``comparison[method]`` gives: `history`, `frames`, and the final `particles` and `mmd2`.
 
     A model's run also has its `theta`, `latents` and `mmd2_new`, as in the comparison, and can `sample`.
     """
 
-    track: Track
     twins: Track | None  # the free flow, unless this is it
     _card: ModelCard
 
     _summary_keys = ("method", "model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "force")
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.track.backdrop
-
-    @property
     def method(self) -> str:
         return self.track.method
-
-    @property
-    def model(self) -> str:
-        return self._card.name
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return self._card.names
 
     @property
     def latents(self) -> np.ndarray | None:
@@ -56,20 +42,8 @@ class MethodRun(Result):
         return self.track.mmd2_new
 
     @property
-    def history(self) -> dict[str, np.ndarray]:
-        return dict(self.track.history)
-
-    @property
-    def frames(self) -> np.ndarray:
-        return self.track.frames
-
-    @property
     def particles(self) -> np.ndarray:
         return self.frames[-1]
-
-    @property
-    def mmd2(self) -> float:
-        return self.track.mmd2()
 
     @property
     def theta(self) -> np.ndarray | None:
@@ -79,7 +53,7 @@ class MethodRun(Result):
         """Independent draws from the model where this method ended, of shape (count, d)."""
         if self.theta is None:
             raise ValueError('The free flow has no model to draw from: use its particles, or a method such as ["pgd"].')
-        return self._card.sample(self.theta, count, seed)
+        return self._card.live().sample(self.theta, count, seed)
 
     def __repr__(self) -> str:
         who = "The free flow" if self.twins is None else f"{self.model} by {METHOD_NAMES[self.method]}"
@@ -88,8 +62,7 @@ class MethodRun(Result):
         return f"{who} {where}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}"
 
     def record(self) -> Record:
-        own = {"kind": "method", "twins": self.twins and track_record(self.twins)} | self._card.record()
-        return own | backdrop_record(self.backdrop) | track_record(self.track)
+        return super().record() | {"twins": self.twins}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "MethodRun":

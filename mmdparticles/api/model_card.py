@@ -1,4 +1,4 @@
-"""What a comparison knows of its model, and keeps of it in a file."""
+"""What a fit or a comparison knows of its model, and keeps of it in a file."""
 
 from typing import Any, NamedTuple
 
@@ -6,30 +6,28 @@ import numpy as np
 
 from .. import models
 from ..models.model import Model
-from ..storage.archive import Record
+from ..storage.records import Record
+from .result import Result
 
 
 class ModelCard(NamedTuple):
     name: str
     names: tuple[str, ...]  # of the parameters
     model: Model | None  # code is not stored, so a reopened run may lack it
-    latents: np.ndarray | None  # behind the particles; older files lack them
+    latents: np.ndarray | None  # behind a comparison's particles; older files lack them
 
     @classmethod
-    def of(cls, model: Model, latents: np.ndarray | None) -> "ModelCard":
+    def of(cls, model: Model, latents: np.ndarray | None = None) -> "ModelCard":
         return cls(model.name, model.names, model, latents)
 
-    def sample(self, theta: np.ndarray, count: int, seed: int | None) -> np.ndarray:
+    def live(self) -> Model:
         if self.model is None:
-            raise ValueError(
-                "This saved run does not hold its model's code: open it with mp.load(path, model=the_model) to sample."
-            )
-        return self.model.sample(theta, count, seed)
+            raise ValueError("A saved run holds no code: open it with mp.load(path, model=the_model) to do this.")
+        return self.model
 
     def record(self) -> Record:
-        storable = self.latents is not None and not self.latents.dtype.hasobject
-        own = {"model": self.name, "names": self.names, "latents": self.latents if storable else None}
-        return own | {"model_options": self.model and self.model.built_with}
+        own = {"model": self.name, "names": self.names, "model_options": self.model and self.model.built_with}
+        return own if self.latents is None or self.latents.dtype.hasobject else own | {"latents": self.latents}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "ModelCard":
@@ -38,3 +36,20 @@ class ModelCard(NamedTuple):
         elif isinstance(model, Model):
             model = model.for_dimension(len(record["scales"]))
         return cls(record["model"], record["names"], model, record.get("latents"))
+
+
+class ModelResult(Result):
+    """A result that has a model."""
+
+    _card: ModelCard
+
+    @property
+    def model(self) -> str:
+        return self._card.name
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._card.names
+
+    def record(self) -> Record:
+        return super().record() | self._card.record()

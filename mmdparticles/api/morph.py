@@ -16,9 +16,8 @@ from ..render.picture.camera import bulk
 from ..render.picture.look import Look
 from ..render.picture.morphs import FRAME, morph_scene
 from ..render.picture.scene import Scene
-from ..storage.archive import Record
+from ..storage.records import Record, backdrop_from, backdrop_record
 from ..storage.sheets import Sheet
-from ..storage.tracks import backdrop_from, backdrop_record
 from ..witness.mixture import GaussianMixture
 from .flow import FlowRun, flow
 from .result import Result
@@ -27,7 +26,7 @@ LEG_STEPS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Morph(Result):
+class Morph(Result, kind="morph"):
     """What `morph` returns.
 
     Attributes
@@ -79,7 +78,7 @@ class Morph(Result):
 
     def record(self) -> Record:
         legs = [leg.record() for leg in self.legs]
-        return {"kind": "morph", "first": backdrop_record(self.first), "legs": legs, "loop": self.loop}
+        return {"kind": self._kind, "first": backdrop_record(self.first), "legs": legs, "loop": self.loop}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Morph":

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,14 +25,10 @@ from ..inference.options import FitOptions
 from ..models.model import Model
 
 Made = TypeVar("Made")
+ByModel = dict[str, dict[str, Track]]  # under each model's label, and then by method
 _MOST_FRAMES = 200
 _OTHER_FORCE = "With another force than the MMD's, models move in lockstep with the free flow, and there is no NGD."
 _HELD_WEIGHTS = " It moves particles and not their weights, so the mixture's weights stay as they began."
-
-
-class Finish(NamedTuple):
-    free: Track
-    by_model: dict[str, dict[str, Track]]  # under each model's label, and then by method
 
 
 @dataclass
@@ -59,7 +55,8 @@ class Race:
         return self.models[label].for_dimension(self.points.shape[1])
 
     @one_blas_thread()
-    def run(self, steps: int, progress: bool, result: Callable[[Finish], Made]) -> Made:
+    def run(self, steps: int, progress: bool, result: Callable[[Track, ByModel], Made]) -> Made:
+        """What `result` makes of the free flow's track and the models' tracks."""
         first = next(iter(self.starts.values()))
         workspace, particles = first.objective.workspace, first.particles
         free = free_mover(first, steps, self.pace, self.seed)
@@ -84,9 +81,9 @@ class Race:
         )
         ticks = progress_bar(drive(movers, schedule, steps), progress, "comparing", steps + 1)
         reported = set(np.linspace(0, steps, _MOST_FRAMES + 1).round().astype(int).tolist())
-        return Recorder(workspace, final, reported).follow(ticks, lambda tracks, _: result(self._judged(tracks)))
+        return Recorder(workspace, final, reported).follow(ticks, lambda tracks, _: result(*self._judged(tracks)))
 
-    def _judged(self, tracks: dict[str, Track]) -> Finish:
+    def _judged(self, tracks: dict[str, Track]) -> tuple[Track, ByModel]:
         tracks, notes = with_gaps(tracks), []
         for label, start in self.starts.items():
             model, objective = self.model(label), start.objective
@@ -101,4 +98,4 @@ class Race:
         backdrop = tracks["free"].backdrop
         backdrop = backdrop._replace(notes=(*backdrop.notes, *notes))
         tracks = {name: replace(track, backdrop=backdrop) for name, track in tracks.items()}
-        return Finish(tracks["free"], {label: {m: tracks[m + label] for m in self.methods} for label in self.models})
+        return tracks["free"], {label: {m: tracks[m + label] for m in self.methods} for label in self.models}

@@ -1,8 +1,9 @@
-"""What every result can do: be saved, be shown in a notebook, and be summed up as JSON."""
+"""What every result can do: be saved and opened again, be shown in a notebook, and be summed up as JSON."""
 
 import math
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,31 +13,39 @@ from .._checks import log
 from .._files import check_output, replacing
 from ..data.pictures import is_dark_heavy_photograph
 from ..data.points import Points
-from ..descent.track import Backdrop
+from ..descent.track import Backdrop, Track
 from ..render.output import MOVIES, STILLS, file_content, notebook_html, require_files_suit, save_pictures
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
+from ..storage.records import Record, backdrop_record, track_record
 from ..witness.kernels import Kernel
 
 DATA = (".csv", ".npz")
 STILL_FORMATS = (".html", *STILLS, *DATA)
 FORMATS = (*MOVIES, *STILL_FORMATS)
 _SPELT = {"→": "->", "²": "^2", "ℓ": "l", "θ": "theta", "×": "x", "−": "-", "…": "...", "≤": "<=", "≥": ">="}
+_KINDS: dict[str, Any] = {}  # each subclass, under the kind that its files state
 
 
 class Result:
-    """A subclass gives its `backdrop`, its `_scene`, its `_sheet`, and its `record` with the way back from it."""
+    """A subclass gives its `kind`, `backdrop`, `_scene` and `_sheet`, and its `record` with the way back from it."""
 
     formats: ClassVar[tuple[str, ...]] = FORMATS
+    _kind: ClassVar[str]
     _summary_keys: ClassVar[tuple[str, ...]]  # the attributes that `--json` prints
+
+    def __init_subclass__(cls, kind: str = "") -> None:
+        if kind:
+            cls._kind = kind
+            _KINDS[kind] = cls
 
     @property
     def backdrop(self) -> Backdrop:
         raise NotImplementedError
 
-    def record(self) -> archive.Record:
-        raise NotImplementedError
+    def record(self) -> Record:
+        return {"kind": self._kind} | backdrop_record(self.backdrop)
 
     def _scene(self, look: Look) -> Scene:
         raise NotImplementedError
@@ -110,7 +119,8 @@ class Result:
 
     def save_all(self, names: Sequence[Any], look: Look | None = None, progress: bool = False) -> list[Path]:
         """Several files, with each frame drawn once."""
-        look, paths = look or Look(), [check_output(name, self.formats, self._inputs()) for name in names]
+        inputs = [target.path for target in self._targets()]
+        look, paths = look or Look(), [check_output(name, self.formats, inputs) for name in names]
         require_files_suit(look, paths)
         for path in paths:  # the numbers first: they are quick, and the pictures can be made again from them
             if path.suffix.lower() in DATA:
@@ -139,10 +149,6 @@ class Result:
     def _targets(self) -> list[Points]:
         return [self.target]
 
-    def _inputs(self) -> list[Any]:
-        """The files that no output may overwrite."""
-        return [target.path for target in self._targets()]
-
     def _warn_of_negatives(self, look: Look) -> None:
         photographs = filter(is_dark_heavy_photograph, self._targets() if look.theme.dark else [])
         for title in dict.fromkeys(photograph.title for photograph in photographs):
@@ -166,6 +172,44 @@ class Result:
     def _at_lengthscale(self, digits: int = 3) -> str:
         units = " (standardised units)" if self.standardised else ""
         return f"at lengthscale {self.lengthscale:.{digits}g}{units}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TrackResult(Result):
+    """A result that is one cloud's track."""
+
+    track: Track
+
+    @property
+    def backdrop(self) -> Backdrop:
+        return self.track.backdrop
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        return dict(self.track.history)
+
+    @property
+    def frames(self) -> np.ndarray:
+        return self.track.frames
+
+    @property
+    def mmd2(self) -> float:
+        return self.track.mmd2()
+
+    def record(self) -> Record:
+        return super().record() | track_record(self.track)
+
+
+def result_from(record: Record, model: Any) -> Any:
+    return _KINDS[record["kind"]].from_record(record, model)
+
+
+def load(path: Any, model: Any = None) -> Any:
+    """Open a result that was saved as .npz.
+
+    Code is never stored: to `sample` or bootstrap a fit of your own `Model` again, pass it as `model`.
+    """
+    return archive.read(path, lambda record: result_from(record, model))
 
 
 def printable(text: str) -> str:

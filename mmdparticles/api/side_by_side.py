@@ -15,21 +15,20 @@ from ..descent.track import Backdrop
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.archive import Record
+from ..storage.records import Record
 from ..storage.sheets import Sheet
 from .fit import FitResult
 from .flow import FlowRun
 from .method_run import MethodRun
-from .result import Result
+from .result import Result, result_from
 
 Run = FlowRun | FitResult | MethodRun
 Curve = tuple[np.ndarray, np.ndarray]  # steps, and MMD² at them
-SINGLE_KINDS: dict[str, Any] = {"flow": FlowRun, "fit": FitResult, "method": MethodRun}
 _MOST_RUNS = 8  # each has a colour of its own
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SideBySide(Result):
+class SideBySide(Result, kind="side by side"):
     """What `side_by_side` returns. ``result[label]`` is that run, or that list of runs.
 
     Attributes
@@ -77,12 +76,12 @@ class SideBySide(Result):
     def record(self) -> Record:
         runs = [run.record() for run in self.runs.values()]
         repeats = [{"label": label, "runs": [run.record() for run in more]} for label, more in self.repeats.items()]
-        return {"kind": "side by side", "labels": self.labels, "runs": runs, "repeats": repeats}
+        return {"kind": self._kind, "labels": self.labels, "runs": runs, "repeats": repeats}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "SideBySide":
         def opened(part: Record) -> list[Run]:
-            return [SINGLE_KINDS[run["kind"]].from_record(run, model) for run in part["runs"]]
+            return [result_from(run, model) for run in part["runs"]]
 
         repeats = {part["label"]: opened(part) for part in record.get("repeats", ())}
         return cls(dict(zip(record["labels"], opened(record), strict=True)), repeats)

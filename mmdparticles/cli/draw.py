@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..api.compare import Comparison
-from ..api.load import load
-from ..api.result import FORMATS
+from ..api.result import FORMATS, load
 from ..api.side_by_side import SideBySide, side_by_side
 from ..render.picture.colours import METHOD_NAMES
 from . import options, reporting

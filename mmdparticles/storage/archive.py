@@ -1,4 +1,4 @@
-"""A record as .npz, without pickle. A record is a dict of plain values, arrays, and lists and dicts of them.
+"""A record as .npz, without pickle. A record nests plain values, arrays and our objects in dicts and lists.
 
 The file holds `format` (a number), `contents` (the record as JSON) and the arrays that the JSON names.
 docs/saved-runs.md lists the keys. To drop one or change its meaning takes a new format, and a migration in `read`.
@@ -16,12 +16,13 @@ import numpy as np
 from .._limits import limits
 from ..data.tables.arrays import read_array
 from .format_1 import migrate
+from .records import Record, as_stored
 
 FORMAT = 2
-Record = dict[str, Any]
 
 
 def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    value = as_stored(value)
     if isinstance(value, dict):
         return {key: _encode(item, f"{name}.{key}".lstrip("."), arrays) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

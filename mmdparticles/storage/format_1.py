@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-Fields = dict[str, Any]
+from .records import Record
 
 
-def _renamed(fields: Fields, **new_from_old: str) -> Fields:
+def _renamed(fields: Record, **new_from_old: str) -> Record:
     kept = {key: value for key, value in fields.items() if key not in new_from_old.values()}
     return kept | {new: fields[old] for new, old in new_from_old.items()}
 
 
-def _flow(fields: Fields) -> Fields:
+def _flow(fields: Record) -> Record:
     return fields | {"kind": "flow", "method": "free"}
 
 
-def _fit(fields: Fields) -> Fields:
+def _fit(fields: Record) -> Record:
     fields = _renamed(fields, model_options="_model", options="_recipe", intervals="_intervals")
     replay, values = fields.pop("_replay"), fields["target"]["values"]
     spreads = values.std(axis=0) * fields["standardised"]  # the scales themselves were not stored
@@ -29,7 +29,7 @@ def _fit(fields: Fields) -> Fields:
     }
 
 
-def _comparison(fields: Fields) -> Fields:
+def _comparison(fields: Record) -> Record:
     tracks = {}
     for method, history in fields["history"].items():
         track = {"method": method, "history": history, "frames": fields["frames"][method]}

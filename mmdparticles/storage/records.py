@@ -1,0 +1,105 @@
+"""Our objects, to and from the keys of a saved run. docs/saved-runs.md says what each key means."""
+
+from typing import Any
+
+from ..data.points import Points
+from ..descent.schedules import Decay
+from ..descent.surface import Surface
+from ..descent.track import Arrows, Backdrop, Rung, Track
+from ..inference.intervals import Intervals
+from ..inference.options import FitOptions
+from ..witness.kernels import Kernel, OwnKernel
+from ..witness.mixture import GaussianMixture
+
+Record = dict[str, Any]
+
+# These are stored as the attributes of the same names. The keys are part of the format, so they are spelt out.
+_KEYS: dict[type, tuple[str, ...]] = {
+    Arrows: ("starts", "wanted", "made"),
+    Decay: ("start", "rate", "power", "final"),
+    GaussianMixture: ("means", "covariances", "weights"),
+    Intervals: ("limits", "level", "replicates", "failed"),
+    OwnKernel: ("table",),
+    Rung: ("knots", "parameters", "tracks"),
+    Surface: ("region", "lengthscales", "mmd2", "minima"),
+}
+_TARGET_KEYS = ("values", "weights", "names", "title", "notes", "kind")
+
+
+def as_stored(value: Any) -> Any:
+    """One of our objects as its keys, or a built-in kernel as its name. Anything else stays as it is."""
+    for kind, keys in _KEYS.items():
+        if isinstance(value, kind):
+            return {key: getattr(value, key) for key in keys}
+    if isinstance(value, Track):
+        return track_record(value)
+    return value.name if isinstance(value, Kernel) else value
+
+
+def rebuilt(kind: type, record: Record | None) -> Any:
+    """The object that was stored as `record`, if any was. A key that an older file lacks takes its default."""
+    return kind(**{key: record[key] for key in _KEYS[kind] if key in record}) if record else None
+
+
+def _kernel_from(record: Record | str | None) -> str | Kernel | None:
+    return OwnKernel.of(record["table"]) if isinstance(record, dict) else record
+
+
+def _points_from(record: Record) -> Points:
+    mixture = rebuilt(GaussianMixture, record["mixture"])
+    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, colours=record.get("colours"))
+
+
+def backdrop_record(backdrop: Backdrop) -> Record:
+    target = {key: getattr(backdrop.target, key) for key in (*_TARGET_KEYS, "mixture", "colours")}
+    return backdrop._asdict() | {"target": target}
+
+
+def backdrop_from(record: Record) -> Backdrop:
+    target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
+    kernel, force = _kernel_from(record["kernel"]), record.get("force", "mmd")
+    return Backdrop(target, scales, standardised, kernel, record["lengthscale"], record["notes"], force)
+
+
+def track_record(track: Track) -> Record:
+    """Without the backdrop, which the tracks of one result share."""
+    own = {key: getattr(track, key) for key in ("method", "frames", "arrows", "weights", "mmd2_new", "grid")}
+    return own | {"history": dict(track.history), "frame_iterations": track.iterations}
+
+
+def track_from(record: Record, backdrop: Backdrop) -> Track:
+    iterations, frames = record["frame_iterations"], record["frames"]
+    optional = rebuilt(Arrows, record.get("arrows")), record.get("weights"), record.get("mmd2_new"), record.get("grid")
+    return Track(record["method"], backdrop, record["history"], iterations, frames, *optional)
+
+
+def tracks_from(records: Record, backdrop: Backdrop) -> dict[str, Track]:
+    return {method: track_from(record, backdrop) for method, record in records.items()}
+
+
+def rung_from(record: Record, backdrop: Backdrop) -> Rung:
+    return Rung(record["knots"], record["parameters"], tracks_from(record["tracks"], backdrop))
+
+
+def last_cloud(record: Record) -> Points:
+    """Where the particles of a saved flow, fit or single method ended."""
+    if "frames" not in record:
+        raise ValueError(f"A saved {record['kind']} has no single cloud to start from: give a flow or a fit.")
+    return Points(record.get("particles", record["frames"][-1]), title="the earlier run", kind=record["target"]["kind"])
+
+
+def options_record(options: FitOptions | None) -> Record | None:
+    """The keys are the arguments of `fit`. A schedule of the user's own is code, and leaves nothing to store."""
+    if options is None or any(callable(as_stored(option)) for option in vars(options).values()):
+        return None
+    return vars(options)
+
+
+def _option_from(stored: Any) -> Any:
+    if not isinstance(stored, dict):
+        return stored
+    return _kernel_from(stored) if "table" in stored else rebuilt(Decay, stored)
+
+
+def options_from(record: Record | None) -> FitOptions | None:
+    return FitOptions(**{argument: _option_from(stored) for argument, stored in record.items()}) if record else None
