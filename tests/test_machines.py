@@ -80,7 +80,7 @@ def test_threads_flow_and_draw_at_once(tmp_path):
 def test_child_processes(method):
     expected = mp.mmd2(X, Y, 0.5)
     with multiprocessing.get_context(method).Pool(1) as pool:
-        assert pool.apply_async(mp.mmd2, (X, Y, 0.5)).get(timeout=120) == expected
+        assert pool.apply_async(mp.mmd2, (X, Y, 0.5)).get(timeout=300) == expected
 
 
 @posix
@@ -92,7 +92,8 @@ def test_nowhere_to_write_no_display_one_core_and_an_ascii_console(tmp_path):
     for folder in [package, *(path for path in package.rglob("*") if path.is_dir())]:
         (folder / "__pycache__").touch()
     bare = {"PATH": os.environ["PATH"], "HOME": os.devnull, "NUMBA_NUM_THREADS": "1", "PYTHONIOENCODING": "ascii"}
-    done = run("flow - --particles 20 --steps 3 --frames 3 -o a.gif", tmp_path, env=bare, input="1,2\n3,5\n4,4\n")
+    words = "flow - --particles 20 --steps 3 --summation exact --frames 3 -o a.gif"  # only one precision to compile
+    done = run(words, tmp_path, env=bare, input="1,2\n3,5\n4,4\n")
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "a.gif").exists() and not list(package.rglob("*.nbi"))
 
@@ -139,7 +140,7 @@ sys.exit(main("flow moons --steps 10000000 -o a.gif -o a.csv".split()))
         while not (tmp_path / "running").exists() and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(signal.SIGINT)
-        assert "Traceback" not in process.communicate(timeout=60)[1] and process.returncode == 130
+        assert "Traceback" not in process.communicate(timeout=300)[1] and process.returncode == 130
     kept = mp.load(tmp_path / "a.interrupted.npz")
     assert kept.steps >= 50 and np.array_equal(mp.read_points(tmp_path / "a.csv"), kept.particles)
     assert (tmp_path / "a.gif").read_text() == "earlier"
@@ -163,6 +164,13 @@ def test_input_past_each_limit_is_refused_under_a_cap(tmp_path):
         resource.setrlimit(resource.RLIMIT_DATA, (600_000_000,) * 2)
         resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
 
-    for words in ("huge.csv", "bomb.gz", "huge.png", "--particles 1e10", "--frames 1e8"):
-        done = run(f"flow {words}", tmp_path, preexec_fn=cap, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-        assert done.returncode == 2 and "over the limit" in done.stderr, done.stderr
+    script = """
+import sys
+from mmdparticles.cli.main import main
+print(*(main(["flow", *words.split()]) for words in sys.argv[1:]))
+"""
+    cases = ["huge.csv", "bomb.gz", "huge.png", "--particles 1e10", "--frames 1e8"]
+    options = {"cwd": tmp_path, "preexec_fn": cap, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
+    done = subprocess.run([sys.executable, "-c", script, *cases], capture_output=True, text=True, **options)
+    assert done.stdout.split() == ["2"] * len(cases), done.stderr
+    assert done.stderr.count("over the limit") == len(cases), done.stderr

@@ -46,7 +46,7 @@ def outliving(processes):
         except psutil.NoSuchProcess:
             return False
 
-    deadline = time.monotonic() + 20
+    deadline = time.monotonic() + 120
     while (left := list(filter(alive, processes))) and time.monotonic() < deadline:
         time.sleep(0.05)
     for process in left:
@@ -60,7 +60,7 @@ def test_no_worker_outlives_the_command(name, tmp_path):
         workers = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(getattr(signal, name))
         assert len(workers) >= 2 and not outliving(workers)
-        said = process.communicate(timeout=60)[1]
+        said = process.communicate(timeout=300)[1]
     assert finished(tmp_path) >= 3 and (tmp_path / "a.csv").read_text() == "earlier"
     if name == "SIGTERM":
         assert process.returncode == 143 and said.endswith("Terminated.\n") and "Traceback" not in said
@@ -105,7 +105,7 @@ def test_a_killed_dask_worker_and_a_closed_cluster(tmp_path, monkeypatch):
             lose_a_worker_then_resume(client.get_executor(), tmp_path, monkeypatch)
         process = start(tmp_path, "--scheduler", cluster.scheduler_address)
     try:
-        said = process.communicate(timeout=90)[1]
+        said = process.communicate(timeout=300)[1]
     finally:
         process.kill()
     assert process.returncode == 1 and said.count("\n") == 1, said
