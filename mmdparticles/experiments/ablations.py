@@ -12,7 +12,7 @@ from . import charts
 from .cases import G_AND_K, LOTKA_VOLTERRA_AS_CODED, Case
 from .g_and_k import CASES, STARTS
 from .lab import CODE, NOT_RUN, TEXT, Claim, Lab, Listing, Report, quartiles, typical, verdict
-from .trials import CLOSE, EXCESS, REACHED, paper_settings, step_decay, steps_to_get_close, told_steps, trial
+from .trials import EXCESS, REACHED, TO_GET_CLOSE, paper_settings, step_decay, steps_to_get_close, told_steps, trial
 
 _FLOOR = 1e-3  # of the excess, on a logarithmic axis
 _INGREDIENTS = "ingredients"
@@ -83,69 +83,66 @@ def _study(lab: Lab, case: Case, start: tuple[float, ...], steps: int, seeds: in
     return Study(sweeps, excess, speed, measured({})["excess"])
 
 
-def _judged(study: Study, small: bool) -> dict[str, tuple[str, str, str]]:
-    """For each sweep: what the paper says, our figure, and the verdict."""
-    middle = {sweep: [float(np.median(v)) for v in found.values()] for sweep, found in study.excess.items()}
+def _alike(medians: list[float]) -> bool:
+    return max(medians) <= max(REACHED, 3 * min(medians))
 
-    def alike(medians: list[float]) -> bool:
-        return max(medians) <= max(REACHED, 3 * min(medians))
 
-    def judged(sweep: str, paper: str, ours: str, holds: bool) -> tuple[str, str, str]:
-        return paper, ours, verdict(holds, min(middle[sweep]) <= REACHED)
-
-    found = {
-        sweep: judged(sweep, "little effect", f"an excess of at most {number(max(medians), 2)}", alike(medians))
-        for sweep, medians in middle.items()
-    }
-    (scarce, *enough), ridge = middle["latents n"], middle["ridge λ"]
-    paper = f"{50 if small else 10} are enough, and fewer are worse"
-    ours = f"with that many, an excess of {number(enough[0], 2)}"
-    found["latents n"] = judged("latents n", paper, ours, scarce > max(enough) and alike(enough))
-    if small:
-        ours = f"the smallest leaves {number(ridge[0] / ridge[-1], 2)} of the largest's excess"
-        found["ridge λ"] = judged("ridge λ", "smaller is better", ours, ridge[0] < ridge[-1])
-    ahead, behind = (study.speed[name] for name in ("PGD, fixed", "GD, adaptive")[:: 1 if small else -1])
-    paper = f"the {'preconditioner' if small else 'adaptive lengthscale'} matters more"
-    ours = (
-        f"alone, it gets close in {told_steps(ahead)} steps" if math.isfinite(ahead) else "alone, it never gets close"
-    )
-    return found | {_INGREDIENTS: (paper, ours, verdict(ahead < behind, math.isfinite(min(ahead, behind))))}
+def _claim(model: str, sweep: str, study: Study) -> Claim:
+    small = model == "g-and-k"
+    medians = [float(np.median(values)) for values in study.excess[sweep].values()]
+    fitted = min(medians) <= REACHED
+    if sweep == _INGREDIENTS:
+        ahead, behind = (study.speed[name] for name in ("PGD, fixed", "GD, adaptive")[:: 1 if small else -1])
+        paper = f"the {'preconditioner' if small else 'adaptive lengthscale'} matters more"
+        ours = "alone, it " + (f"gets close in {told_steps(ahead)} steps" if ahead < math.inf else "never gets close")
+        holds = ahead < behind
+        fitted = math.isfinite(min(ahead, behind))
+    elif sweep == "latents n":
+        scarce, *enough = medians
+        paper = f"{50 if small else 10} are enough, and fewer are worse"
+        ours = f"with that many, an excess of {number(enough[0], 2)}"
+        holds = scarce > max(enough) and _alike(enough)
+    elif sweep == "ridge λ" and small:
+        paper = "smaller is better"
+        ours = f"the smallest leaves {number(medians[0] / medians[-1], 2)} of the largest's excess"
+        holds = medians[0] < medians[-1]
+    else:
+        paper = "little effect"
+        ours = f"an excess of at most {number(max(medians), 2)}"
+        holds = _alike(medians)
+    return Claim(f"{model}: {sweep}", paper, ours, verdict(holds, fitted))
 
 
 def run(lab: Lab) -> Report:
     many, few, short = lab.size(10, 2), lab.size(4, 2), lab.size(3000, 60)
     studies = {
-        ("g-and-k", CODE): _study(lab, CASES[CODE], STARTS[CODE][0], short, many),
-        ("g-and-k", TEXT): _study(lab, CASES[TEXT], STARTS[TEXT][0], short, few),
-        ("Lotka–Volterra", CODE): _study(lab, LOTKA_VOLTERRA_AS_CODED, (90.0, 90.0), lab.size(12_000, 60), few),
+        "g-and-k": {
+            CODE: _study(lab, CASES[CODE], STARTS[CODE][0], short, many),
+            TEXT: _study(lab, CASES[TEXT], STARTS[TEXT][0], short, few),
+        },
+        "Lotka–Volterra": {CODE: _study(lab, LOTKA_VOLTERRA_AS_CODED, (90.0, 90.0), lab.size(12_000, 60), few)},
     }
-    judged = {key: _judged(study, key[0] == "g-and-k") for key, study in studies.items()}
-    claims = [
-        Claim(f"{model}: {sweep}", *found, judged[model, TEXT][sweep][2] if (model, TEXT) in judged else NOT_RUN)
-        for (model, setup), sweeps in judged.items()
-        for sweep, found in sweeps.items()
-        if setup == CODE
-    ]
-    tables = []
-    for model in dict.fromkeys(model for model, _ in studies):
-        own = {setup: study for (other, setup), study in studies.items() if other == model}
-        lines = [
-            [sweep, str(key), *(typical(study.excess[sweep][key], 2) for study in own.values())]
-            for sweep, found in own[CODE].excess.items()
-            for key in found
-        ]
-        tables.append(
-            Listing(f"{model}: excess at the last step", ["Sweep", "Setting", *map(str.capitalize, own)], lines)
-        )
-    speeds = [[*key, *map(told_steps, study.speed.values())] for key, study in studies.items()]
-    tables.append(Listing(f"Steps to an excess of {CLOSE}", ["Model", "Set-up", *_COLOURS], speeds))
+    speeds = Listing(TO_GET_CLOSE, ["Model", "Set-up", *_COLOURS], [])
     boxes = iter(charts.boxes(4, 3))
-    panels = [
-        _panel(next(boxes), f"{model}: excess", sweep, found, study.default)
-        for (model, setup), study in studies.items()
-        for sweep, found in study.excess.items()
-        if setup == CODE
-    ]
+    claims = []
+    tables = []
+    panels = []
+    settings = {}
+    numbers = {}
+    for model, own in studies.items():
+        lines = []
+        for sweep, found in own[CODE].excess.items():
+            as_written = _claim(model, sweep, own[TEXT]).verdict if TEXT in own else NOT_RUN
+            claims.append(_claim(model, sweep, own[CODE])._replace(as_written=as_written))
+            panels.append(_panel(next(boxes), f"{model}: excess", sweep, found, own[CODE].default))
+            for key in found:
+                lines.append([sweep, str(key), *(typical(study.excess[sweep][key], 2) for study in own.values())])
+        header = ["Sweep", "Setting", *map(str.capitalize, own)]
+        tables.append(Listing(f"{model}: excess at the last step", header, lines))
+        for setup, study in own.items():
+            speeds.rows.append([model, setup, *map(told_steps, study.speed.values())])
+            settings[f"{model}, {setup}"] = study.settings
+            numbers[f"{model}, {setup}"] = study.excess | {"default": study.default, "steps to get close": study.speed}
     method = (
         f"g-and-k from its first start, on {many} data sets in the code's set-up and {few} in the text's; "
         f"Lotka–Volterra from (90, 90), on {few}. The paper gives its grid of step sizes only, and the others are "
@@ -153,19 +150,12 @@ def run(lab: Lab) -> Report:
         "ingredient matters more if, alone, it gets close in fewer steps than the other."
     )
     caption = f"Medians and quartiles in the code's set-up; an excess below {_FLOOR} is drawn there."
-    numbers = {
-        ", ".join(name): {
-            sweep: {key: quartiles(v) for key, v in found.items()} for sweep, found in study.excess.items()
-        }
-        | {"default": quartiles(study.default), "steps to get close": study.speed}
-        for name, study in studies.items()
-    }
-    settings = {", ".join(name): study.settings for name, study in studies.items()}
-    speed = {name: told_steps(steps) for name, steps in studies["Lotka–Volterra", CODE].speed.items()}
+    speed = {name: told_steps(steps) for name, steps in studies["Lotka–Volterra"][CODE].speed.items()}
     findings = [
         f"On Lotka–Volterra from (90, 90), the steps to get close are {speed['GD, fixed']} with neither ingredient, "
         f"{speed['PGD, fixed']} with the preconditioner alone and {speed['GD, adaptive']} with the adaptive "
         "lengthscale alone. From a start that is already near, a wide ℓ only weakens the force. What it does for a "
         "start that is far, such as (50, 60), is in the section on that model."
     ]
-    return Report(settings, numbers, claims, charts.figure("Ablations", caption, panels), method, tables, findings)
+    figure = charts.figure("Ablations", caption, panels)
+    return Report(settings, quartiles(numbers), claims, figure, method, [*tables, speeds], findings)

@@ -12,8 +12,8 @@ from ..render.picture.scene import Box, Panel, number
 from ..witness.kernels import GAUSSIAN
 from . import charts
 from .cases import G_AND_K, G_AND_K_AS_CODED, Case
-from .lab import CODE, TEXT, Claim, Lab, Listing, Report, quartiles, typical, verdict
-from .trials import CLOSE, EXCESS, curve_steps, paper_settings, steps_to_get_close, told_steps, trial
+from .lab import CODE, TEXT, Claim, Lab, Listing, Report, in_both_setups, quartiles, typical, verdict
+from .trials import EXCESS, TO_GET_CLOSE, curve_steps, paper_settings, steps_to_get_close, told_steps, trial
 
 CASES = {CODE: G_AND_K_AS_CODED, TEXT: G_AND_K}
 STARTS = {
@@ -55,15 +55,28 @@ def _figures(runs: Runs, steps: int) -> dict[str, dict[str, Any]]:
     }
 
 
-def _verdicts(figures: dict[str, dict[str, Any]]) -> list[str]:
+def _claims(figures: dict[str, dict[str, Any]]) -> list[Claim]:
     gd, ngd, pgd = ({key: np.median(values) for key, values in figures[name].items()} for name in ("GD", "NGD", "PGD"))
-    timed = "excess in equal time"
+
+    def below_gd(claim: str, paper: str, own: dict[str, Any], key: str = "excess") -> Claim:
+        return Claim(claim, paper, f"{number(own[key] / gd[key], 2)} of GD's excess", verdict(own[key] < gd[key]))
+
     return [
-        verdict(pgd["excess"] < gd["excess"]),
-        verdict(ngd["excess"] < gd["excess"]),
-        verdict((ngd["steps to get close"], ngd["excess"]) < (pgd["steps to get close"], pgd["excess"])),
-        verdict(pgd[timed] < gd[timed]),
-        verdict(pgd["dominated %"] > 50),
+        below_gd("PGD ends below GD", "0.14 of GD's MMD², in the authors' results", pgd),
+        below_gd("NGD ends below GD", "plotted", ngd),
+        Claim(
+            "NGD is a little quicker than PGD, step for step",
+            "plotted",
+            f"{told_steps(ngd['steps to get close'])} steps to get close",
+            verdict((ngd["steps to get close"], ngd["excess"]) < (pgd["steps to get close"], pgd["excess"])),
+        ),
+        below_gd("In equal time, PGD beats GD", "plotted", pgd, "excess in equal time"),
+        Claim(
+            "Gradient dominance holds along most of PGD's path",
+            "plotted, C = 0.01",
+            f"{pgd['dominated %']:.0f}% of the steps",
+            verdict(pgd["dominated %"] > 50),
+        ),
     ]
 
 
@@ -107,84 +120,35 @@ def _panels(boxes: list[Box], setup: str, runs: Runs, steps: int) -> list[Panel]
 
 def run(lab: Lab) -> Report:
     steps, seeds = lab.size(3000, 100), {CODE: lab.size(10, 2), TEXT: lab.size(5, 2)}
-    settings, runs = {}, {}
-    for setup in CASES:
-        settings[setup], runs[setup] = _measured(lab, setup, steps, seeds[setup])
-    figures = {setup: _figures(runs[setup], steps) for setup in CASES}
-    slowest = {setup: _slowest_directions(case, steps) for setup, case in CASES.items()}
-
-    def middle(name: str, key: str) -> float:
-        return float(np.median(figures[CODE][name][key]))
-
-    def beside_gd(name: str, key: str = "excess") -> str:
-        return f"{number(middle(name, key) / middle('GD', key), 2)} of GD's excess"
-
-    stated = [
-        ("PGD ends below GD", "0.14 of GD's MMD², in the authors' results", beside_gd("PGD")),
-        ("NGD ends below GD", "plotted", beside_gd("NGD")),
-        (
-            "NGD is a little quicker than PGD, step for step",
-            "plotted",
-            f"{told_steps(middle('NGD', 'steps to get close'))} steps to get close",
-        ),
-        ("In equal time, PGD beats GD", "plotted", beside_gd("PGD", "excess in equal time")),
-        (
-            "Gradient dominance holds along most of PGD's path",
-            "plotted, C = 0.01",
-            f"{middle('PGD', 'dominated %'):.0f}% of the steps",
-        ),
-    ]
-    claims = [Claim(*words, *pair) for words, *pair in zip(stated, *map(_verdicts, figures.values()), strict=True)]
-    lines = [
-        [
-            setup,
-            name,
-            typical(f["excess"], 2),
-            typical(f["excess in equal time"], 2),
-            told_steps(f["steps to get close"]),
-        ]
-        for setup in CASES
-        for name, f in figures[setup].items()
-    ]
-    why = [
-        [setup, f"{found['tails']:.0%}", number(found["GD"], 2), number(found["PGD"], 2)]
-        for setup, found in slowest.items()
-    ]
-    tables = [
-        Listing(
-            "The ends of the runs", ["Set-up", "Fit", "Excess", "In GD's time", f"Steps to an excess of {CLOSE}"], lines
-        ),
-        Listing(
-            "Steps that shrink the slowest error by a factor of e, near the truth",
-            ["Set-up", "The tails' share of mean JᵀJ", "GD", "PGD"],
-            why,
-        ),
-    ]
-    text = slowest[TEXT]
+    ends = Listing("The ends of the runs", ["Set-up", "Fit", "Excess", "In GD's time", TO_GET_CLOSE], [])
+    title = "Steps that shrink the slowest error by a factor of e, near the truth"
+    why = Listing(title, ["Set-up", "The tails' share of mean JᵀJ", "GD", "PGD"], [])
+    settings, claims = {}, {}
+    numbers = {}
+    panels = []
+    for row, (setup, case) in enumerate(CASES.items()):
+        settings[setup], runs = _measured(lab, setup, steps, seeds[setup])
+        figures = _figures(runs, steps)
+        slowest = _slowest_directions(case, steps)
+        claims[setup] = _claims(figures)
+        numbers[setup] = quartiles(figures) | {"slowest direction": slowest}
+        for name, found in figures.items():
+            excesses = typical(found["excess"], 2), typical(found["excess in equal time"], 2)
+            ends.rows.append([setup, name, *excesses, told_steps(found["steps to get close"])])
+        why.rows.append([setup, f"{slowest['tails']:.0%}", number(slowest["GD"], 2), number(slowest["PGD"], 2)])
+        panels += _panels(charts.boxes(2, 4)[4 * row :], setup, runs, steps)
+    code, text = (numbers[setup]["slowest direction"] for setup in (CODE, TEXT))
     findings = [
         f"With the text's heavy tails, the 5% of particles that are furthest out make {text['tails']:.0%} of mean JᵀJ, "
         "though the kernel hardly feels them; PGD divides its step by that matrix, and so needs "
         f"{text['PGD'] / text['GD']:.1f} times GD's steps in its slowest direction. In the code's set-up that ratio is "
-        f"{number(slowest[CODE]['PGD'] / slowest[CODE]['GD'], 2)}."
+        f"{number(code['PGD'] / code['GD'], 2)}."
     ]
     method = (
         f"{seeds[CODE]} data sets for the code's set-up and {seeds[TEXT]} for the text's, each from two starts; "
         f"{steps:,} steps, 600 fresh latents each, and λ = 0.001. {SETUPS} {EXCESS}"
     )
-    boxes = charts.boxes(2, 4)
-    panels = [
-        panel for row, setup in enumerate(CASES) for panel in _panels(boxes[4 * row :], setup, runs[setup], steps)
-    ]
-    figure = charts.figure(
-        "The g-and-k distribution", "Medians and quartiles. A run that has stopped is drawn level.", panels
-    )
-    numbers = {
-        setup: {
-            name: {key: quartiles(v) if np.ndim(v) else v for key, v in f.items()} for name, f in figures[setup].items()
-        }
-        | {"slowest direction": slowest[setup]}
-        for setup in CASES
-    }
-    return Report(
-        {"seeds": seeds, "starts": STARTS, "runs": settings}, numbers, claims, figure, method, tables, findings
-    )
+    caption = "Medians and quartiles. A run that has stopped is drawn level."
+    figure = charts.figure("The g-and-k distribution", caption, panels)
+    used = {"seeds": seeds, "starts": STARTS, "runs": settings}
+    return Report(used, numbers, in_both_setups(claims[CODE], claims[TEXT]), figure, method, [ends, why], findings)

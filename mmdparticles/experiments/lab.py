@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
-from ..inference.checkpoint import fingerprint
+from ..inference.checkpoint import Identity, fingerprint
 from ..inference.replicates import replicate
 from ..render.picture.scene import Scene, number
 
@@ -21,9 +21,14 @@ CODE, TEXT = "the code", "the text"  # whose set-up
 class Claim(NamedTuple):
     claim: str
     paper: str
-    ours: str  # one figure, under the code's set-up
-    verdict: str  # likewise
-    as_written: str  # the verdict under the text's
+    ours: str  # one figure
+    verdict: str
+    as_written: str = NOT_RUN  # the verdict under the text's set-up, where the rest is under the code's
+
+
+def in_both_setups(coded: list[Claim], written: list[Claim]) -> list[Claim]:
+    """The claims as judged in the code's set-up, each with its verdict in the text's."""
+    return [claim._replace(as_written=other.verdict) for claim, other in zip(coded, written, strict=True)]
 
 
 class Listing(NamedTuple):
@@ -63,7 +68,7 @@ class Lab:
         checkpoint = self.folder / f".unfinished-{identity[:16]}.jsonl"
         self.checkpoints.append(checkpoint)
         job = functools.partial(_as_lists, task, arguments)
-        found = replicate(job, count, self.seed, self.executor, checkpoint, identity, self.progress, label)
+        found = replicate(job, count, self.seed, self.executor, checkpoint, Identity(identity), self.progress, label)
         self.failed += len(found.failures)
         return {key: np.array([value[key] for value in found.values]) for key in found.values[0]}
 
@@ -72,7 +77,12 @@ def _as_lists(task: Callable[..., Any], arguments: tuple, seed: int) -> dict[str
     return {key: np.asarray(value).tolist() for key, value in task(*arguments, seed).items()}
 
 
-def quartiles(values: Sequence[float] | np.ndarray) -> dict[str, float]:
+def quartiles(values: Any) -> Any:
+    """Of an array of repetitions, or of each array in nested dictionaries. A single number stays as it is."""
+    if isinstance(values, dict):
+        return {key: quartiles(part) for key, part in values.items()}
+    if np.ndim(values) == 0:
+        return values
     low, median, high = np.quantile(values, [0.25, 0.5, 0.75]).tolist()
     return {"median": median, "lower_quartile": low, "upper_quartile": high, "repetitions": len(values)}
 

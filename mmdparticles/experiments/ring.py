@@ -11,10 +11,9 @@ from ..render.picture.clouds import Stage
 from ..render.picture.colours import BLUE, GREEN, GREY, PURPLE, VERMILION
 from ..render.picture.scene import Layer
 from . import charts
-from .lab import Claim, Lab, Listing, Report, quartiles, typical, verdict
+from .lab import Claim, Lab, Listing, Report, in_both_setups, quartiles, typical, verdict
 
 _COLOURS = {"fixed": PURPLE, "fixed, step 1.1": GREEN, "adaptive": VERMILION, "default": BLUE}
-_CODED = "fixed, step 1.1"
 _AUTHORS_CODE = {10: (0.297, 0.261), 30: (0.151, 0.114), 100: (0.0535, 0.0342), 300: (0.0177, 0.0111)}
 
 
@@ -57,28 +56,23 @@ def run(lab: Lab) -> Report:
     dominated = (adaptive["left"] >= adaptive["right"]).mean(axis=1)
     stranded = {name: 100 * runs[name, 100]["stranded"] for name in settings}
 
-    def lower(count: int, fixed: str) -> str:
-        return verdict(median["adaptive", count] < median[fixed, count])
+    def claims_against(fixed: str) -> list[Claim]:
+        claims = [
+            Claim(
+                f"A shrinking lengthscale ends at a lower MMD, N = {count}",
+                f"{their_adaptive / their_fixed:.2f} of the fixed one's, in the authors' results",
+                f"{median['adaptive', count] / median[fixed, count]:.2f}",
+                verdict(median["adaptive", count] < median[fixed, count]),
+            )
+            for count, (their_fixed, their_adaptive) in _AUTHORS_CODE.items()
+        ]
+        share = f"{np.median(stranded[fixed]):.0f}% of the particles"
+        holds = verdict(np.median(stranded[fixed]) > 5 > np.median(stranded["adaptive"]))
+        claims.append(Claim("A fixed lengthscale strands particles, N = 100", "plotted", share, holds))
+        share, holds = f"{100 * np.median(dominated):.0f}% of the steps", verdict(np.median(dominated) > 0.5)
+        return [*claims, Claim("Gradient dominance holds until the last stage", "plotted, C = 0.01", share, holds)]
 
-    def strands(fixed: str) -> str:
-        return verdict(np.median(stranded[fixed]) > 5 > np.median(stranded["adaptive"]))
-
-    claims = [
-        Claim(
-            f"A shrinking lengthscale ends at a lower MMD, N = {count}",
-            f"{theirs / fixed:.2f} of the fixed one's, in the authors' results",
-            f"{median['adaptive', count] / median[_CODED, count]:.2f}",
-            lower(count, _CODED),
-            lower(count, "fixed"),
-        )
-        for count, (fixed, theirs) in _AUTHORS_CODE.items()
-    ]
-    share = f"{np.median(stranded[_CODED]):.0f}% of the particles"
-    claims.append(
-        Claim("A fixed lengthscale strands particles, N = 100", "plotted", share, strands(_CODED), strands("fixed"))
-    )
-    share, holds = f"{100 * np.median(dominated):.0f}% of the steps", verdict(np.median(dominated) > 0.5)
-    claims.append(Claim("Gradient dominance holds until the last stage", "plotted, C = 0.01", share, holds, holds))
+    claims = in_both_setups(claims_against("fixed, step 1.1"), claims_against("fixed"))
     lines = [[name, *(typical(final[name, n]) for n in _AUTHORS_CODE), typical(stranded[name], 2)] for name in settings]
     for place, name in enumerate(("fixed", "adaptive")):
         lines.append([f"the authors' results, {name}", *(str(pair[place]) for pair in _AUTHORS_CODE.values()), ""])

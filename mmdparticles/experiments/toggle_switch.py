@@ -10,11 +10,12 @@ from ..render.picture.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILIO
 from ..render.picture.scene import Axis, Layer, Panel, number
 from . import charts
 from .cases import TOGGLE_SWITCH
-from .lab import CODE, TEXT, Claim, Lab, Listing, Report, verdict
+from .lab import CODE, TEXT, Claim, Lab, Listing, Report, in_both_setups, verdict
 from .toggle_fits import one_test, step_lengths
 
 _NULL, _ALTERNATIVES = (50, 50), {CODE: (300, 20), TEXT: (20, 300)}  # the horizons of the data and of the model
 _WIDE = "PGD, ℓ = 250"  # the lengthscale that the authors' stored values under the null point to
+_CASES = ("level", "power")
 _PAPER = {"PGD": (0.050, 0.829), _WIDE: (0.050, 0.829), "GD, 400 starts": (0.107, 0.600), "GD": (0.071, 0.279)}
 _COLOURS = {"PGD": VERMILION, _WIDE: ORANGE, "GD, 400 starts": GREEN, "GD": PURPLE, "default": BLUE}
 _FITTED = 3 / TOGGLE_SWITCH.size  # the MMD² that the sampling of data and latents can explain
@@ -74,71 +75,59 @@ def _has_power(power: dict[str, float]) -> bool:
     return power["rate"] >= theirs["rate"] - 2 * math.hypot(power["error"], theirs["error"])
 
 
-def _claims(table: dict[str, dict[str, Any]]) -> list[Claim]:
+def _claims(table: dict[str, dict[str, Any]], setup: str) -> list[Claim]:
     """The code's level is judged at the wide lengthscale and its power at the text's, as the authors' seem to be."""
-    wide, narrow, text = table[CODE][_WIDE], table[CODE]["PGD"], table[TEXT]["PGD"]
-    fits, text_fits = (found["level"]["median_mmd2"] < _FITTED for found in (wide, text))
-    both = [_keeps_level(found["level"]) and _has_power(found["power"]) for found in (wide, narrow, text)]
-    lead, text_lead = (table[setup]["PGD"]["power"]["rate"] - table[setup]["GD"]["power"]["rate"] for setup in table)
+    narrow = table[setup]["PGD"]
+    wide = table[setup].get(_WIDE, narrow)  # the text has only the one
+    level = wide["level"]
+    power = narrow["power"]
+    fits = level["median_mmd2"] < _FITTED
+    lead = power["rate"] - table[setup]["GD"]["power"]["rate"]
+
+    def of_rates(claim: str, paper: str, ours: str, holds: bool) -> Claim:
+        """The code's rates are compared with the authors' whether or not it fits, since their fits stop short too."""
+        return Claim(claim, paper, ours, verdict(holds, fits or setup == CODE))
+
     return [
         Claim(
             "PGD finds the minimum from one start: MMD² under the null",
             "about 0.08, in the authors' results",
-            number(wide["level"]["median_mmd2"], 2),
+            number(level["median_mmd2"], 2),
             verdict(fits),
-            verdict(text_fits),
         ),
-        Claim(
-            "PGD's test keeps its level, at ℓ = 250",
-            "0.050, or 7 of 140",
-            _rate(wide["level"]),
-            verdict(_keeps_level(wide["level"])),
-            verdict(_keeps_level(text["level"]), text_fits),
-        ),
-        Claim(
-            "PGD's test has high power, at ℓ = 120",
-            "0.829, or 116 of 140",
-            _rate(narrow["power"]),
-            verdict(_has_power(narrow["power"])),
-            verdict(_has_power(text["power"]), text_fits),
-        ),
-        Claim(
+        of_rates("PGD's test keeps its level, at ℓ = 250", "0.050, or 7 of 140", _rate(level), _keeps_level(level)),
+        of_rates("PGD's test has high power, at ℓ = 120", "0.829, or 116 of 140", _rate(power), _has_power(power)),
+        of_rates(
             "One lengthscale gives both",
             "ℓ = 120",
             f"a level of {narrow['level']['rate']:.2f} at 120, and a power of {wide['power']['rate']:.2f} at 250",
-            verdict(both[0] or both[1]),
-            verdict(both[2], text_fits),
+            any(_keeps_level(found["level"]) and _has_power(found["power"]) for found in (wide, narrow)),
         ),
-        Claim(
-            "PGD has more power than GD from one start, by",
-            "0.55",
-            number(lead, 2),
-            verdict(lead > 0, fits),
-            verdict(text_lead > 0, text_fits),
-        ),
+        Claim("PGD has more power than GD from one start, by", "0.55", number(lead, 2), verdict(lead > 0, fits)),
     ]
 
 
-def _panel(box: Any, title: str, found: dict[str, dict[str, float]], column: int) -> Panel:
+def _panel(box: Any, setup: str, case: str, fits: dict[str, Any]) -> Panel:
+    title = f"{case.capitalize()}, in {setup}'s set-up"
     layers = []
-    for place, (name, one) in enumerate(found.items()):
+    for place, name in enumerate(fits):
+        one = fits[name][case]
         whisker = np.array([[place, one["rate"] - one["error"]], [place, one["rate"] + one["error"]]])
         layers += [
             Layer("line", whisker, _COLOURS[name]),
             Layer("dots", whisker.mean(axis=0)[None], _COLOURS[name], name, 5),
         ]
-    theirs = [[place + 0.25, _PAPER[name][column]] for place, name in enumerate(found) if name in _PAPER]
+    theirs = [[place + 0.25, _PAPER[name][_CASES.index(case)]] for place, name in enumerate(fits) if name in _PAPER]
     layers.append(Layer("star", np.array(theirs), GREY, "the paper", 6))
     return Panel(box, Axis((-0.6, 3.6), ticked=False), Axis((-0.03, 1.03), "share rejected"), layers, title)
 
 
 def run(lab: Lab) -> Report:
-    planned, cases = rows(lab), ("level", "power")
+    planned = rows(lab)
     table: dict[str, dict[str, Any]] = {CODE: {}, TEXT: {}}
-    for (setup, name), row in planned.items():
-        table[setup][name] = {case: measure(lab, setup, row, case) for case in cases}
     lines = []
-    for setup, name in planned:
+    for (setup, name), row in planned.items():
+        table[setup][name] = {case: measure(lab, setup, row, case) for case in _CASES}
         level, power = table[setup][name].values()
         lines.append([setup, name, number(level["median_mmd2"], 2), *_cells(level), *_cells(power)])
     lines.append(["the authors' results", "PGD", "0.08", *_cells(_share(7, 140)), *_cells(_share(116, 140))])
@@ -176,15 +165,9 @@ def run(lab: Lab) -> Report:
         "stops once its decision is settled, and the slow rows get fewer sets."
     )
     boxes = iter(charts.boxes(2, 2))
-    panels = [
-        _panel(
-            next(boxes), f"{case.capitalize()}, in {setup}'s set-up", {n: f[case] for n, f in table[setup].items()}, k
-        )
-        for setup in table
-        for k, case in enumerate(cases)
-    ]
+    panels = [_panel(next(boxes), setup, case, table[setup]) for setup in table for case in _CASES]
     figure = charts.figure("The toggle-switch test at level 0.05", "Bars are one standard error.", panels)
     settings = {", ".join(key): row._asdict() for key, row in planned.items()}
     numbers = table | {"PGD's step over GD's": shorter}
-    tables = [Listing("Rejections", header, lines)]
-    return Report(settings, numbers, _claims(table), figure, method, tables, findings)
+    claims = in_both_setups(_claims(table, CODE), _claims(table, TEXT))
+    return Report(settings, numbers, claims, figure, method, [Listing("Rejections", header, lines)], findings)

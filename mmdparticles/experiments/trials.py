@@ -13,6 +13,7 @@ from ..inference.replay import Replay
 from .cases import G_AND_K, LOTKA_VOLTERRA, Case, corrupted_lotka_volterra
 
 REACHED, CLOSE = 0.5, 0.1  # an excess of up to the first is well within sampling noise; speed is timed to the second
+TO_GET_CLOSE = f"Steps to an excess of {CLOSE}"
 _CURVE_POINTS = 60
 EXCESS = (
     "*Excess* is m times the MMD² that a run has above that of the tuning-free fit to the same data, on common "
@@ -61,7 +62,7 @@ def _best_fit(case: Case, data: np.ndarray, seed: int) -> FitResult:
 
 
 def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, seed: int) -> dict[str, Any]:
-    """The end of a fit; with `steps`, also its history at `curve_steps`. All is in the model's own parameters."""
+    """The end of a fit of `steps` steps, and its history at `curve_steps`. All is in the model's own parameters."""
     data = corrupted_lotka_volterra(corrupted, seed) if case.model == LOTKA_VOLTERRA.model else case.data(seed)
     best, coded = _best_fit(case, data, seed), case.coded()
     chosen: dict[str, Any] = {"lengthscale": case.lengthscale, "seed": seed} | options
@@ -76,12 +77,10 @@ def trial(case: Case, options: dict[str, Any], corrupted: float, steps: int, see
 
     theta = coded.natural(result.theta)
     found = {"theta": theta, "excess": excess(theta), "seconds": seconds, "steps": result.iterations}
-    if not steps:
-        return found
     rows = np.searchsorted([waypoint.iteration for waypoint in replay.path], curve_steps(steps) - 1, "right") - 1
     path = [replay.path[row]._replace(theta=coded.natural(replay.path[row].theta)) for row in rows]
     history = dataclasses.replace(replay, path=path, objective=judge).history
-    found |= {"left": history["log_dominance_left"], "right": history["log_dominance_right"], "mmd2": history["mmd2"]}
+    found |= {"left": history["log_dominance_left"], "right": history["log_dominance_right"]}
     return found | {"path": history["theta"], "excesses": [excess(waypoint.theta) for waypoint in path]}
 
 

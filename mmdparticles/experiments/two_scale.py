@@ -52,10 +52,8 @@ def run(lab: Lab) -> Report:
         name: loss[-20:].max() < 1e-4 if len(loss) > _STEPS else loss[-1] < 1e-4 for name, loss in losses.items()
     }
 
-    stuck, basins = (
-        {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS},
-        verdict(list(minima.values()) == [2, 2, 1, 1]),
-    )
+    stuck = {name: 0.02 < losses[name][-1] < 0.03 for name in RUNS}
+    basins = verdict(list(minima.values()) == [2, 2, 1, 1])
     # With a step of 100 the run never settles, and the code's own step is not known to us.
     escapes = verdict(reached["PGD, step 10"]) + ", with a step of 10"
     claims = [
@@ -84,25 +82,21 @@ def run(lab: Lab) -> Report:
     escape = f"PGD escapes with a step of 10. GD under the same shrinking lengthscale {also}."
     findings = [escape] if reached["PGD, step 10"] else []
 
-    boxes = charts.boxes(2, 4)
+    boxes = iter(charts.boxes(2, 4))
 
-    def landscape(box: Any, lengthscale: float, title: str, names: list[str]) -> Panel:
+    def landscape(lengthscale: float, title: str, names: list[str]) -> Panel:
         lines = [layer for name in names for layer in charts.path_layers(paths[name], colours[name], name)]
-        panel = Terrain(surface, lambda _: lengthscale).panel(box, ("σ₁", "σ₂"), lines)
+        panel = Terrain(surface, lambda _: lengthscale).panel(next(boxes), ("σ₁", "σ₂"), lines)
         panel.title = title
         return panel
 
     colours = {name: charts.COLOURS.get(name.split(",")[0], INK) for name in RUNS}
     panels = []
-    for place, (title, names) in enumerate(
-        {"The text's steps": list(RUNS)[:2], "Steps that work": list(RUNS)[2:]}.items()
-    ):
+    for title, names in ("The text's steps", list(RUNS)[:2]), ("Steps that work", list(RUNS)[2:]):
         curves = [charts.Runs(np.arange(len(losses[n])), losses[n][None], colours[n]) for n in names]
-        panels += [
-            landscape(boxes[2 * place], 1.0, title, names),
-            charts.bands(boxes[2 * place + 1], "MMD² at ℓ = 1", "step", curves),
-        ]
-    panels += [landscape(box, at, f"The loss at ℓ = {at:g}", []) for box, at in zip(boxes[4:], minima, strict=True)]
+        panels.append(landscape(1.0, title, names))
+        panels.append(charts.bands(next(boxes), "MMD² at ℓ = 1", "step", curves))
+    panels += [landscape(at, f"The loss at ℓ = {at:g}", []) for at in minima]
     caption = (
         "All runs start at (4, 3.5). Darker blue is lower loss; a star marks the lowest minimum, and a ring a trap."
     )

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -26,11 +27,12 @@ class Approximate(NamedTuple):
         return np.shape(stored) == self.values.shape and bool((np.abs(self.values - stored) <= self.slack).all())
 
 
-class Identity(NamedTuple):
-    """Whose replicates a checkpoint holds, when they belong to an estimate whose last digits may change."""
+@dataclass(frozen=True)
+class Identity:
+    """Whose replicates a checkpoint holds."""
 
-    settings: str
-    numbers: dict[str, Approximate]
+    settings: str = ""  # which have to be exactly the same
+    numbers: dict[str, Approximate] = field(default_factory=dict)  # of an estimate, whose last digits may change
 
 
 def fingerprint(*parts: Any) -> str:
@@ -42,18 +44,16 @@ def fingerprint(*parts: Any) -> str:
     return digest.hexdigest()
 
 
-def _heading(identity: Any, seed: int) -> dict[str, Any]:
-    if not isinstance(identity, Identity):
-        return {"mmdparticles_checkpoint": 1, "run": fingerprint(identity, seed)}
+def _heading(identity: Identity, seed: int) -> dict[str, Any]:
     numbers = {name: number.values.tolist() for name, number in identity.numbers.items()}
-    return {"mmdparticles_checkpoint": _FORMAT, "run": fingerprint(identity.settings, seed), **numbers}
+    version = _FORMAT if numbers else 1  # they are all that the second format added
+    return {"mmdparticles_checkpoint": version, "run": fingerprint(identity.settings, seed), **numbers}
 
 
-def _belongs(first: dict[str, Any], identity: Any, seed: int) -> bool:
+def _belongs(first: dict[str, Any], identity: Identity, seed: int) -> bool:
     """Whether a checkpoint that begins with `first` holds this run's replicates."""
-    if not isinstance(identity, Identity):
-        return first == _heading(identity, seed)
-    same_settings = first["mmdparticles_checkpoint"] == _FORMAT and first["run"] == fingerprint(identity.settings, seed)
+    heading = _heading(identity, seed)
+    same_settings = all(first[key] == heading[key] for key in ("mmdparticles_checkpoint", "run"))
     return same_settings and all(number.matches(first[name]) for name, number in identity.numbers.items())
 
 
@@ -84,16 +84,16 @@ def stored_estimate(path: Path) -> np.ndarray:
         return np.empty(0)
 
 
-def begin(path: Path, identity: Any, seed: int) -> None:
+def begin(path: Path, identity: Identity, seed: int) -> None:
     with replacing(path) as temporary:
         temporary.write_text(json.dumps(_heading(identity, seed)) + "\n")
 
 
-def resume(path: Path, identity: Any, seed: int, compute: Callable[[int], Entry]) -> dict[int, Entry]:
+def resume(path: Path, identity: Identity, seed: int, compute: Callable[[int], Entry]) -> dict[int, Entry]:
     """The replicates in a checkpoint: a line of JSON to say whose it is, then one for each.
 
-    `identity` is an `Identity`, or anything else that has to be exactly the same. Format 1 knows an estimate only by
-    a hash of its digits, so such a file is recognised by its replicates, which `compute` gives by their index.
+    Format 1 knows an estimate only by a hash of its digits, so such a file is recognised by its replicates, which
+    `compute` gives by their index.
     """
     if not path.exists() or not path.stat().st_size:
         begin(path, identity, seed)
@@ -104,7 +104,7 @@ def resume(path: Path, identity: Any, seed: int, compute: Callable[[int], Entry]
         first, *entries = map(json.loads, whole.splitlines())
         newer = first["mmdparticles_checkpoint"] > _FORMAT
         done = {int(entry["index"]): entry for entry in entries if "value" in entry or entry["error"]}
-        if isinstance(identity, Identity) and first["mmdparticles_checkpoint"] == 1:
+        if identity.numbers and first["mmdparticles_checkpoint"] == 1:
             if not done:  # there is nothing to recognise, and nothing to lose
                 begin(path, identity, seed)
                 return {}

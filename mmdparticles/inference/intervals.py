@@ -34,7 +34,8 @@ def _resampled_estimate(options: FitOptions, model: Model, points: Points, defau
     rows = np.random.default_rng(seed).integers(len(points), size=len(points))
     weights = None if points.weights is None else points.weights[rows]
     search = Search(options, model, Points(points.values[rows], weights), seed)
-    find_again(search, default_box)
+    search.default_box = default_box  # which the options no longer show, since they give the estimate's box
+    find_again(search)
     return search.labelled_path()[-1].theta.tolist()
 
 

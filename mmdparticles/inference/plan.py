@@ -22,26 +22,25 @@ _MOST_BOXES = 6  # each moves a bound tenfold, so this reaches a millionfold
 
 def find_minimum(search: Search) -> None:
     """Leave the best that can be found in `search.best`. These are the five steps of docs/method.md."""
-    default_box = search.options.bounds is None
     _descend_first(search)  # 1
     if search.options.may_restart:
         if not search.best.rough:
-            _mend_the_usual_faults(search, default_box)  # 2
+            _mend_the_usual_faults(search)  # 2
             _restart(search)  # 3
             _check_by_differences(search)  # 4
         if search.best.rough:
             _restart(search)
     if search.options.outliers and search.options.lengthscale is None and search.options.tuning_free:
         search.take_the_models_lengthscale()
-    _finish(search, default_box)  # 5
+    _finish(search)  # 5
 
 
-def find_again(search: Search, default_box: bool) -> None:
+def find_again(search: Search) -> None:
     """The minimum next to the start, for data much like those that gave the start."""
     _descend_first(search)
     if search.options.may_restart and not search.best.rough:
         _check_by_differences(search)
-    _finish(search, default_box)
+    _finish(search)
 
 
 def _descend_first(search: Search) -> None:
@@ -58,14 +57,14 @@ def _descend_first(search: Search) -> None:
     search.best = search.descend(start, rough)
 
 
-def _mend_the_usual_faults(search: Search, default_box: bool) -> None:
+def _mend_the_usual_faults(search: Search) -> None:
     """Try the starts that the model asks for, and leave the bounds, where a parameter often loses its derivative."""
     objective = search.objective
     for theta in objective.model.other_starts(objective.workspace.summary):
         search.restart(Start(theta))
     if np.isfinite(objective.box).all() and (stuck := on_bounds(search.theta, objective.box)).any():
         search.restart(Start(np.where(stuck, objective.box.mean(axis=1), search.theta)))
-    if default_box and search.can_widen():
+    if search.can_widen():
         _widen(search)
 
 
@@ -130,11 +129,11 @@ def _derivative_misleads(search: Search) -> bool:
     return further.witness.energy < end.witness.energy - gain * search.noise()
 
 
-def _finish(search: Search, default_box: bool) -> None:
+def _finish(search: Search) -> None:
     """The last digits by the derivative, if it holds after all; and a box that does not bind and that is valid."""
     if search.best.rough and not search.traits.noisy and follows_derivative(search.best.position):
         search.improve(Start(search.theta), rough=False)
-    if default_box and search.can_widen():
+    if search.can_widen():
         _widen(search)
         for _ in range(_MOST_BOXES):
             box = search.objective.model.valid_box(search.objective.box, search.theta)

@@ -16,7 +16,7 @@ from .._blas import one_blas_thread
 from .._compile import one_core
 from .._files import check_output
 from .._progress import is_interrupt, keeping, progress_bar
-from .checkpoint import Entry, append, begin, resume
+from .checkpoint import Entry, Identity, append, begin, resume
 
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
 
@@ -27,7 +27,7 @@ class Replicates(NamedTuple):
 
 
 class _WorkersLost(Exception):
-    """The executor failed, and not the task. Its cause says how."""
+    """The executor failed, and not the task. Its message says how."""
 
 
 def spawned_seed(seed: int, index: int) -> int:
@@ -79,13 +79,15 @@ def _finish(task: Task, seeds: dict[int, int], executor: Executor | None) -> Gen
         for future, index in waiting.items():
             if future.done() and not future.cancelled() and future.exception() is None:
                 yield index, future.result()
-        raise _WorkersLost from error
+        if isinstance(error, ImportError):
+            raise _WorkersLost(f"{error}; install the same packages on the workers") from error
+        raise _WorkersLost(type(error).__name__) from error
     finally:
         for future in waiting:
             future.cancel()
 
 
-def _rescued(done: dict[int, Entry], identity: Any, seed: int) -> Path:
+def _rescued(done: dict[int, Entry], identity: Identity, seed: int) -> Path:
     """A new checkpoint in the temporary folder, for a run that had none."""
     handle, name = tempfile.mkstemp(".jsonl", "mmdparticles-")
     os.close(handle)
@@ -95,13 +97,6 @@ def _rescued(done: dict[int, Entry], identity: Any, seed: int) -> Path:
     return Path(name)
 
 
-def _loss(cause: BaseException | None, finished: str, way_on: str) -> OSError:
-    detail = type(cause).__name__
-    if isinstance(cause, ImportError):
-        detail = f"{cause}; install the same packages on the workers"
-    return OSError(f"A worker died or the cluster closed ({detail}), with {finished} finished. {way_on}")
-
-
 @one_blas_thread()
 def replicate(
     task: Task,
@@ -109,7 +104,7 @@ def replicate(
     seed: int,
     executor: Executor | None = None,
     checkpoint: Any = None,
-    identity: Any = "",
+    identity: Identity | None = None,
     progress: bool = False,
     label: str = "replicates",
 ) -> Replicates:
@@ -119,6 +114,7 @@ def replicate(
             f"executor must be a concurrent.futures.Executor, not {executor!r}; for Dask, client.get_executor()."
         )
     path = None if checkpoint is None else check_output(checkpoint)
+    identity = identity or Identity()
     done: dict[int, Entry] = {}
     if path is not None:
         done = resume(path, identity, seed, lambda index: _attempt(task, spawned_seed(seed, index)))
@@ -138,7 +134,8 @@ def replicate(
         way_on = f"They are kept in {path}: run again to resume." if path and done else "Run again."
         if done and not path:
             way_on = f"They are kept in {_rescued(done, identity, seed)}: to resume, give that file as the checkpoint."
-        raise _loss(lost.__cause__, f"{len(done):,} of {count:,} {label}", way_on) from lost.__cause__
+        finished = f"{len(done):,} of {count:,} {label} finished"
+        raise OSError(f"A worker died or the cluster closed ({lost}), with {finished}. {way_on}") from lost.__cause__
     found = so_far()
     if not found.values:
         raise ValueError(f"All {count} {label} failed. The first: {found.failures[0]}")

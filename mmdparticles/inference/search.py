@@ -53,6 +53,7 @@ class Search:
         # A stream of its own, so that data made with the same seed do not share the fit's latents.
         self.options, self.rng = options, np.random.default_rng([seed, 3])
         self.objective, self.start = options.pose(model, points, self.rng)
+        self.default_box = options.bounds is None  # whether the box came from the data
         usual = _FINAL_STEPS if options.step_size is None else _GIVEN_STEPS
         self.steps = schedules.steps_for(options.lengthscale, usual) if options.steps is None else options.steps
         self.schedule, self.lengthscale = schedules.lengthscales(
@@ -93,8 +94,8 @@ class Search:
         return np.array_equal(*self.objective.workspace.cloud.box)
 
     def can_widen(self) -> bool:
-        """Whether bounds may move, if they are the default ones."""
-        return self.options.tuning_free and self.traits.family and not self.one_value()
+        """Whether bounds may move."""
+        return self.default_box and self.options.tuning_free and self.traits.family and not self.one_value()
 
     def can_take_differences(self) -> bool:
         return self.options.tuning_free and len(self.start) <= MOST_PARAMETERS

@@ -35,10 +35,6 @@ def own_noise_advice(search: Search) -> str:
     )
 
 
-def _may_widen(search: Search) -> bool:
-    return search.options.bounds is None and search.can_widen()
-
-
 def _untried(search: Search) -> str:
     """Ways to look further for the minimum that this fit has not been given."""
     options, closed = search.options, np.isfinite(search.objective.box).all()
@@ -49,8 +45,8 @@ def _untried(search: Search) -> str:
         "allow restarts": not options.restarts and options.step_size is None,
         "give a start": options.start is None,
         "try another start": options.start is not None,
-        "narrow the bounds": closed and not _may_widen(search),
-        "close the open bounds": not closed and not _may_widen(search),
+        "narrow the bounds": closed and not search.can_widen(),
+        "close the open bounds": not closed and not search.can_widen(),
     }
     return listed([way for way, is_open in ways.items() if is_open][:2], "or")
 
@@ -78,7 +74,7 @@ def _stuck(search: Search) -> str | None:
 
 def _on_a_bound(search: Search, names: np.ndarray) -> list[str]:
     stuck = on_bounds(search.labelled_path()[-1].theta, search.objective.box)
-    advice = "the family goes no further, so another may suit better" if _may_widen(search) else "widen it if you can"
+    advice = "the family goes no further, so another may suit better" if search.can_widen() else "widen it if you can"
     return [f"on a bound: {listed(names[stuck], most=6)}; {advice}"] if stuck.any() else []
 
 
