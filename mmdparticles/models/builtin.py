@@ -7,6 +7,7 @@ import numpy as np
 
 from .._checks import as_points
 from .model import Draw, Jacobian, Model, Traits
+from .summary import Summary
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
 
@@ -91,6 +92,10 @@ class BuiltIn(Model):
                 )
 
     def for_dimension(self, dimension: int) -> Model:
+        """A model with a `dimension` option takes it from the data, unless it was given."""
+        options = self.built_with or {}
+        if "dimension" in options and options["dimension"] is None:
+            return type(self)(**options | {"dimension": dimension})
         if dimension != self._dimension:
             instead = ", or use multivariate-normal" if self.name == "normal" else ""
             columns = "1 column" if self._dimension == 1 else f"{self._dimension} columns"
@@ -100,11 +105,18 @@ class BuiltIn(Model):
         return self
 
 
-class AnyDimension(BuiltIn):
-    """A model that takes its dimension from the data, unless the `dimension` option fixes it."""
+class OnUniforms(BuiltIn):
+    """A model whose latents are uniform, and not standard normal."""
 
-    def for_dimension(self, dimension: int) -> Model:
-        options = self.built_with or {}
-        if options.get("dimension") is not None:
-            return super().for_dimension(dimension)
-        return type(self)(**options | {"dimension": dimension})
+    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
+        return uniforms
+
+
+class Flexible(BuiltIn):
+    """A map with many parameters, and no bounds on them."""
+
+    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
+        return super().fixed_latents(rng, count or 2048, size)[0], False  # so flexible a map can learn them
+
+    def default_box(self, data: Summary) -> np.ndarray:
+        return np.array(self._domain)

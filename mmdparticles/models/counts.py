@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .builtin import POSITIVE, BuiltIn
+from .builtin import POSITIVE, OnUniforms
 from .model import Draw, NotFinite
 from .summary import Summary
 
@@ -15,21 +15,15 @@ _STEP = 1e-5  # of the differences of the distribution function, relative to a p
 _LARGEST_COUNT = 2.0**52
 
 
-class _Counts(BuiltIn):
-    """A subclass gives its distribution function `_cdf`, for counts from 0, and its `_variance`. θ₁ is the mean."""
+class _Counts(OnUniforms):
+    """A subclass gives its distribution function `_cdf`, for counts from 0. θ₁ is the mean."""
 
     def _cdf(self, theta: np.ndarray, counts: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
-    def _variance(self, theta: np.ndarray) -> float:
-        raise NotImplementedError
-
-    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
-        return uniforms
-
     def _quantiles(self, theta: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """The least counts whose distribution function reaches the levels, by bisection."""
-        top = math.ceil(theta[0] + 8 * math.sqrt(self._variance(theta))) + 1.0
+        top = math.ceil(theta[0]) + 1.0
         while top < _LARGEST_COUNT and self._cdf(theta, np.array([top]))[0] < levels.max():
             top *= 2
         if top >= _LARGEST_COUNT:
@@ -104,9 +98,6 @@ class Poisson(_Counts):
 
         return pdtr(counts, theta[0])
 
-    def _variance(self, theta: np.ndarray) -> float:
-        return theta[0]
-
     def default_box(self, data: Summary) -> np.ndarray:
         mean = self._mean(data)
         return np.array([(mean / 30, 3 * mean + 3)])
@@ -126,19 +117,13 @@ class NegativeBinomial(_Counts):
         mean, dispersion = theta
         return betainc(dispersion, counts + 1, dispersion / (dispersion + mean))
 
-    def _variance(self, theta: np.ndarray) -> float:
-        return theta[0] + theta[0] ** 2 / theta[1]
-
-    def _guess(self, data: Summary) -> np.ndarray:
+    def default_start(self, data: Summary, rng: np.random.Generator | None = None) -> np.ndarray:
         mean = self._mean(data)
         variance = np.clip(data.points, 0, max(data.high[0], 2)).var()
         return np.array([mean, max(mean**2 / max(variance - mean, 0.1 * mean), 0.01)])
 
     def default_box(self, data: Summary) -> np.ndarray:
-        return self._guess(data)[:, None] * [1 / 30, 30]
-
-    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        return self._guess(data)
+        return self.default_start(data)[:, None] * [1 / 30, 30]
 
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """Above the data, and narrow. Towards the box's corner the tail is so long that no kernel reaches its end."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._compile import compiled
-from .builtin import POSITIVE, REAL, BuiltIn
+from .builtin import POSITIVE, REAL, BuiltIn, OnUniforms
 from .incomplete import beta_quantile, gamma_quantile
 from .summary import Summary
 
@@ -58,12 +58,7 @@ class Cauchy(Normal):
         return np.tan(np.pi * (uniforms - 0.5))
 
 
-class _OnUniforms(BuiltIn):
-    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
-        return uniforms
-
-
-class Uniform(_OnUniforms):
+class Uniform(OnUniforms):
     name, names, _domain = "uniform", ("low", "high"), (REAL, REAL)
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
@@ -113,7 +108,7 @@ class LogNormal(BuiltIn):
         return Normal().default_start(data.of(np.log(_positive_part(self.name, data))), rng)
 
 
-class Gamma(_OnUniforms):
+class Gamma(OnUniforms):
     name, names, _domain = "gamma", ("shape", "scale"), (POSITIVE, POSITIVE)
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
@@ -132,7 +127,7 @@ class Gamma(_OnUniforms):
         return np.array([(shape / 30, shape * 30), (scale / 50, max(scale * 50, 10 * data.extent[0] / shape))])
 
 
-class Beta(_OnUniforms):
+class Beta(OnUniforms):
     name, names, _domain = "beta", ("a", "b"), (POSITIVE, POSITIVE)
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
@@ -152,7 +147,7 @@ class Beta(_OnUniforms):
         return self.default_start(data)[:, None] * [1 / 30, 30]
 
 
-class StudentT(_OnUniforms):
+class StudentT(OnUniforms):
     name, names, _domain = "student-t", ("location", "scale", "df"), (REAL, POSITIVE, POSITIVE)
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:

@@ -9,12 +9,12 @@ import numpy as np
 from .._checks import whole
 from .._compile import compiled
 from .._limits import limits
-from .builtin import POSITIVE, REAL, AnyDimension, normal_quantile
+from .builtin import POSITIVE, REAL, BuiltIn, Flexible, normal_quantile
 from .model import Products
 from .summary import Summary
 
 
-class Sphere(AnyDimension):
+class Sphere(BuiltIn):
     """The uniform distribution on a sphere about the origin."""
 
     name, names, _domain = "sphere", ("radius",), (POSITIVE,)
@@ -57,7 +57,7 @@ def _linear_map(theta: np.ndarray, rows: np.ndarray, columns: np.ndarray, latent
     return points, jacobian
 
 
-class Affine(AnyDimension):
+class Affine(BuiltIn):
     """A·z + b for standard normal z: the matrix row by row, then the shift."""
 
     name = "affine"
@@ -113,7 +113,7 @@ class MultivariateNormal(Affine):
         return box
 
 
-class Network(AnyDimension):
+class Network(Flexible):
     """A tanh network on standard normal latents. Each layer has its matrix, then its shift.
 
     It offers Jacobian–vector products only, so no fit ever holds its Jacobian.
@@ -160,12 +160,6 @@ class Network(AnyDimension):
             return np.concatenate(parts[::-1])
 
         return inputs[-1] @ layers[-1][:-1] + layers[-1][-1], Products(push, pull)
-
-    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
-        return super().fixed_latents(rng, count or 2048, size)[0], False  # so flexible a map can learn them
-
-    def default_box(self, data: Summary) -> np.ndarray:
-        return np.array(self._domain)
 
     def natural_units(self, data: Summary) -> np.ndarray:
         units = np.ones(len(self.names))

@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import whole
 from .._compile import compiled
 from .._limits import limits
-from .builtin import POSITIVE, REAL, AnyDimension, BuiltIn, even_uniforms, normal_quantile
+from .builtin import POSITIVE, REAL, BuiltIn, OnUniforms, even_uniforms, normal_quantile
 from .clusters import by_likelihood, k_means
 from .model import Draw
 from .summary import Summary
@@ -79,7 +79,7 @@ def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels
     return points, jacobian
 
 
-class NormalMixture(AnyDimension):
+class NormalMixture(OnUniforms):
     """All weights but the last, then each component's means, then its sds. Components are axis-aligned."""
 
     name = "normal-mixture"
@@ -104,9 +104,6 @@ class NormalMixture(AnyDimension):
         slopes = np.vstack([np.eye(free), np.full(free, -1.0 if rest > 1e-9 else 0.0)])
         means, sds = theta[free:].reshape(2, self._parts, -1)
         return (weights / weights.sum(), slopes / weights[:, None] - slopes.sum(axis=0) / weights.sum(), means, sds)
-
-    def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
-        return uniforms
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         weights, log_slopes, means, sds = self._unpack(theta)

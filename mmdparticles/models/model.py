@@ -1,5 +1,6 @@
 """A generative model: a generator, its latents and its Jacobian."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -8,7 +9,6 @@ import numpy as np
 from .._checks import LARGEST, as_numbers, as_seed, listed, whole
 from .._limits import limits
 from .derivatives import NotFinite, central_differences
-from .simulator import Reseeded, seeds
 from .summary import Summary
 
 
@@ -63,6 +63,15 @@ def as_bounds(bounds: Any, names: Sequence[str] | None) -> np.ndarray:
     return box
 
 
+def _seeds(rng: np.random.Generator, count: int) -> np.ndarray:
+    return rng.integers(2**53, size=count)
+
+
+def _reseeded(simulate: Callable[..., Any], theta: np.ndarray, seeds: np.ndarray) -> Any:
+    """A simulator as a generator: the same seeds give it the same stream of random numbers, whatever θ is."""
+    return simulate(theta, len(seeds), np.random.default_rng(int(seeds[0])))
+
+
 class Model:
     """Your own simulator, as something to fit.
 
@@ -86,7 +95,6 @@ class Model:
     name = "your model"
     names: tuple[str, ...]
     traits = Traits()
-    _dimension: int | None = None
     built_with: dict[str, Any] | None = None  # what `models.get` needs to rebuild a built-in model
 
     def __init__(
@@ -122,7 +130,7 @@ class Model:
         """
         if not callable(simulate):
             raise ValueError(f"simulate must be a function simulate(theta, n, rng), not {simulate!r}.")
-        model = Model(Reseeded(simulate), seeds, bounds, names=names)
+        model = Model(functools.partial(_reseeded, simulate), _seeds, bounds, names=names)
         model.traits = Traits(reseeded=True)
         return model
 

@@ -1,6 +1,5 @@
 """The warp: a normal cloud bent by bumps on a grid. More knots give it more freedom, and it is linear in θ."""
 
-import functools
 import itertools
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from .._checks import whole
 from .._limits import limits
 from ..witness.scales import middle_and_sds
-from .builtin import REAL, AnyDimension
+from .builtin import REAL, Flexible
 from .model import Draw, Jacobian, Products
 from .summary import Summary
 
@@ -22,7 +21,7 @@ def times(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
     return np.matmul(matrix, columns.T.copy()[:, :, None])[:, :, 0].T.copy()
 
 
-class Warp(AnyDimension):
+class Warp(Flexible):
     """G(z) = b + Az + Σ wₖ exp(−‖z − cₖ‖² / 2h²), with `knots` centres cₖ on a side, h apart.
 
     That is Φ(z)·Θ: θ holds a row of d numbers for each feature, which are 1, then z, then the bumps.
@@ -50,9 +49,7 @@ class Warp(AnyDimension):
         """Φ, of shape (n, p/d). A descent asks for the same latents again and again, so the latest are kept."""
         known, features = self._latest
         if not np.array_equal(known, latents):
-            squared = functools.reduce(
-                np.add, (np.subtract.outer(z, c) ** 2 for z, c in zip(latents.T, self._centres.T, strict=True))
-            )
+            squared = sum(np.subtract.outer(z, c) ** 2 for z, c in zip(latents.T, self._centres.T, strict=True))
             bumps = np.exp(-np.minimum(squared / (2 * self._spacing**2), 100))
             features = np.column_stack([np.ones(len(latents)), latents, bumps])
             self._latest = latents.copy(), features
@@ -74,14 +71,8 @@ class Warp(AnyDimension):
 
         return Draw(points, jacobian)
 
-    def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
-        return super().fixed_latents(rng, count or 2048, size)[0], False  # so flexible a map can learn them
-
     def redundant(self) -> np.ndarray:
         return np.ones(len(self.names), bool)
-
-    def default_box(self, data: Summary) -> np.ndarray:
-        return np.array(self._domain)
 
     def natural_units(self, data: Summary) -> np.ndarray:
         return np.tile(data.scale, len(self.names) // self._dimension)
