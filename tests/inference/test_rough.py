@@ -55,29 +55,27 @@ def test_the_toggle_switchs_quick_draws_are_its_usual_ones(count, rng):
         assert np.array_equal(draw(theta).jacobian(), model.jacobian(theta, latents))
 
 
-def test_the_toggle_switchs_statistic_does_not_depend_on_the_start():
-    starts = (None, TOGGLE_SWITCH.truth)
-    fits = [
-        [mp.fit("toggle-switch", TOGGLE_SWITCH.data(seed), lengthscale=120, start=s, seed=seed) for s in starts]
-        for seed in range(12)
+def test_the_toggle_switchs_statistic_follows_the_null_and_does_not_depend_on_the_start():
+    samples = [TOGGLE_SWITCH.data(seed) for seed in range(12)]
+    tests = [mp.gof_test("toggle-switch", data, 3, lengthscale=120, seed=seed) for seed, data in enumerate(samples)]
+    assert all(test.fit.converged and ROUGH in test.fit.reason and not test.failed for test in tests)
+    blind = np.array([test.statistic for test in tests])
+    # All the data sets share one truth, so their replicates can be pooled: that takes fewer fits than their p-values.
+    assert stats.mannwhitneyu(blind, np.concatenate([test.null for test in tests])).pvalue > 0.005
+    informed = [
+        300 * mp.fit("toggle-switch", data, lengthscale=120, start=TOGGLE_SWITCH.truth, seed=seed).mmd2
+        for seed, data in enumerate(samples)
     ]
-    assert all(fit.converged and ROUGH in fit.reason for fit, _ in fits)
-    blind, informed = np.transpose([[300 * fit.mmd2 for fit in pair] for pair in fits])
     # Nine statistics in ten are under 0.035, and the local minima lie above 0.1.
     assert (blind - informed).mean() < 0.005 and blind.max() < 0.1
 
 
-def test_the_toggle_switchs_p_values_are_uniform_under_the_null():
-    results = [mp.gof_test("toggle-switch", TOGGLE_SWITCH.data(s), 3, lengthscale=120, seed=s) for s in range(20)]
-    assert stats.chisquare([sum(r.pvalue == rank / 4 for r in results) for rank in range(1, 5)]).pvalue > 0.005
-
-
-@pytest.mark.parametrize(("horizons", "rejected"), [((20, 20), False), ((300, 20), True)])
-def test_the_papers_table_makes_the_tests_decision(horizons, rejected):
+@pytest.mark.parametrize(("horizons", "count", "rejected"), [((20, 20), 9, False), ((300, 20), 3, True)])
+def test_the_papers_table_makes_the_tests_decision(horizons, count, rejected):
     source, model = (mp.models.get("toggle-switch", horizon=horizon) for horizon in horizons)
-    result = mp.gof_test(model, source.sample(TOGGLE_SWITCH.truth, 300, 1), 9, lengthscale=120, seed=1)
-    found = toggle_fits.one_test({}, horizons, 9, 1)
-    assert found["mmd2"] == result.fit.mmd2 and found["rejected"] == (result.pvalue == 0.1) == rejected
+    result = mp.gof_test(model, source.sample(TOGGLE_SWITCH.truth, 300, 1), count, lengthscale=120, seed=1)
+    found = toggle_fits.one_test({}, horizons, count, 1)
+    assert found["mmd2"] == result.fit.mmd2 and found["rejected"] == (result.pvalue == 1 / (count + 1)) == rejected
 
 
 def test_a_parameter_that_acts_only_by_jumps_is_fitted():
