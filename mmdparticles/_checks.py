@@ -120,7 +120,7 @@ def as_seed(seed: Any) -> int:
 
 def listed(words: Iterable[Any], last: str = "and", most: int = 20) -> str:
     items = [str(word) for word in words]
-    if len(items) > most:
+    if len(items) > most + 1:  # "1 more" would take the room of the word itself
         items[most:] = [f"{len(items) - most} more"]
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 

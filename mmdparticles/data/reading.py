@@ -35,6 +35,8 @@ def _file_content(path: Path) -> bytes:
     except FileNotFoundError:
         nearby = [*SHAPES, *(os.listdir(path.parent) if os.access(path.parent, os.R_OK) else ())]
         hint = "".join(f" Did you mean {name}?" for name in difflib.get_close_matches(path.name, nearby, 1))
+        if str(path).startswith("text:"):
+            hint = " For words, give --text, or mp.text_points(words) in Python."
         raise ValueError(f"There is no file {path}, and the built-in targets are {listed(SHAPES)}.{hint}") from None
     except OSError as error:
         raise ValueError(f"Cannot read {path}: {error.strerror}. Name a file that you may read.") from None
