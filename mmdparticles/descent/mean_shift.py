@@ -62,6 +62,7 @@ def mean_shift(
     if scalings is not None:
         logs += scalings
         heaviest = logs.max()
+        summation = dataclasses.replace(summation, dtype="float64")  # in float32, most rows would be summed twice
         scaled = Cloud(cloud.points, np.exp(np.maximum(logs - heaviest, _LIGHTEST)))
         at, cloud = scaled if at is cloud else at, scaled
     return _trusted(summation, at, cloud, lengthscale, logs, heaviest)

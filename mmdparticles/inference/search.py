@@ -56,11 +56,12 @@ class Search:
         self.default_box = options.bounds is None  # whether the box came from the data
         usual = _FINAL_STEPS if options.step_size is None else _GIVEN_STEPS
         self.steps = schedules.steps_for(options.lengthscale, usual) if options.steps is None else options.steps
+        # A tuning-free descent anneals from its own start, and needs only the final ℓ.
         self.schedule, self.lengthscale = schedules.lengthscales(
             options.lengthscale,
             options.anneal,
             self.steps,
-            lambda: self._widest(self.start, self.objective.workspace.bulk),
+            lambda: 0.0 if options.tuning_free else self._widest(self.start, self.objective.workspace.bulk),
             lambda: default_lengthscale(self.objective),
         )
         self.traits = observed_traits(self.objective, self.start, self.lengthscale)
