@@ -8,14 +8,17 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import prange
 
+from .._compile import compiled, run_tasks
 from ..witness.summation import FINEST_TOLERANCE, Summation
 from ..witness.sums.cloud import Cloud
 
 _TRUSTED = 1000  # times a sum's error: a kernel mean that is so large gives the shift to about 1% of ℓ
 _LIGHTEST = -230.0  # the least log weight, about 1e-100, so that the sums' products do not underflow
 _SMALLEST = 1e-80  # a kernel mean, in which weights that were raised to the lightest do not count
-_PAIRS_AT_ONCE = 10**5  # so that they stay in the cache
+_NEGLIGIBLE = -30.0  # the log of a term beside the largest one
+_PAIRS_AT_ONCE = 10**8  # after which Python may notice Ctrl-C
 
 
 class Shift(NamedTuple):
@@ -23,19 +26,42 @@ class Shift(NamedTuple):
     log_density: np.ndarray  # (n,): log Σ w·k(x, p)
 
 
+@compiled(fastmath=True)
+def _log_sum_exp(index: int, count: int, at: Any, columns: Any, logs: Any, scale: float, found: Any) -> None:
+    """The Gaussian's shift and log density, side by side, at every `count`-th row. `columns` are the points, (d, m)."""
+    for row in range(index, len(at), count):
+        terms = logs.copy()
+        for axis in range(len(columns)):
+            here, column = at[row, axis], columns[axis]
+            for point in range(len(terms)):
+                terms[point] -= 0.5 * scale * (column[point] - here) ** 2
+        largest, total = terms[0], 0.0
+        for point in range(len(terms)):
+            largest = max(largest, terms[point])
+        for point in range(len(terms)):
+            if terms[point] > largest + _NEGLIGIBLE:
+                weight = math.exp(terms[point] - largest)
+                total += weight
+                for axis in range(len(columns)):
+                    found[row, axis] += weight * (columns[axis, point] - at[row, axis])
+        found[row] /= total
+        found[row, -1] = largest + math.log(total)
+
+
+@compiled(parallel=True)
+def _log_sum_exps(count: int, at: Any, columns: Any, logs: Any, scale: float, found: Any) -> None:
+    for index in prange(count):
+        _log_sum_exp(np.intp(index), count, at, columns, logs, scale, found)
+
+
 def _from_afar(at: np.ndarray, points: np.ndarray, logs: np.ndarray, lengthscale: float) -> Shift:
     """Where the kernel underflows, the nearest points are all that count, and the Gaussian stands for any kernel."""
-    from scipy.spatial.distance import cdist
-
-    shifts, log_densities = [], []
-    for rows in np.array_split(at, min(1 + len(at) * len(points) // _PAIRS_AT_ONCE, len(at))):
-        terms = logs - cdist(rows, points, "sqeuclidean") / (2 * lengthscale**2)
-        largest = terms.max(axis=1)
-        weights = np.exp(np.maximum(terms - largest[:, None], _LIGHTEST))
-        totals = weights.sum(axis=1)
-        shifts.append(weights @ (points - points[0]) / totals[:, None] - (rows - points[0]))
-        log_densities.append(largest + np.log(totals))
-    return Shift(np.concatenate(shifts), np.concatenate(log_densities))
+    found, columns = np.zeros((len(at), at.shape[1] + 1)), points.T.copy()
+    parts = min(1 + len(at) * points.size // _PAIRS_AT_ONCE, len(at))
+    for rows, out in zip(np.array_split(at, parts), np.array_split(found, parts), strict=True):
+        arguments = rows, columns, logs, lengthscale**-2, out
+        run_tasks(_log_sum_exp, _log_sum_exps, min(len(rows), 16), len(rows) * points.size, *arguments)
+    return Shift(found[:, :-1], found[:, -1])
 
 
 def _sums(summation: Summation, at: Cloud, cloud: Cloud, lengthscale: float) -> tuple[np.ndarray, np.ndarray, float]:
