@@ -55,12 +55,16 @@ class Sinkhorn(Force):
         return shift
 
     def _iterated(self, particles: Cloud, lengthscale: float, effort: _Effort) -> tuple[np.ndarray, float]:
+        """The shift comes after the last update: with the scalings of a step ago, particles in a tail would swing."""
+        scalings = _capped(self.target, self._scalings)
+        there = self._shift(particles, self.target, lengthscale, scalings)
         for _ in range(effort.iterations):
+            back = self._shift(self.target, particles, lengthscale, _capped(particles, -there.log_density))
+            error = _imbalance(self.target, scalings + back.log_density)
+            self._scalings, self._saved = -back.log_density, self._saved - 1
             scalings = _capped(self.target, self._scalings)
             there = self._shift(particles, self.target, lengthscale, scalings)
-            back = self._shift(self.target, particles, lengthscale, _capped(particles, -there.log_density))
-            self._scalings, self._saved = -back.log_density, self._saved - 1
-            if (error := _imbalance(self.target, scalings + back.log_density)) < effort.error:
+            if error < effort.error:
                 break
         return there.shift, error
 

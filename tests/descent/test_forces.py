@@ -1,4 +1,5 @@
 import importlib
+import itertools
 import json
 from pathlib import Path
 
@@ -187,6 +188,11 @@ def test_the_commands_take_a_name_or_a_file(words, command):
     for force, name in (("drift", "drift"), ("mine.py:inwards", "your own (inwards)")):
         status, out, _ = command(*words.split(), "--particles", 20, "--steps", 2, "--force", force, "--json")
         assert status == 0 and json.loads(out)["force"] == name
+
+
+def test_sinkhorn_leaves_the_particles_of_a_long_tail_at_rest():
+    states = itertools.islice(mp.Flow("two-scales", force="sinkhorn"), 150, 200)
+    assert max(np.abs(state.velocity).max() / state.lengthscale for state in states) < 3
 
 
 def test_sinkhorn_reaches_every_ring_at_a_short_held_lengthscale(rng):
