@@ -1,7 +1,7 @@
 """What a release offers and computes, as plain data. `test_released.py` holds today's package against it.
 
-To record a release, with it installed: ``python tests/released.py NAME``. That writes its surface, its numbers and
-its checkpoints to `stored/`.
+To record a release, with it installed: ``python tests/released.py NAME``. That writes its surface, its numbers,
+its checkpoints and a saved run of each kind to `stored/`.
 """
 
 import contextlib
@@ -19,6 +19,7 @@ import mmdparticles as mp
 from mmdparticles.cli.main import main
 from mmdparticles.explorer.server import application
 from mmdparticles.explorer.session import Session
+from mmdparticles.storage.archive import FORMAT
 
 DATA = np.random.default_rng(1).normal(1, 2, 80)
 WIDE = np.random.default_rng(2).normal(size=(150, 2)) * [1, 30]
@@ -31,7 +32,7 @@ PLUMBING |= {"default_lengthscale", "default_start", "draw", "drawer", "estimate
 PLUMBING |= {"formats", "free", "from_record", "natural_units", "other_starts", "record", "recorded", "redundant"}
 PLUMBING |= {"relabelled", "require", "reseeds", "rungs", "runs", "save_all", "self_similarity", "showcase_start"}
 PLUMBING |= {"smooth_draw", "sums", "track", "tracks", "twins", "valid_box", "way", "weighted", "widest_box"}
-PLUMBING |= {"with_intervals", "landscape", "traits"}
+PLUMBING |= {"with_intervals", "landscape", "traits", "first", "repeats"}
 
 
 def printed(*words):
@@ -70,7 +71,8 @@ def python_surface():
     things |= {"Flow": mp.Flow("ring", 10, 2), "Points": flow.target, "Model": mp.models.get("normal")}
     things |= {"limits": mp.limits, "GaussianMixture": mp.GaussianMixture([0.0], 1.0)}
     things |= {"method": comparison["pgd"], "ladder": mp.ladder("ring", (0,), 10, 2)}
-    things |= {"side_by_side": mp.side_by_side({"a": flow})}
+    things |= {"side_by_side": mp.side_by_side({"a": flow}), "morph": mp.morph("ring", "moons", particles=10, steps=2)}
+    things |= {"landscape": mp.landscape("exponential", abs(DATA), starts=1, steps=2)}
     for name, thing in things.items():
         yield from members(name, thing)
     yield f"a state is {state._fields}"  # programs unpack it, so a sixth field would break them
@@ -94,6 +96,8 @@ def command_surface(folder):
         ["ladder", "--steps", 1, "--knots", 0],
         ["fit", "normal", data, "--intervals", "--replicates", 39],
         ["test", "normal", data, "--replicates", 2],
+        ["morph", "ring", "moons", "--particles", 10, "--steps", 2],
+        ["landscape", "normal", data, "--parameters", "sd", "--starts", 1, "--steps", 2],
     ):
         table = Path(folder) / f"{words[0]}.csv"
         yield from (
@@ -125,12 +129,24 @@ def _fit(*arguments, **options):
     return [*result.theta, result.mmd2, result.lengthscale]
 
 
+def _locked(model, **options):
+    run = mp.compare(model, "moons", 40, 10, lockstep=True, methods=("gd", "pgd"), summation="exact", **options)
+    return [*run.theta["gd"][:6], *run.theta["pgd"][:6], *run.mmd2.values()]
+
+
+def _products(theta, z):
+    return lambda v: v[0] + v[1] * z, lambda u: np.array([u.sum(), u.ravel() @ z])
+
+
 def _page(settings):
     session = Session()
     session.answer({"do": "restore", "settings": settings})
     return [session.answer({"do": "step"})["lengthscale"] for _ in range(3)]
 
 
+PRODUCTS = mp.Model(
+    lambda t, z: t[0] + t[1] * z, lambda rng, n: rng.normal(size=n), [(-4, 4), (1, 5)], products=_products
+)
 PAPER = {"lengthscale": mp.schedules.exponential(3, 0.9, 1), "step_size": mp.schedules.polynomial(0.5, 0.1)}
 # What the paper or an address fixes to the last digits.
 FIXED = {
@@ -140,6 +156,10 @@ FIXED = {
     "fit, the paper's steps": lambda: _fit("normal", DATA, steps=30, fresh=True, batch=50, **PAPER),
     "fit, the paper's GD": lambda: _fit("normal", DATA, steps=30, method="gd", **PAPER),
     "fit, the paper's NGD": lambda: _fit("normal", DATA, steps=10, method="ngd", latents=100, ridge=1e-3, **PAPER),
+    "fit, the paper's steps, matrix-free": lambda: _fit(PRODUCTS, DATA, steps=10, ridge=1e-3, fresh=True, **PAPER),
+    "fit, the paper's steps, a mixture": lambda: _fit("normal-mixture", DATA, steps=10, ridge=1e-3, **PAPER),
+    "lockstep, the paper's steps": lambda: _locked("affine", ridge=1e-3, fresh=True, **PAPER),
+    "lockstep, the paper's steps, a warp": lambda: _locked("warp", ridge=1e-3, **PAPER),
     "page": lambda: _page({"target": "moons", "method": "gd", "particles": "80", "seed": "2", "kernel": "imq"}),
 }
 
@@ -164,6 +184,7 @@ CHOSEN = {
     "fit, a schedule": (lambda: mp.fit("normal", DATA, lengthscale=PAPER["lengthscale"]).theta, 0.05 * 2 / 80**0.5),
     "intervals": (lambda: mp.fit("normal", DATA).intervals(0.5, 5).ravel(), 0.05 * 2 / 80**0.5),
     "test": (lambda: mp.gof_test("normal", DATA, 4).null, 0.003),  # a twentieth of the null's spread
+    "lockstep": (lambda: _ends("warp", "moons", 60, 12, lockstep=True, methods=("gd", "pgd")), 0.1 / 60**0.5),
     "comparison": (lambda: _ends("affine", "moons", 60, 12), 0.1 / 60**0.5),
     "comparison on a line": (lambda: _ends("two-scale-mixture", "two-scales", 60, 12, lengthscale=1), 0.1 / 60**0.5),
 }
@@ -194,6 +215,20 @@ CHECKPOINTED = {
     ),
     "rough": lambda count, file: mp.gof_test(ROUGH, np.round(DATA), count, checkpoint=file),
     "toggle": lambda count, file: mp.gof_test(TOGGLE, READINGS, count, checkpoint=file, latents=128),
+    "outliers": lambda count, file: mp.fit("normal", np.r_[DATA, DATA[:20] + 50], outliers=True).intervals(
+        0.5, count, checkpoint=file
+    ),
+    "mixture-intervals": lambda count, file: mp.fit("normal-mixture", np.r_[DATA, DATA[:40] + 9]).intervals(
+        0.5, count, checkpoint=file
+    ),
+}
+SAVED = {
+    "flow": lambda: mp.flow(WIDE[:30], 10, 3, force="drift"),
+    "morph": lambda: mp.morph(WIDE[:30], WIDE[30:60], particles=10, steps=3, loop=True),
+    "fit": lambda: mp.fit("normal", np.r_[DATA, 50], outliers=True, steps=2, anneal=False, restarts=False),
+    "compare": lambda: mp.compare("affine", WIDE[:30], 10, 2, lockstep=True),
+    "landscape": lambda: mp.landscape("normal", DATA, starts=2, steps=3),
+    "side-by-side": lambda: mp.side_by_side({"a": [mp.flow(DATA, 10, 3, seed=seed) for seed in (0, 1)]}),
 }
 
 
@@ -204,6 +239,8 @@ def record(name, stored=Path(__file__).parent / "stored"):
     (stored / f"released-{name}.json").write_text(text + "\n", "utf-8")
     for key, job in CHECKPOINTED.items():
         job(4, stored / f"checkpoint-{name}-{key}.jsonl")
+    for key, run in SAVED.items():
+        run().save(stored / f"format-{FORMAT}-{name}-{key}.npz")
 
 
 if __name__ == "__main__":

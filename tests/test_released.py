@@ -9,7 +9,7 @@ import released
 
 STORED = Path(__file__).parent / "stored"
 RELEASES = {path.stem: json.loads(path.read_text("utf-8")) for path in sorted(STORED.glob("released-*.json"))}
-LATEST = RELEASES["released-00b0c25"]["numbers"]
+LATEST = RELEASES["released-245de66"]["numbers"]
 
 
 def test_nothing_has_gone_from_the_surface():
@@ -18,6 +18,7 @@ def test_nothing_has_gone_from_the_surface():
     assert {name: sorted(set(release["surface"]) - today) for name, release in RELEASES.items()} == {
         "released-7151681": [],
         "released-00b0c25": [],
+        "released-245de66": [],
     }
 
 
