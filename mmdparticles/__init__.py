@@ -20,7 +20,7 @@ from .data.pictures import text_points
 from .data.points import Points
 from .data.reading import read_points
 from .descent import schedules
-from .descent.projection import project
+from .descent.parametric.projection import project
 from .models.model import Model
 from .witness.kernels import Matern
 from .witness.mixture import GaussianMixture

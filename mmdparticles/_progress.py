@@ -20,7 +20,7 @@ def is_interrupt(error: BaseException | None) -> bool:
 
 
 @contextlib.contextmanager
-def keeping(so_far: Callable[[], Any]) -> Iterator[None]:
+def on_interrupt(so_far: Callable[[], Any]) -> Iterator[None]:
     """Turn Ctrl-C into `Interrupted`, unless `so_far` has nothing to give yet."""
     try:
         yield

@@ -27,7 +27,7 @@ FIT_OPTIONS = {"method": "pgd", "start": [1, 2], "bounds": [(-9, 9), (1, 9)], "l
 FIT_OPTIONS |= {"step_size": 1.0, "steps": 3, "restarts": False, "latents": 50, "fresh": True, "batch": 40}
 FIT_OPTIONS |= {"ridge": 0.1, "kernel": "imq", "standardise": False, "summation": "exact", "tolerance": 1e-3}
 # Members that have no underscore, since other modules use them, and that no page or docstring offers to users.
-PLUMBING = {"backdrop", "built_with", "check_box", "checked_latents", "checked_theta", "cloud", "count", "default_box"}
+PLUMBING = {"context", "built_with", "check_box", "checked_latents", "checked_theta", "cloud", "count", "default_box"}
 PLUMBING |= {"default_lengthscale", "default_start", "draw", "drawer", "estimate", "fixed_latents", "for_dimension"}
 PLUMBING |= {"formats", "free", "from_record", "natural_units", "other_starts", "record", "recorded", "redundant"}
 PLUMBING |= {"relabelled", "require", "reseeds", "rungs", "runs", "save_all", "self_similarity", "showcase_start"}

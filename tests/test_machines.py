@@ -129,7 +129,7 @@ def test_ctrl_c_keeps_the_run_and_the_earlier_file(tmp_path):
 import signal, sys
 from pathlib import Path
 from mmdparticles.cli.main import main
-from mmdparticles.descent.film import Film
+from mmdparticles.descent.recording.film import Film
 signal.signal(signal.SIGINT, signal.default_int_handler)  # tests that run in the background inherit its being ignored
 add = Film.add
 Film.add = lambda self, step, *shown: (add(self, step, *shown), step == 50 and Path("running").touch())

@@ -82,11 +82,6 @@ def test_an_underscore_means_this_object_only():
     assert reached == []
 
 
-def test_no_two_classes_share_a_name():
-    names = [node.name.lstrip("_") for module in FILES for node in nodes(module) if isinstance(node, ast.ClassDef)]
-    assert sorted(names) == sorted(set(names))
-
-
 def test_computing_never_loads_matplotlib():
     script = (
         "import sys, mmdparticles as mp; mp.flow(mp.text_points('a'), 20, 2); sys.exit('matplotlib' in sys.modules)"

@@ -10,23 +10,24 @@ import numpy as np
 
 from .._checks import as_seed, one_of
 from .._limits import limits
-from .._progress import keeping
+from .._progress import on_interrupt
 from ..data.reading import read_points
-from ..descent.judging import NEW_DRAWS
-from ..descent.showcase import Pace
-from ..descent.surface import Surface, around_paths
-from ..descent.track import Backdrop, Track, with_gaps
+from ..descent.recording.surface import Surface
+from ..descent.recording.track import RunContext, Track, with_gaps
 from ..inference.options import FitOptions, as_model
 from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, backdrop_from, rebuilt, tracks_from
+from ..storage.records import Record, context_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from ..witness.kernels import get_kernel
+from .comparisons.judging import NEW_DRAWS
+from .comparisons.race import ByModel, Race
+from .comparisons.start import Pace
+from .landscapes.mapping import around_paths
 from .method_run import MethodRun
 from .model_card import ModelCard, ModelResult
-from .race import ByModel, Race
 
 _METHODS = ("gd", "ngd", "pgd")
 
@@ -72,8 +73,8 @@ class Comparison(ModelResult, kind="comparison"):
     )
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.tracks["free"].backdrop
+    def context(self) -> RunContext:
+        return self.tracks["free"].context
 
     @property
     def latents(self) -> np.ndarray | None:
@@ -118,7 +119,7 @@ class Comparison(ModelResult, kind="comparison"):
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Comparison":
-        tracks = tracks_from(record["tracks"], backdrop_from(record))
+        tracks = tracks_from(record["tracks"], context_from(record))
         lockstep, landscape = record.get("lockstep", False), rebuilt(Surface, record["landscape"])
         return cls(with_gaps(tracks), ModelCard.from_record(record, model), record["seed"], lockstep, landscape)
 
@@ -217,7 +218,7 @@ def compare(
     result = race.run(steps, progress, comparison)
     if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():
         return result
-    with keeping(lambda: result):
+    with on_interrupt(lambda: result):
         thetas = np.vstack([result.tracks[method].history["theta"] for method in result.theta])
         lengthscales = result.tracks["free"].history["lengthscale"]
         return dataclasses.replace(result, landscape=around_paths(objective, thetas, lengthscales))

@@ -1,210 +1,27 @@
 """`fit`: the minimum-MMD estimate, with nothing to tune."""
 
-import dataclasses
-from concurrent.futures import Executor
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._blas import one_blas_thread
 from .._checks import as_seed, log
-from .._progress import keeping
+from .._progress import on_interrupt
 from ..data.points import Points
 from ..data.reading import read_points
-from ..descent.track import Backdrop, Track
 from ..inference.descents import Outcome
-from ..inference.estimate import Estimate
 from ..inference.frequencies import repeated
-from ..inference.intervals import Intervals, bootstrap
 from ..inference.options import FitOptions, as_model
 from ..inference.plan import find_minimum
 from ..inference.replay import Replay
 from ..inference.search import Search
 from ..inference.verdict import Verdict, own_noise_advice, verdict
 from ..models.model import Model
-from ..render.picture import views
-from ..render.picture.look import Look
-from ..render.picture.scene import Scene
-from ..storage import records
-from ..storage.records import Record
-from ..storage.sheets import Sheet
 from ..witness.sums.cloud import Cloud
-from .model_card import ModelCard, ModelResult
-from .result import plain_data
+from .fit_result import FitResult
+from .model_card import ModelCard
 
 _USUAL_PASSES = 100
-_STORED = ("theta", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "seed")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class FitResult(ModelResult, kind="fit"):
-    """What `fit` returns.
-
-    Attributes
-    ----------
-    theta, names : the estimate, shape (p,), and the parameters' names
-    mmd2, lengthscale : float
-        The MMD² at the estimate, at the final ℓ; in standard deviations if `standardised`.
-    outlier_share : float or None
-        With ``outliers=True``, the share of the data that the model leaves out. `mmd2` then includes their part.
-    converged : bool
-    reason : str
-        What is wrong, if anything, and then why the descent stopped. A fit can converge and still be on a bound,
-        not settled by the data, or of a model that does not fit.
-    restarts : int
-        How many further descents were needed.
-    bounds : array, shape (p, 2)
-    history : dict of arrays
-        As for a flow, and theta, residual, descent and log_dominance_right_misspecified.
-        It is computed when first asked for.
-    """
-
-    way: Replay | Track  # the way to the estimate: still to be replayed, or as it was stored
-    theta: np.ndarray
-    mmd2: float
-    converged: bool
-    reason: str
-    restarts: int
-    iterations: int
-    bounds: np.ndarray
-    seed: int
-    _card: ModelCard
-    _options: FitOptions | None  # code is not stored, so a loaded fit may lack them
-    _intervals: Intervals | None = None
-    _troubles: tuple[str, ...] = ()  # with which `reason` begins
-    outlier_share: float | None = None
-
-    _summary_keys = (
-        *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
-        *("iterations", "standardised", "seed", "outlier_share"),
-    )
-
-    @property
-    def backdrop(self) -> Backdrop:
-        return self.way.backdrop
-
-    @property
-    def method(self) -> str:
-        return self.way.method
-
-    @property
-    def history(self) -> dict[str, np.ndarray]:
-        return dict(self.way.history)
-
-    @property
-    def track(self) -> Track:
-        return self.way if isinstance(self.way, Track) else self.way.track
-
-    def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
-        """Independent draws from the fitted model, of shape (count, d)."""
-        return self._card.live().sample(self.theta, count, seed)
-
-    def intervals(
-        self,
-        level: float = 0.95,
-        replicates: int = 200,
-        executor: Executor | None = None,
-        *,
-        seed: int | None = None,
-        checkpoint: Any = None,
-        progress: bool = False,
-    ) -> np.ndarray:
-        """Percentile bootstrap intervals, of shape (p, 2).
-
-        The data are resampled and fitted again at the same lengthscale. A warning names any parameter
-        that sits on a bound or that the data do not identify. `seed` is the fit's unless given;
-        `executor` and `checkpoint` are as in `gof_test`.
-        """
-        return self._bootstrap(level, replicates, executor, seed, checkpoint, progress).limits
-
-    def with_intervals(
-        self, level: float, replicates: int, executor: Executor | None, checkpoint: Any, progress: bool
-    ) -> "FitResult":
-        """The same fit, printed and saved with its intervals."""
-        intervals = self._bootstrap(level, replicates, executor, None, checkpoint, progress)
-        return dataclasses.replace(self, _intervals=intervals)
-
-    def _bootstrap(
-        self, level: float, count: int, executor: Executor | None, seed: int | None, checkpoint: Any, progress: bool
-    ) -> Intervals:
-        estimate, seed = self.estimate(), self.seed if seed is None else seed
-        with keeping(lambda: self):
-            return bootstrap(estimate, level, count, executor, seed, checkpoint, progress)
-
-    def estimate(self) -> Estimate:
-        model, options = self._card.live(), self._options
-        if options is None:
-            raise ValueError(
-                "This saved fit had a schedule of your own, which is code and is not stored: fit it again."
-            )
-        found = self.bounds, self.lengthscale, self.standardised, self.converged
-        return Estimate(self.theta, model, self.target, options, *found, self.seed)
-
-    def __repr__(self) -> str:
-        names, intervals = self.names[:30], self._intervals
-        width = max(9, *map(len, names))
-        labels = ["WARNING" if self.converged else "NOT converged", *["WARNING"] * len(self._troubles)]
-        lines = [f"{label}, {trouble}." for label, trouble in zip(labels, self._troubles, strict=False)]
-        lines.append(
-            f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"
-        )
-        lines.append(
-            f"  {'parameter':<{width}} {'estimate':>12}"
-            + (f"   {100 * intervals.level:g}% interval" if intervals else "")
-        )
-        for place, name in enumerate(names):
-            limits = "   {:.5g} to {:.5g}".format(*intervals.limits[place]) if intervals else ""
-            lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
-        if len(names) < len(self.names):
-            lines.append(f"  and {len(self.names) - len(names):,} more")
-        if self.outlier_share is not None:
-            lines.append(f"Outliers: {self.outlier_share:.1%} of the data")
-        restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
-        lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
-        ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
-        stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
-        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' if stop else ''}{stop}.")
-        return "\n".join(lines)
-
-    def summary(self) -> dict[str, Any]:
-        if self._intervals is None:
-            return super().summary()
-        limits, level, replicates, failed = self._intervals
-        more = {"intervals": plain_data(limits), "level": level, "replicates": replicates, "failed": failed}
-        return super().summary() | more
-
-    def record(self) -> Record:
-        own = {key: getattr(self, key) for key in _STORED}
-        own |= {"troubles": self._troubles, "outlier_share": self.outlier_share}
-        own |= {"options": records.options_record(self._options), "intervals": self._intervals}
-        return super().record() | records.track_record(self.track) | own
-
-    @classmethod
-    def from_record(cls, record: Record, model: Any) -> "FitResult":
-        return cls(
-            way=records.track_from(record, records.backdrop_from(record)),
-            **{key: record[key] for key in _STORED},
-            _card=ModelCard.from_record(record, model),
-            _options=records.options_from(record["options"]),
-            _intervals=records.rebuilt(Intervals, record["intervals"]),
-            _troubles=record.get("troubles", ()),
-            outlier_share=record.get("outlier_share"),
-        )
-
-    def _scene(self, look: Look) -> Scene:
-        track, model = self.track, self.model
-        if self.outlier_share is not None:  # the model's density is drawn to cover the inliers alone
-            weights = np.full(track.frames.shape[:2], (1 - self.outlier_share) / track.frames.shape[1])
-            track = dataclasses.replace(track, weights=weights)
-            model += f" with {self.outlier_share:.0%} outliers"
-        return views.fit_scene(track, model, self.names, self.converged, look)
-
-    def _sheet(self) -> Sheet:
-        columns = {"parameter": self.names, "estimate": self.theta.tolist()}
-        if self._intervals is not None:
-            columns["low"], columns["high"] = self._intervals.limits.T.tolist()
-        return Sheet(list(columns), zip(*columns.values(), strict=True))
 
 
 def _result(search: Search, seed: int, found: Verdict) -> FitResult:
@@ -245,7 +62,7 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
         search.best = Outcome(search.objective.at(search.path[-1].theta, search.lengthscale))
         return _result(search, seed, Verdict(False, ("interrupted",), ""))
 
-    with keeping(so_far):
+    with on_interrupt(so_far):
         find_minimum(search)
         found = verdict(search)
     return _result(search, seed, found)
@@ -257,9 +74,26 @@ def fit(
     *,
     weights: Any = None,
     counts: Any = None,
+    outliers: bool = False,
+    intervals: bool = False,
+    method: str = "pgd",
+    start: Any = None,
+    bounds: Any = None,
+    lengthscale: Any = None,
+    anneal: bool = True,
+    restarts: bool = True,
+    latents: Any = None,
+    steps: int | None = None,
+    step_size: Any = None,
+    ridge: Any = 0.0,
+    fresh: bool = False,
+    batch: int | None = None,
+    kernel: Any = "gaussian",
+    standardise: bool | None = None,
+    summation: str = "auto",
+    tolerance: float = 1e-4,
     seed: int | None = 0,
     progress: bool = False,
-    **options: Any,
 ) -> FitResult:
     """Fit a generator to data by minimum MMD.
 
@@ -272,6 +106,8 @@ def fit(
     outliers : bool
         Fit the share of outliers too, up to a half, so that they neither move nor widen the model. The default
         lengthscale is then the fitted model's own median distance.
+    intervals : bool
+        Add 95% bootstrap intervals to what the result prints, draws and saves. `FitResult.intervals` has the options.
     method : "pgd", "ngd" or "gd"
     start : array of shape (p,), optional
     bounds : a (low, high) pair for each parameter, optional
@@ -300,5 +136,27 @@ def fit(
     kernel, weights, standardise, summation, tolerance, seed, progress
         As in `flow`.
     """
-    chosen, points = FitOptions(**options), repeated(read_points(data).weighted(weights), counts)
-    return fit_by(chosen, as_model(model), points, as_seed(seed), progress)
+    options = FitOptions(
+        method=method,
+        start=start,
+        bounds=bounds,
+        lengthscale=lengthscale,
+        anneal=anneal,
+        step_size=step_size,
+        steps=steps,
+        restarts=restarts,
+        latents=latents,
+        fresh=fresh,
+        batch=batch,
+        ridge=ridge,
+        kernel=kernel,
+        standardise=standardise,
+        summation=summation,
+        tolerance=tolerance,
+        outliers=outliers,
+    )
+    if intervals not in (True, False):
+        raise ValueError(f"intervals must be True or False, not {intervals!r}: for a level, use result.intervals().")
+    points = repeated(read_points(data).weighted(weights), counts)
+    result = fit_by(options, as_model(model), points, as_seed(seed), progress)
+    return result.with_intervals(progress=progress) if intervals else result

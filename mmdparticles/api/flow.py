@@ -14,22 +14,22 @@ from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
-from ..descent.diagnostics import reported_steps
 from ..descent.driver import Mover, Tick, drive
-from ..descent.film import Film
-from ..descent.forces import new_force
-from ..descent.free import FreeMover, require_apart
-from ..descent.momentum import HASTE, Momentum
-from ..descent.recorder import Recorder
-from ..descent.rescue import Rescue
-from ..descent.start import round_cloud, shaped_cloud
-from ..descent.track import Track
+from ..descent.forces.registry import new_force
+from ..descent.free.momentum import HASTE, Momentum
+from ..descent.free.mover import FreeMover, require_apart
+from ..descent.free.rescue import Rescue
+from ..descent.free.start import round_cloud, shaped_cloud
+from ..descent.recording.diagnostics import reported_steps
+from ..descent.recording.film import Film
+from ..descent.recording.recorder import Recorder
+from ..descent.recording.track import Track
 from ..descent.workspace import Workspace
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive
-from ..storage.records import Record, backdrop_from, last_cloud, track_from
+from ..storage.records import Record, context_from, last_cloud, track_from
 from ..storage.sheets import Sheet
 from ..witness.kernels import KernelLike
 from ..witness.scales import reference_lengthscale
@@ -88,7 +88,7 @@ class FlowRun(TrackResult, kind="flow"):
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "FlowRun":
-        return cls(track_from(record, backdrop_from(record)), record["particles"], record["seed"])
+        return cls(track_from(record, context_from(record)), record["particles"], record["seed"])
 
     def _scene(self, look: Look) -> Scene:
         return views.flow_scene(self.track, len(self.particles), look)
@@ -218,7 +218,27 @@ class Flow:
 
 
 def flow(
-    target: Any = "ring", particles: Any = None, steps: int | None = None, *, progress: bool = False, **options: Any
+    target: Any = "ring",
+    particles: Any = None,
+    steps: int | None = None,
+    *,
+    force: Any = "mmd",
+    start: Any = None,
+    lengthscale: Any = None,
+    anneal: bool = True,
+    step_size: Any = None,
+    kernel: KernelLike = "gaussian",
+    weights: Any = None,
+    precondition: bool = True,
+    momentum: bool = False,
+    batch: int | None = None,
+    noise: float = 0.0,
+    standardise: bool | None = None,
+    summation: str = "auto",
+    tolerance: float = 1e-4,
+    dtype: Any = None,
+    seed: int | None = 0,
+    progress: bool = False,
 ) -> FlowRun:
     """Carry particles to a target by MMD gradient flow. Nothing needs tuning.
 
@@ -257,4 +277,24 @@ def flow(
     progress : bool
         Show a progress bar.
     """
-    return Flow(target, particles, steps, **options).recorded(progress)
+    return Flow(
+        target,
+        particles,
+        steps,
+        force=force,
+        start=start,
+        lengthscale=lengthscale,
+        anneal=anneal,
+        step_size=step_size,
+        kernel=kernel,
+        weights=weights,
+        precondition=precondition,
+        momentum=momentum,
+        batch=batch,
+        noise=noise,
+        standardise=standardise,
+        summation=summation,
+        tolerance=tolerance,
+        dtype=dtype,
+        seed=seed,
+    ).recorded(progress)

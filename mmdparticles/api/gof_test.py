@@ -11,7 +11,7 @@ from .._limits import limits
 from .._progress import Interrupted
 from ..data.points import Points
 from ..data.reading import read_points
-from ..descent.track import Backdrop
+from ..descent.recording.track import RunContext
 from ..inference.frequencies import repeated
 from ..inference.null import null_statistics
 from ..inference.options import FitOptions, as_model
@@ -22,7 +22,8 @@ from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage.records import Record
 from ..storage.sheets import Sheet
-from .fit import FitResult, fit_by
+from .fit import fit_by
+from .fit_result import FitResult
 from .result import STILL_FORMATS, Result
 
 
@@ -54,8 +55,8 @@ class GofResult(Result, kind="test"):
     formats = STILL_FORMATS
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.fit.backdrop
+    def context(self) -> RunContext:
+        return self.fit.context
 
     def __repr__(self) -> str:
         verdict = "rejected at the 5% level" if self.pvalue <= 0.05 else "not rejected at the 5% level"

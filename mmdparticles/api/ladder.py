@@ -10,18 +10,18 @@ import numpy as np
 from .._checks import as_seed
 from .._limits import limits
 from ..data.reading import read_points
-from ..descent.showcase import Pace
-from ..descent.track import Backdrop, Rung, Track
+from ..descent.recording.track import RunContext, Rung, Track
 from ..inference.options import FitOptions
 from ..models.warp import Warp
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, backdrop_from, rung_from, track_from
+from ..storage.records import Record, context_from, rung_from, track_from
 from ..storage.sheets import Sheet
 from .compare import Comparison
+from .comparisons.race import ByModel, Race
+from .comparisons.start import Pace
 from .model_card import ModelCard
-from .race import ByModel, Race
 from .result import Result
 
 _METHODS, _MOST_RUNGS = ("pgd", "gd"), 11
@@ -58,8 +58,8 @@ class Ladder(Result, kind="ladder"):
     _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "force")
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.free.backdrop
+    def context(self) -> RunContext:
+        return self.free.context
 
     @property
     def knots(self) -> tuple[int, ...]:
@@ -115,9 +115,9 @@ class Ladder(Result, kind="ladder"):
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Ladder":
-        backdrop = backdrop_from(record)
-        rungs = tuple(rung_from(rung, backdrop) for rung in record["rungs"])
-        return cls(track_from(record["free"], backdrop), rungs, record["seed"], record.get("latents"))
+        context = context_from(record)
+        rungs = tuple(rung_from(rung, context) for rung in record["rungs"])
+        return cls(track_from(record["free"], context), rungs, record["seed"], record.get("latents"))
 
     def _scene(self, look: Look) -> Scene:
         return views.ladder_scene(self.free, self.rungs, look)

@@ -9,14 +9,13 @@ import numpy as np
 from .._blas import one_blas_thread
 from .._checks import as_points, as_seed, listed, log, one_of
 from .._limits import limits
-from .._progress import keeping, progress_bar
+from .._progress import on_interrupt, progress_bar
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent import schedules
-from ..descent.many_starts import even_starts, path_from, track_of
-from ..descent.objective import Position
-from ..descent.surface import Plane, Surface, levels_of, mapped
-from ..descent.track import Backdrop, Track
+from ..descent.parametric.objective import Position
+from ..descent.recording.surface import Surface
+from ..descent.recording.track import RunContext, Track
 from ..inference.boxes import on_bounds
 from ..inference.generators import follows_derivative
 from ..inference.options import FitOptions, as_model
@@ -26,8 +25,10 @@ from ..models.model import Model, NotFinite, as_bounds
 from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, backdrop_from, rebuilt, tracks_from
+from ..storage.records import Record, context_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
+from .landscapes.many_starts import even_starts, path_from, track_of
+from .landscapes.mapping import Plane, levels_of, mapped
 from .result import Result
 
 _SIDES = {1: 201, 2: 29}  # nodes along each parameter: the picture interpolates, and minima are refined
@@ -68,8 +69,8 @@ class Landscape(Result, kind="landscape"):
     _summary_keys = ("model", "names", "held", "minima", "reached", "lengthscale", "standardised", "seed")
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.tracks["fixed"]["gd"].backdrop
+    def context(self) -> RunContext:
+        return self.tracks["fixed"]["gd"].context
 
     @property
     def axes(self) -> tuple[np.ndarray, ...]:
@@ -114,9 +115,9 @@ class Landscape(Result, kind="landscape"):
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Landscape":
-        backdrop, surface = backdrop_from(record), rebuilt(Surface, record["landscape"])
+        context, surface = context_from(record), rebuilt(Surface, record["landscape"])
         assert surface is not None
-        tracks = {way: tracks_from(own, backdrop) for way, own in record["tracks"].items()}
+        tracks = {way: tracks_from(own, context) for way, own in record["tracks"].items()}
         return cls(surface, tracks, record["model"], record["names"], dict(record["held"]), record["seed"])
 
     def _scene(self, look: Look) -> Scene:
@@ -149,7 +150,9 @@ def _plane(
         objective, held = search.objective, search.theta
     else:
         box = None if window is None else window[np.argsort(places)]
-        objective, held = FitOptions(bounds=box, **options).pose(model, points, np.random.default_rng([seed, 3]))
+        objective, held = FitOptions(bounds=box, **options).build_objective(
+            model, points, np.random.default_rng([seed, 3])
+        )
     around = held[:, None] + _OPEN_REACH * objective.units[:, None] * [-1, 1]
     whole = np.where(np.isfinite(objective.box), objective.box, around)
     plane = Plane(objective, held, places, whole[places] if window is None else window)
@@ -264,7 +267,7 @@ def landscape(
     paths: list[dict[tuple[str, str], np.ndarray]] = []  # of each start that is finished
 
     def result() -> Landscape:
-        on = Backdrop.of(workspace, final)
+        on = RunContext.of(workspace, final)
         tracks = {
             way: {m: track_of(plane, surface, [path[way, m] for path in paths], m, ways[way], on) for m in methods}
             for way in ways
@@ -272,7 +275,7 @@ def landscape(
         return Landscape(surface, tracks, model.name, names, held, seed)
 
     surface = mapped(plane, np.array([final]), _SKETCH_SIDE, progress)
-    with keeping(result):
+    with on_interrupt(result):
         surface = mapped(plane, levels_of(shrinking), _SIDES[len(places)], progress)
         for remark in _remarks(plane, surface.minima[surface.level(final)], final):
             workspace.notes.append(remark)

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..descent.track import Track
+from ..descent.recording.track import Track
 from ..render.picture import views
 from ..render.picture.colours import METHOD_NAMES
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, backdrop_from, track_from
+from ..storage.records import Record, context_from, track_from
 from ..storage.sheets import Sheet
 from .model_card import ModelCard, ModelResult
 from .result import TrackResult
@@ -66,9 +66,9 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "MethodRun":
-        backdrop = backdrop_from(record)
-        twins = track_from(record["twins"], backdrop) if record["twins"] else None
-        return cls(track_from(record, backdrop), twins, ModelCard.from_record(record, model))
+        context = context_from(record)
+        twins = track_from(record["twins"], context) if record["twins"] else None
+        return cls(track_from(record, context), twins, ModelCard.from_record(record, model))
 
     def _scene(self, look: Look) -> Scene:
         if self.twins is None:

@@ -10,13 +10,13 @@ from .._limits import limits
 from .._progress import Interrupted
 from ..data.points import Points
 from ..data.reading import read_points
-from ..descent.track import Backdrop
+from ..descent.recording.track import RunContext
 from ..descent.workspace import UNEVEN
 from ..render.picture.camera import bulk
 from ..render.picture.look import Look
 from ..render.picture.morphs import FRAME, morph_scene
 from ..render.picture.scene import Scene
-from ..storage.records import Record, backdrop_from, backdrop_record
+from ..storage.records import Record, context_from, context_record
 from ..storage.sheets import Sheet
 from ..witness.mixture import GaussianMixture
 from .flow import FlowRun, flow
@@ -38,15 +38,15 @@ class Morph(Result, kind="morph"):
         Where the last leg ended, in a frame that is 2 high about the origin.
     """
 
-    first: Backdrop
+    first: RunContext
     legs: tuple[FlowRun, ...]
     loop: bool
 
     _summary_keys = ("shapes", "loop", "steps", "mmd2", "kernel", "seed", "particles")
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.legs[-1].backdrop
+    def context(self) -> RunContext:
+        return self.legs[-1].context
 
     @property
     def shapes(self) -> tuple[str, ...]:
@@ -78,12 +78,12 @@ class Morph(Result, kind="morph"):
 
     def record(self) -> Record:
         legs = [leg.record() for leg in self.legs]
-        return {"kind": self._kind, "first": backdrop_record(self.first), "legs": legs, "loop": self.loop}
+        return {"kind": self._kind, "first": context_record(self.first), "legs": legs, "loop": self.loop}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Morph":
         legs = tuple(FlowRun.from_record(leg, model) for leg in record["legs"])
-        return cls(backdrop_from(record["first"]), legs, record["loop"])
+        return cls(context_from(record["first"]), legs, record["loop"])
 
     def _targets(self) -> list[Points]:
         return [self.first.target, *(leg.target for leg in self.legs)]
@@ -168,5 +168,5 @@ def morph(
     except KeyboardInterrupt as interruption:
         if isinstance(interruption, Interrupted) and interruption.result.steps:
             legs.append(interruption.result)
-        raise Interrupted(Morph(opening.backdrop, tuple(legs), False) if legs else opening) from None
-    return Morph(opening.backdrop, tuple(legs), bool(loop))
+        raise Interrupted(Morph(opening.context, tuple(legs), False) if legs else opening) from None
+    return Morph(opening.context, tuple(legs), bool(loop))

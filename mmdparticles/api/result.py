@@ -13,12 +13,12 @@ from .._checks import log
 from .._files import check_output, replacing
 from ..data.pictures import is_dark_heavy_photograph
 from ..data.points import Points
-from ..descent.track import Backdrop, Track
+from ..descent.recording.track import RunContext, Track
 from ..render.output import MOVIES, STILLS, file_content, notebook_html, require_files_suit, save_pictures
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
-from ..storage.records import Record, backdrop_record, track_record
+from ..storage.records import Record, context_record, track_record
 from ..witness.kernels import Kernel
 
 DATA = (".csv", ".npz")
@@ -29,7 +29,7 @@ _KINDS: dict[str, Any] = {}  # each subclass, under the kind that its files stat
 
 
 class Result:
-    """A subclass gives its `kind`, `backdrop`, `_scene` and `_sheet`, and its `record` with the way back from it."""
+    """A subclass gives its `kind`, `context`, `_scene` and `_sheet`, and its `record` with the way back from it."""
 
     formats: ClassVar[tuple[str, ...]] = FORMATS
     _kind: ClassVar[str]
@@ -41,11 +41,11 @@ class Result:
             _KINDS[kind] = cls
 
     @property
-    def backdrop(self) -> Backdrop:
+    def context(self) -> RunContext:
         raise NotImplementedError
 
     def record(self) -> Record:
-        return {"kind": self._kind} | backdrop_record(self.backdrop)
+        return {"kind": self._kind} | context_record(self.context)
 
     def _scene(self, look: Look) -> Scene:
         raise NotImplementedError
@@ -55,35 +55,35 @@ class Result:
 
     @property
     def target(self) -> Points:
-        return self.backdrop.target
+        return self.context.target
 
     @property
     def scales(self) -> np.ndarray:
         """What each column was divided by, shape (d,)."""
-        return self.backdrop.scales
+        return self.context.scales
 
     @property
     def standardised(self) -> bool:
-        return self.backdrop.standardised
+        return self.context.standardised
 
     @property
     def lengthscale(self) -> float:
         """The final ℓ; in standard deviations if `standardised`."""
-        return self.backdrop.lengthscale
+        return self.context.lengthscale
 
     @property
     def kernel(self) -> str | Kernel | None:
         """A name. For a kernel of your own it is the table, which can be passed wherever a kernel is taken."""
-        return self.backdrop.kernel
+        return self.context.kernel
 
     @property
     def force(self) -> str:
         """The name of what moved the particles. The MMD measures them, whatever it is."""
-        return self.backdrop.force
+        return self.context.force
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.backdrop.notes
+        return self.context.notes
 
     def summary(self) -> dict[str, Any]:
         return plain_data({key: getattr(self, key) for key in self._summary_keys})
@@ -181,8 +181,8 @@ class TrackResult(Result):
     track: Track
 
     @property
-    def backdrop(self) -> Backdrop:
-        return self.track.backdrop
+    def context(self) -> RunContext:
+        return self.track.context
 
     @property
     def history(self) -> dict[str, np.ndarray]:

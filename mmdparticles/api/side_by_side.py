@@ -10,14 +10,14 @@ import numpy as np
 
 from .._checks import listed, require_same_dimension
 from ..data.points import Points
-from ..descent.gauge import mmd2_curve
-from ..descent.track import Backdrop
+from ..descent.recording.gauge import mmd2_curve
+from ..descent.recording.track import RunContext
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage.records import Record
 from ..storage.sheets import Sheet
-from .fit import FitResult
+from .fit_result import FitResult
 from .flow import FlowRun
 from .method_run import MethodRun
 from .result import Result, result_from
@@ -45,8 +45,8 @@ class SideBySide(Result, kind="side by side"):
     _summary_keys = ("labels", "mmd2", "lengthscale", "kernel", "standardised")
 
     @property
-    def backdrop(self) -> Backdrop:
-        first = self.runs[self.labels[0]].backdrop
+    def context(self) -> RunContext:
+        first = self.runs[self.labels[0]].context
         return first._replace(kernel=first.kernel or "gaussian")
 
     @property
@@ -58,7 +58,7 @@ class SideBySide(Result, kind="side by side"):
 
     @functools.cached_property
     def _curves(self) -> dict[str, list[Curve]]:
-        return {label: [mmd2_curve(run.track, self.backdrop) for run in self._all_under(label)] for label in self.runs}
+        return {label: [mmd2_curve(run.track, self.context) for run in self._all_under(label)] for label in self.runs}
 
     @property
     def mmd2(self) -> dict[str, float]:
@@ -91,7 +91,7 @@ class SideBySide(Result, kind="side by side"):
 
     def _scene(self, look: Look) -> Scene:
         tracks = {label: run.track for label, run in self.runs.items()}
-        return views.side_by_side_scene(tracks, list(map(_spread, self._curves.values())), self.backdrop, look)
+        return views.side_by_side_scene(tracks, list(map(_spread, self._curves.values())), self.context, look)
 
     def _sheet(self) -> Sheet:
         names = ["label", "iteration", "mmd2", "run"] if self.repeats else ["label", "iteration", "mmd2"]

@@ -2,9 +2,9 @@
 
 from .._checks import fraction
 from .._limits import limits
-from ..api.fit import FitResult, fit
+from ..api.fit import fit
+from ..api.fit_result import FitResult
 from ..api.result import FORMATS
-from ..inference.options import FitOptions
 from . import fitting, options, reporting, workers
 
 EXAMPLES = """\
@@ -35,10 +35,10 @@ def run(arguments: options.Arguments) -> None:
     arguments.look.require_suits(data, None)
 
     def compute() -> FitResult:
-        result = fit(model, data, counts=counts, **options.given_for(arguments, fit, FitOptions))
+        result = fit(model, data, counts=counts, **options.given_for(arguments, fit) | {"intervals": False})
         if not arguments.intervals:
             return result
-        with workers.executor_for(arguments) as executor:
+        with workers.executor_for(arguments) as executor:  # the command has more say in them than `fit` gives
             return result.with_intervals(level, replicates, executor, arguments.checkpoint, arguments.progress)
 
     reporting.conclude(arguments, compute)

@@ -12,7 +12,7 @@ from .. import models
 from .._checks import listed
 from ..data.points import Points
 from ..models.model import Model
-from .options import Arguments, Parser, add_descent, count, numbers
+from .options import Arguments, Parser, add_descent, count, numbers, schedule
 from .own_code import IN_A_FILE, run_file
 from .reading import TARGETS, add_reading, read_target
 
@@ -46,7 +46,7 @@ def add_fitting(parser: Parser) -> None:
     group.add_argument("--method", choices=["pgd", "ngd", "gd"], help="default pgd")
     group.add_argument("--steps", type=count, metavar="T", help="the most steps; with --step-size, the exact number")
     group.add_argument("--no-restarts", dest="restarts", action="store_false", help="descend from one start only")
-    group.add_argument("--ridge", type=float, help="the paper's lambda, with --step-size")
+    group.add_argument("--ridge", type=schedule, help="the paper's lambda, a number or a schedule, with --step-size")
     group.add_argument("--fresh", action="store_true", help="new latents at each step, with --step-size")
     add_reading(parser)
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._checks import log
-from ..api.flow import USUAL_STEPS, Flow, flow
+from ..api.flow import USUAL_STEPS, flow
 from ..api.result import FORMATS
 from ..data.pictures import text_points
 from ..descent.schedules import steps_for
@@ -54,7 +54,7 @@ def run(arguments: options.Arguments) -> None:
         target = reading.read_target(arguments.target or "ring", arguments)
     else:
         target = text_points(arguments.text, arguments.font)
-    chosen = options.given_for(arguments, flow, Flow)
+    chosen = options.given_for(arguments, flow)
     if _calls_for_momentum(chosen):
         chosen |= {"momentum": True, "steps": _FEW_STEPS}
         log.warning(

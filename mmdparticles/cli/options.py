@@ -10,7 +10,7 @@ from typing import Any
 from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
-from ..descent.forces import FORCES
+from ..descent.forces.registry import FORCES
 from ..render.picture.look import LAYERS
 from ..witness.kernels import KERNELS
 from .own_code import name_or_function
@@ -39,7 +39,7 @@ def numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"needs numbers with commas between them, not {text!r}") from None
 
 
-def _schedule(text: str) -> Any:
+def schedule(text: str) -> Any:
     kind, colon, values = text.partition(":")
     try:
         if not colon:
@@ -99,7 +99,7 @@ def add_lengthscale(parser: Parser) -> Any:
     group = parser.add_argument_group("descent (nothing here needs setting)")
     group.add_argument(
         "--lengthscale",
-        type=_schedule,
+        type=schedule,
         metavar="L",
         help="the final lengthscale, or exponential:START,RATE,FINAL or polynomial:START,POWER,FINAL",
     )
@@ -116,15 +116,15 @@ def add_force(parser: Parser) -> None:
 
 def add_lockstep(parser: Parser) -> None:
     group = parser.add_argument_group("the paper's settings, in lockstep (R and S are numbers or schedules)")
-    group.add_argument("--ridge", type=_schedule, metavar="R", help="lambda; 0 is the exact projection")
-    group.add_argument("--step-size", type=_schedule, metavar="S", help="gamma, for the free flow, GD and PGD")
+    group.add_argument("--ridge", type=schedule, metavar="R", help="lambda; 0 is the exact projection")
+    group.add_argument("--step-size", type=schedule, metavar="S", help="gamma, for the free flow, GD and PGD")
     group.add_argument("--fresh", action="store_true", help="estimate each step on new latents")
 
 
 def add_descent(parser: Parser) -> Any:
     group = add_lengthscale(parser)
     group.add_argument(
-        "--step-size", type=_schedule, metavar="S", help="the paper's step: a number or polynomial:START,POWER"
+        "--step-size", type=schedule, metavar="S", help="the paper's step: a number or polynomial:START,POWER"
     )
     group.add_argument("--batch", type=count, metavar="M", help="use M target points, drawn anew at each step")
     group.add_argument("--summation", choices=["auto", "exact", "grid"], help="how to sum over pairs (default auto)")

@@ -9,7 +9,7 @@ from typing import Any
 
 from .._checks import log
 from .._files import check_output
-from .._progress import Interrupted, keeping
+from .._progress import Interrupted, on_interrupt
 from ..api.result import DATA
 from ..render.output import require_files_suit
 from ..render.picture.look import OPTIONS, Look
@@ -64,7 +64,7 @@ def conclude(arguments: Arguments, compute: Callable[[], Any], keep: bool = True
     outputs, existed = arguments.output, [path.exists() for path in arguments.output]
     try:
         result = compute()
-        with keeping(lambda: result):
+        with on_interrupt(lambda: result):
             _save(result, arguments, keep)
     except Interrupted as interruption:
         print(f"\nSo far: {interruption.result}", file=sys.stderr)

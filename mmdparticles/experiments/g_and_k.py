@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..descent.projection import natural_matrix
+from ..descent.parametric.projection import natural_matrix
 from ..models.builtin import even_uniforms, normal_quantile
 from ..render.picture.colours import GREY
 from ..render.picture.scene import Box, Panel, number

@@ -9,8 +9,8 @@ from .. import models
 from ..api.fit import fit
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.objective import Position
-from ..descent.projected import GivenSteps, Move
+from ..descent.parametric.objective import Position
+from ..descent.parametric.projected import GivenSteps, Move
 from ..inference.descents import Trail, descend_as_given
 from ..inference.options import FitOptions
 from ..inference.replicates import spawned_seed
@@ -49,7 +49,7 @@ def _as_coded(model: Model, data: np.ndarray, settings: dict[str, Any], seed: in
     rng, schedule = np.random.default_rng([seed, 4]), settings["lengthscale"]
     wrapped, rule = _coded_rule(model, settings["method"], rng)
     start, final = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds))), schedule.final
-    objective, _ = FitOptions(start=start, latents=300, lengthscale=final).pose(wrapped, Points(data), rng)
+    objective, _ = FitOptions(start=start, latents=300, lengthscale=final).build_objective(wrapped, Points(data), rng)
     end = descend_as_given(objective.at(start, final), rule, schedule, settings["steps"], Trail())
     return Fitted(wrapped, end.theta, end.mmd2)
 
@@ -79,7 +79,9 @@ def step_lengths(seed: int) -> dict[str, float]:
 
     def length(model: Model, start: np.ndarray, rule: GivenSteps) -> float:
         options = FitOptions(start=start, latents=300, lengthscale=TOGGLE_SWITCH.lengthscale)
-        position = options.pose(model, data, np.random.default_rng(seed + 1))[0].at(start, TOGGLE_SWITCH.lengthscale)
+        position = options.build_objective(model, data, np.random.default_rng(seed + 1))[0].at(
+            start, TOGGLE_SWITCH.lengthscale
+        )
         return float(np.linalg.norm(rule.move(position, 0).position.theta - start))
 
     lengths = {}

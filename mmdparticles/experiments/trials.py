@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..api.fit import FitResult, fit
+from ..api.fit import fit
+from ..api.fit_result import FitResult
 from ..descent.schedules import exponential, polynomial
 from ..inference.replay import Replay
 from .cases import G_AND_K, LOTKA_VOLTERRA, Case, corrupted_lotka_volterra

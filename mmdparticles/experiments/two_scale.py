@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..api.fit import fit
+from ..api.landscapes.mapping import Plane, mapped
 from ..data.reading import read_points
 from ..descent.schedules import exponential
-from ..descent.surface import Plane, mapped
 from ..inference.options import FitOptions, as_model
 from ..render.picture.colours import INK
 from ..render.picture.scene import Panel, number
@@ -44,7 +44,7 @@ def run(lab: Lab) -> Report:
     }
     losses = {name: np.maximum(exact_mmd2(path[:, 0], path[:, 1], 1.0), 1e-12) for name, path in paths.items()}
     ends = {name: {"theta": paths[name][-1], "mmd2": loss[-1]} for name, loss in losses.items()}
-    posed = FitOptions(bounds=TWO_SCALE.bounds).pose
+    posed = FitOptions(bounds=TWO_SCALE.bounds).build_objective
     objective, theta = posed(as_model(TWO_SCALE.model), read_points("two-scales"), np.random.default_rng(0))
     surface = mapped(Plane(objective, theta, [0, 1], objective.box), np.array(_LENGTHSCALES[::-1]), 41)
     minima = {at: len(surface.minima[surface.level(at)]) for at in _LENGTHSCALES}

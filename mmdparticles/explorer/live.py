@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..api.comparisons.start import Pace, comparison_lengthscale, free_mover, showcase_start, watched_movers
 from ..descent.driver import Tick, drive
-from ..descent.gauge import Gauge
-from ..descent.lockstep import Pacemaker
-from ..descent.recorder import arrows_of
+from ..descent.parametric.lockstep import Pacemaker
+from ..descent.recording.gauge import Gauge
+from ..descent.recording.recorder import arrows_of
+from ..descent.recording.track import gap
 from ..descent.schedules import Decay, annealing
-from ..descent.showcase import Pace, free_mover, showcase_start, telling_lengthscale, watched_movers
-from ..descent.track import gap
 from ..inference.options import FitOptions
 from ..witness.scales import reference_lengthscale
 from ..witness.sums.cloud import Cloud
@@ -59,7 +59,7 @@ class LiveRun:
         self.settings, self.step, self.dragged = settings, 0, False
         self.ingredients, self.options = (target, model), {**target.options, **model.options}
         options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method, **self.options)
-        pose = functools.partial(options.pose, model.value, target.value)
+        pose = functools.partial(options.build_objective, model.value, target.value)
         first = showcase_start(pose, settings.seed, given=options.start is not None)
         self.objective, self.workspace = first.objective, first.objective.workspace
         pace = Pace(settings.lockstep == "on", force=settings.force)
@@ -70,7 +70,7 @@ class LiveRun:
         # On a line, the particles could show far finer detail than the density curves do; and lockstep, with one
         # step size for all, is slow at so fine a lengthscale.
         coarse, cloud = target.value.shape[1] == 1 or pace.lockstep, self.workspace.cloud
-        finest = telling_lengthscale(self.objective) if coarse else reference_lengthscale(cloud, settings.particles)
+        finest = comparison_lengthscale(self.objective) if coarse else reference_lengthscale(cloud, settings.particles)
         self.final = min(finest, self.widest / 4)
         self.gauge = Gauge(settings.kernel, self.workspace.target.source)
         self.pieces: dict[int, Decay] = {}  # the schedule, by the step where each piece begins

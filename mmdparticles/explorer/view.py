@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..descent.latent_grid import bent_grids
+from ..descent.recording.latent_grid import bent_grids
 from ..render.picture import motion
 from ..render.picture.camera import camera_for
 from ..render.picture.charts import kept_and_lost

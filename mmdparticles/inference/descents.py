@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 
 from .._progress import progress_bar
 from ..descent.driver import drive
-from ..descent.objective import Position
-from ..descent.projected import GivenSteps, Move, ProjectedMover
+from ..descent.parametric.objective import Position
+from ..descent.parametric.projected import GivenSteps, Move, ProjectedMover
 from ..descent.schedules import Schedule
 from .replay import Waypoint
 

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..descent.line_search import SETTLED
-from ..descent.objective import Objective, Position, best_share
-from ..descent.projected import Move
-from ..descent.quadratic import bounded_minimum
+from ..descent.parametric.line_search import SETTLED
+from ..descent.parametric.objective import Objective, Position, best_share
+from ..descent.parametric.projected import Move
+from ..descent.parametric.quadratic import bounded_minimum
 from ..models.model import NotFinite
 from ..witness.features import Features
 from ..witness.scales import representatives

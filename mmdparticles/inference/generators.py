@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..descent.objective import Objective, Position
+from ..descent.parametric.objective import Objective, Position
 from ..models.model import NotFinite, Traits
 
 _HARMLESS = 0.05  # of ℓ. Such a jitter changes MMD² by about a thousandth of the sampling noise

@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import as_seed, fraction, listed
 from .._limits import limits
 from ..data.points import Points
-from ..descent.quadratic import metric
+from ..descent.parametric.quadratic import metric
 from ..models.model import Model
 from .boxes import on_bounds
 from .estimate import Estimate
@@ -45,7 +45,7 @@ def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -
     Replicates start at the estimate and have no reason to move along a ridge, so their spread does not show one.
     """
     width = estimate.bounds[:, 1] - estimate.bounds[:, 0]
-    objective, _ = options.pose(estimate.model, estimate.data, np.random.default_rng(0))
+    objective, _ = options.build_objective(estimate.model, estimate.data, np.random.default_rng(0))
     position = objective.at(estimate.theta, estimate.lengthscale)
     if not isinstance(metric(position, "pgd"), np.ndarray):
         return np.ones(len(width), bool)  # so many parameters are never identified one by one

@@ -9,7 +9,7 @@ import contextlib
 
 import numpy as np
 
-from ..descent.objective import Position
+from ..descent.parametric.objective import Position
 from ..models.model import NotFinite
 from ..witness.scales import representatives
 from ..witness.sums.cloud import Cloud
@@ -52,7 +52,7 @@ def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> t
 def _on_more_latents(position: Position) -> Position:
     """Even latents are taken to add no noise, but in a very heavy tail they lie too far apart for that."""
     objective = position.objective
-    if not objective.even or not objective.model.traits.family or len(objective.latents) > _FEW_LATENTS:
+    if not objective.quasi_random or not objective.model.traits.family or len(objective.latents) > _FEW_LATENTS:
         return position
     latents, _ = objective.model.fixed_latents(np.random.default_rng(0), 8 * len(objective.latents), 1)
     with contextlib.suppress(NotFinite):

@@ -10,8 +10,8 @@ from .._checks import one_of, whole
 from .._limits import limits
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.objective import Objective
-from ..descent.projection import METHODS
+from ..descent.parametric.objective import Objective
+from ..descent.parametric.projection import METHODS
 from ..descent.workspace import Workspace
 from ..models.model import Model, as_bounds
 from ..models.summary import Summary
@@ -76,7 +76,7 @@ class FitOptions:
     def may_restart(self) -> bool:
         return self.restarts and self.tuning_free
 
-    def pose(self, model: Model, points: Points, rng: np.random.Generator) -> tuple[Objective, np.ndarray]:
+    def build_objective(self, model: Model, points: Points, rng: np.random.Generator) -> tuple[Objective, np.ndarray]:
         """The objective that these options make of the data, and where to start."""
         summation = Summation.checked(self.kernel, self.summation, self.tolerance)
         if self.method == "ngd" and summation.kernel.curvature is None:

@@ -115,7 +115,7 @@ def _derivative_misleads(search: Search) -> bool:
 
     Even a smooth family's can, in a very heavy tail, where particles race past wild values and each leaves a dent.
     """
-    end, even, workspace = search.best.position, search.objective.even, search.objective.workspace
+    end, even, workspace = search.best.position, search.objective.quasi_random, search.objective.workspace
     if search.traits.smooth:
         if not even or workspace.bulk is workspace.cloud:
             return False

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._blas import one_blas_thread
-from ..descent.diagnostics import as_columns, log_dominance_right, report
-from ..descent.latent_grid import bent_grids
-from ..descent.objective import Objective
-from ..descent.projection import projected, residual
-from ..descent.track import Backdrop, Track
+from ..descent.parametric.objective import Objective
+from ..descent.parametric.projection import projected, residual
+from ..descent.recording.diagnostics import as_columns, log_dominance_right, report
+from ..descent.recording.latent_grid import bent_grids
+from ..descent.recording.track import RunContext, Track
 
 _FRAMES, _POINTS = 150, 1000
 
@@ -32,8 +32,8 @@ class Replay:
     lengthscale: float  # the final one
 
     @property
-    def backdrop(self) -> Backdrop:
-        return Backdrop.of(self.objective.workspace, self.lengthscale)
+    def context(self) -> RunContext:
+        return RunContext.of(self.objective.workspace, self.lengthscale)
 
     @functools.cached_property
     @one_blas_thread()
@@ -59,10 +59,10 @@ class Replay:
         if not model.traits.family:
             latents = latents[:: 1 + len(latents) // (4 * _POINTS)]
         else:
-            count = 2048 if len(self.backdrop.scales) == 1 else _POINTS
+            count = 2048 if len(self.context.scales) == 1 else _POINTS
             latents = model.fixed_latents(np.random.default_rng(0), count, 1)[0]
         rows = np.unique(np.linspace(0, len(self.path) - 1, _FRAMES).round().astype(int))
         iterations, thetas = self.history["iteration"][rows], self.history["theta"][rows]
         frames = np.array([model.draw(theta, latents).points for theta in thetas])
         grid = bent_grids(model, latents, thetas)
-        return Track(self.method, self.backdrop, self.history, iterations, frames, grid=grid)
+        return Track(self.method, self.context, self.history, iterations, frames, grid=grid)

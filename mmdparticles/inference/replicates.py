@@ -15,7 +15,7 @@ import numpy as np
 from .._blas import one_blas_thread
 from .._compile import one_core
 from .._files import check_output
-from .._progress import is_interrupt, keeping, progress_bar
+from .._progress import is_interrupt, on_interrupt, progress_bar
 from .checkpoint import Entry, Identity, append, begin, resume
 
 Task = Callable[[int], Any]  # from a seed to something that JSON can hold
@@ -125,7 +125,7 @@ def replicate(
         return Replicates(*([outcome[key] for outcome in outcomes if key in outcome] for key in ("value", "error")))
 
     try:
-        with keeping(so_far), contextlib.closing(_finish(task, seeds, executor)) as finishing:
+        with on_interrupt(so_far), contextlib.closing(_finish(task, seeds, executor)) as finishing:
             for index, outcome in progress_bar(finishing, progress, label, len(seeds)):
                 done[index] = outcome
                 if path is not None:

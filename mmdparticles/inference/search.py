@@ -8,9 +8,9 @@ import numpy as np
 
 from ..data.points import Points
 from ..descent import schedules
-from ..descent.line_search import SearchedSteps
-from ..descent.objective import Objective
-from ..descent.projected import GivenSteps
+from ..descent.parametric.line_search import SearchedSteps
+from ..descent.parametric.objective import Objective
+from ..descent.parametric.projected import GivenSteps
 from ..models.model import Model, NotFinite
 from ..witness.scales import median_distance, representatives
 from ..witness.sums.cloud import Cloud
@@ -52,7 +52,7 @@ class Search:
     def __init__(self, options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> None:
         # A stream of its own, so that data made with the same seed do not share the fit's latents.
         self.options, self.rng = options, np.random.default_rng([seed, 3])
-        self.objective, self.start = options.pose(model, points, self.rng)
+        self.objective, self.start = options.build_objective(model, points, self.rng)
         self.default_box = options.bounds is None  # whether the box came from the data
         usual = _FINAL_STEPS if options.step_size is None else _GIVEN_STEPS
         self.steps = schedules.steps_for(options.lengthscale, usual) if options.steps is None else options.steps
@@ -112,7 +112,7 @@ class Search:
             end = descend_as_given(position, rule, self.schedule, self.steps, self.trail)
             return Outcome(objective.at(end.theta, self.lengthscale))  # on the fixed latents and all the data
         position = objective.at(start.theta.clip(*objective.box.T), self.lengthscale)
-        last = Phase(self.lengthscale, self.steps, _EVEN_TOLERANCE if objective.even else _RANDOM_TOLERANCE)
+        last = Phase(self.lengthscale, self.steps, _EVEN_TOLERANCE if objective.quasi_random else _RANDOM_TOLERANCE)
         if rough:
             last = last._replace(tolerance=ROUGH_TOLERANCE)
             return descend(position, GaussNewtonSteps(position), [last], self.trail)._replace(rough=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..descent.objective import Objective, Position
+from ..descent.parametric.objective import Objective, Position
 from ..models.builtin import even_uniforms
 from ..models.model import NotFinite
 from ..models.summary import Summary
@@ -80,7 +80,7 @@ def _coarse_copy(objective: Objective, aim: Cloud) -> Objective:
     target = Cloud(representatives(aim, _COARSE_POINTS))
     workspace = objective.workspace.aimed_at(target, Summation(get_kernel("energy")))
     latents = _few(objective.latents, _COARSE_POINTS)
-    return dataclasses.replace(objective, workspace=workspace, latents=latents, even=False, outliers=False)
+    return dataclasses.replace(objective, workspace=workspace, latents=latents, quasi_random=False, outliers=False)
 
 
 def from_afar(search: Search, anywhere: bool) -> Iterator[Start]:

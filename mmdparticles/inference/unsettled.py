@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..descent.objective import Position
-from ..descent.quadratic import metric
+from ..descent.parametric.objective import Position
+from ..descent.parametric.quadratic import metric
 from .boxes import on_bounds
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
 from .generators import without_derivative
@@ -43,7 +43,7 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
         if noise and np.isfinite(objective.box).all():
             found[free] |= _unfelt(moved / noise)
     # With several latents, particles can move while their distribution stays as it is.
-    if not objective.model.traits.smooth and not (smooth and objective.even):
+    if not objective.model.traits.smooth and not (smooth and objective.quasi_random):
         slopes = GaussNewtonSteps(position, logs=not smooth).slopes(position)
         found[free] |= _traded_off(slopes)
         if not smooth and not objective.model.traits.family:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import listed
-from ..descent.line_search import SETTLED
-from ..descent.objective import LEAST_INLIERS
-from ..descent.quadratic import proposal
+from ..descent.parametric.line_search import SETTLED
+from ..descent.parametric.objective import LEAST_INLIERS
+from ..descent.parametric.quadratic import proposal
 from .boxes import on_bounds
 from .descents import OUT_OF_STEPS
 from .generators import draws_own_noise, without_derivative

@@ -3,9 +3,9 @@
 from typing import Any
 
 from ..data.points import Points
+from ..descent.recording.surface import Surface
+from ..descent.recording.track import Arrows, RunContext, Rung, Track
 from ..descent.schedules import Decay
-from ..descent.surface import Surface
-from ..descent.track import Arrows, Backdrop, Rung, Track
 from ..inference.intervals import Intervals
 from ..inference.options import FitOptions
 from ..witness.kernels import Kernel, OwnKernel
@@ -50,35 +50,35 @@ def _points_from(record: Record) -> Points:
     return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, colours=record.get("colours"))
 
 
-def backdrop_record(backdrop: Backdrop) -> Record:
-    target = {key: getattr(backdrop.target, key) for key in (*_TARGET_KEYS, "mixture", "colours")}
-    return backdrop._asdict() | {"target": target}
+def context_record(context: RunContext) -> Record:
+    target = {key: getattr(context.target, key) for key in (*_TARGET_KEYS, "mixture", "colours")}
+    return context._asdict() | {"target": target}
 
 
-def backdrop_from(record: Record) -> Backdrop:
+def context_from(record: Record) -> RunContext:
     target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
     kernel, force = _kernel_from(record["kernel"]), record.get("force", "mmd")
-    return Backdrop(target, scales, standardised, kernel, record["lengthscale"], record["notes"], force)
+    return RunContext(target, scales, standardised, kernel, record["lengthscale"], record["notes"], force)
 
 
 def track_record(track: Track) -> Record:
-    """Without the backdrop, which the tracks of one result share."""
+    """Without the context, which the tracks of one result share."""
     own = {key: getattr(track, key) for key in ("method", "frames", "arrows", "weights", "mmd2_new", "grid")}
     return own | {"history": dict(track.history), "frame_iterations": track.iterations}
 
 
-def track_from(record: Record, backdrop: Backdrop) -> Track:
+def track_from(record: Record, context: RunContext) -> Track:
     iterations, frames = record["frame_iterations"], record["frames"]
     optional = rebuilt(Arrows, record.get("arrows")), record.get("weights"), record.get("mmd2_new"), record.get("grid")
-    return Track(record["method"], backdrop, record["history"], iterations, frames, *optional)
+    return Track(record["method"], context, record["history"], iterations, frames, *optional)
 
 
-def tracks_from(records: Record, backdrop: Backdrop) -> dict[str, Track]:
-    return {method: track_from(record, backdrop) for method, record in records.items()}
+def tracks_from(records: Record, context: RunContext) -> dict[str, Track]:
+    return {method: track_from(record, context) for method, record in records.items()}
 
 
-def rung_from(record: Record, backdrop: Backdrop) -> Rung:
-    return Rung(record["knots"], record["parameters"], tracks_from(record["tracks"], backdrop))
+def rung_from(record: Record, context: RunContext) -> Rung:
+    return Rung(record["knots"], record["parameters"], tracks_from(record["tracks"], context))
 
 
 def last_cloud(record: Record) -> Points:

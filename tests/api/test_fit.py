@@ -6,8 +6,8 @@ import pytest
 import reference
 
 import mmdparticles as mp
-from mmdparticles.descent.line_search import SearchedSteps
-from mmdparticles.descent.projected import ProjectedMover
+from mmdparticles.descent.parametric.line_search import SearchedSteps
+from mmdparticles.descent.parametric.projected import ProjectedMover
 from mmdparticles.experiments import cases
 from mmdparticles.experiments.two_scale import exact_mmd2
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mmdparticles as mp
-from mmdparticles.descent import history, recorder
+from mmdparticles.descent.recording import history, recorder
 from mmdparticles.witness.sums import short
 
 

@@ -4,8 +4,8 @@ import reference
 from scipy import linalg, optimize
 
 import mmdparticles as mp
-from mmdparticles.descent.projection import as_products, natural_matrix
-from mmdparticles.descent.quadratic import bounded_minimum
+from mmdparticles.descent.parametric.projection import as_products, natural_matrix
+from mmdparticles.descent.parametric.quadratic import bounded_minimum
 from mmdparticles.witness.kernels import get_kernel
 
 

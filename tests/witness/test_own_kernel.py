@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import kv
 
 import mmdparticles as mp
-from mmdparticles.descent.projection import natural_matrix
+from mmdparticles.descent.parametric.projection import natural_matrix
 from mmdparticles.witness.kernels import get_kernel
 
 

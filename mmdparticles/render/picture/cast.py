@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...descent.track import Track
+from ...descent.recording.track import Track
 from ...witness.sums.cloud import Cloud
 from . import fields, motion
 from .camera import TurningCamera
@@ -37,7 +37,7 @@ class Cast(NamedTuple):
 
 def is_stipple(track: Track) -> bool:
     """Whether the dots are so many that they are the picture, and stand alone."""
-    return track.backdrop.target.kind == "picture" and track.frames.shape[1] > 10_000
+    return track.context.target.kind == "picture" and track.frames.shape[1] > 10_000
 
 
 def _recorded_grid(track: Track) -> np.ndarray:
@@ -65,7 +65,7 @@ class Performance:
         self._target_colour = cast.target_colour if look.colour is None else PALE
 
     def _working_cloud(self, frame: int) -> Cloud:
-        return Cloud(self._cloud(frame) / self._track.backdrop.scales, self._weights(frame) if self._weights else None)
+        return Cloud(self._cloud(frame) / self._track.context.scales, self._weights(frame) if self._weights else None)
 
     def _particles(self) -> list[Layer]:
         stage, track, count = self._stage, self._track, self._track.frames.shape[1]
@@ -100,7 +100,7 @@ class Performance:
         if track.arrows is not None:
             arrows = self._timeline.follow(track, np.stack(track.arrows, 1))
             return motion.arrow_layers(self._stage, arrows, motion.spread_out(track.arrows.starts[-1]))
-        wanted = fields.wanted_motion(track.backdrop, self._working_cloud, self.lengthscale)
+        wanted = fields.wanted_motion(track.context, self._working_cloud, self.lengthscale)
         return motion.arrow_layers(self._stage, functools.lru_cache(2)(wanted))
 
     def layers(self, frame: int) -> list[Layer]:
@@ -108,11 +108,11 @@ class Performance:
         stage, wanted, track, twins = self._stage, self._wanted, self._track, self._cast.twins
         layers = []
         if "witness" in wanted:
-            layers += fields.witness_layers(stage, track.backdrop, self._working_cloud, self.lengthscale)
+            layers += fields.witness_layers(stage, track.context, self._working_cloud, self.lengthscale)
         if "axes" in wanted and isinstance(stage.camera, TurningCamera):
             layers.append(stage.camera.box())
         if "target" in wanted:
-            target = stage.target_layer(track.backdrop.target)
+            target = stage.target_layer(track.context.target)
             layers.append(dataclasses.replace(target, label=self._cast.keys[0], colour=self._target_colour))
         if "grid" in wanted:
             layers.append(motion.grid_layer(stage, self._timeline.follow(track, _recorded_grid(track))))
@@ -124,12 +124,12 @@ class Performance:
         if "trails" in wanted and twins is not None:
             layers += self._ties(twins)
         if "lengthscale" in wanted:
-            unit = np.linalg.norm(track.backdrop.scales[:, None] * stage.camera.basis(0), axis=0)
+            unit = np.linalg.norm(track.context.scales[:, None] * stage.camera.basis(0), axis=0)
             layers += stage.lengthscale_layers(self.lengthscale, self._cloud, unit)
         return layers + (self._arrows() if "arrows" in wanted else [])
 
     def _words(self, corner: str) -> Callable[[int], list[Word]]:
-        stage, wanted, target = self._stage, self._wanted, self._track.backdrop.target
+        stage, wanted, target = self._stage, self._wanted, self._track.context.target
         fixed = motion.velocity_words(stage) if "arrows" in wanted and stage.dimension == 1 else []
         if corner:
             fixed.append(Word(1 - 6 / stage.shape[0], 1 - 11 / stage.shape[1], corner, INK, "right"))

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...descent.surface import Surface
-from ...descent.track import Rung, Track
+from ...descent.recording.surface import Surface
+from ...descent.recording.track import Rung, Track
 from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST

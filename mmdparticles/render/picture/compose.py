@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._checks import log
 from ...data.points import Points
-from ...descent.track import Backdrop
+from ...descent.recording.track import RunContext
 from .camera import Camera, camera_for, one_frame_suits
 from .cast import Cast, Performance
 from .clouds import Stage
@@ -57,8 +57,8 @@ def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
 class Composer:
     def __init__(self, show: Show, look: Look) -> None:
         self._show, self._look, self._tracks = show, look, [cast.track for cast in show.casts]
-        self._backdrop, last = self._tracks[0].backdrop, max(int(track.iterations[-1]) for track in self._tracks)
-        look.require_suits(self._backdrop.target, last)
+        self._context, last = self._tracks[0].context, max(int(track.iterations[-1]) for track in self._tracks)
+        look.require_suits(self._context.target, last)
         self.timeline = Timeline.at(self._tracks, look.at or [last]) if look.still else self._moments()
         self.strip, self.headed = look.still and len(self.timeline) > 1, look.title != ""
         usual = frozenset().union(*(cast.usual for cast in show.casts))
@@ -66,8 +66,8 @@ class Composer:
         self._casts = show.casts if self.layers - {"curve", "axes", "legend"} else []
         self._charts = show.charts if "curve" in self.layers else []
         self._columns = len(self.timeline) if self.strip else 1
-        self._camera = self._camera_on(self._backdrop)
-        self._apart = not one_frame_suits([track.backdrop.target for track in self._tracks])
+        self._camera = self._camera_on(self._context)
+        self._apart = not one_frame_suits([track.context.target for track in self._tracks])
         self._tints = Tints([], [])
         if look.colour is not None and not (isinstance(look.colour, str) and look.colour.startswith("#")):
             self._tints = self._tinted(look.colour)
@@ -76,11 +76,11 @@ class Composer:
         self._printed = look.size if isinstance(look.size, Printed) else None
         self._heading_lines = 2 if self._printed and Scene(self._size, self._title, []).heading().endswith("…") else 1
 
-    def _camera_on(self, backdrop: Backdrop) -> Camera:
+    def _camera_on(self, context: RunContext) -> Camera:
         look = self._look
-        view = look.columns(self._backdrop.target) or (look.view if isinstance(look.view, str) else None)
+        view = look.columns(self._context.target) or (look.view if isinstance(look.view, str) else None)
         frames = 1 if look.still else len(self.timeline)
-        return camera_for(backdrop.target, backdrop.scales, view, frames, "axes" in self.layers, self._show.loops)
+        return camera_for(context.target, context.scales, view, frames, "axes" in self.layers, self._show.loops)
 
     def _moments(self) -> Timeline:
         return Timeline.over(self._tracks, self._look.frames)
@@ -105,8 +105,8 @@ class Composer:
             box = (0.0, 0.0, *self._look.panel)
             return Arrangement([box] * clouds, 1, [box] * charts, max(charts, 1))
         top = 22 if self.headed and (clouds > 1 or charts) else 0
-        if "axes" in self.layers and self._backdrop.target.kind != "picture" and not self._camera.turns:
-            named, on_a_line = any(self._camera.labels), len(self._backdrop.scales) == 1
+        if "axes" in self.layers and self._context.target.kind != "picture" and not self._camera.turns:
+            named, on_a_line = any(self._camera.labels), len(self._context.scales) == 1
             margins = Margins(40 if on_a_line else 78 if named else 56, top or 8, 20, 52 if named else 34, 14)
             if self._apart:  # each panel has its own ticks
                 margins = margins._replace(gap=max(margins.left, margins.bottom))
@@ -134,8 +134,8 @@ class Composer:
         return next((h for h, width in wishes if self._layout(top, h).is_roomy(width)), heights[-1])
 
     def _stage(self, casts: Sequence[Cast], shape: tuple[float, float]) -> Stage:
-        tracks, first = [cast.track for cast in casts], casts[0].track.backdrop
-        target, *more_targets = dict.fromkeys([*(track.backdrop.target for track in tracks), *self._show.more_targets])
+        tracks, first = [cast.track for cast in casts], casts[0].track.context
+        target, *more_targets = dict.fromkeys([*(track.context.target for track in tracks), *self._show.more_targets])
         leaders = [cast.track for cast in casts if cast.twins is None] or tracks  # a model's tails may go
         shown = range(len(self.timeline)) if self._look.still else (0, len(self.timeline) - 1)
         others = [track.frames[int(self.timeline.row(track, frame))] for track in leaders for frame in shown]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...descent.gauge import Gauge, known_kernel
-from ...descent.track import Backdrop
+from ...descent.recording.gauge import Gauge, known_kernel
+from ...descent.recording.track import RunContext
 from ...witness.scales import representatives
 from ...witness.sums.cloud import Cloud
 from .clouds import Stage
@@ -35,32 +35,32 @@ def heat_layers(heat: Moving) -> list[Layer]:
 
 
 def witness_layers(
-    stage: Stage, backdrop: Backdrop, clouds: Clouds, lengthscale: Callable[[int], float]
+    stage: Stage, context: RunContext, clouds: Clouds, lengthscale: Callable[[int], float]
 ) -> list[Layer]:
     """In over two dimensions, it is the witness between the particles and the target as the view shows them."""
     centres = cell_centres(stage, _CELLS)
     cells = centres.reshape(-1, centres.shape[2])
     if stage.dimension <= 2:
-        gauge = Gauge.of(backdrop)
+        gauge = Gauge.of(context)
         origin = stage.camera.flat(np.zeros((1, stage.dimension)))
-        at = (cells - origin) @ np.linalg.inv(stage.camera.basis(0)) / backdrop.scales
+        at = (cells - origin) @ np.linalg.inv(stage.camera.basis(0)) / context.scales
         return heat_layers(lambda f: gauge.witness(clouds(f), lengthscale(f), at).reshape(centres.shape[:2]))
-    kernel, target = known_kernel(backdrop), representatives(backdrop.target.cloud(), 5000)
+    kernel, target = known_kernel(context), representatives(context.target.cloud(), 5000)
 
     def heat(frame: int) -> np.ndarray:
         gauge, cloud = Gauge(kernel, Cloud(stage.placed(target, frame) / stage.unit)), clouds(frame)
-        seen = Cloud(stage.placed(cloud.points * backdrop.scales, frame) / stage.unit, cloud.weights)
+        seen = Cloud(stage.placed(cloud.points * context.scales, frame) / stage.unit, cloud.weights)
         return gauge.witness(seen, lengthscale(frame), cells / stage.unit).reshape(centres.shape[:2])
 
     return heat_layers(heat)
 
 
-def wanted_motion(backdrop: Backdrop, clouds: Clouds, lengthscale: Callable[[int], float]) -> Moving:
+def wanted_motion(context: RunContext, clouds: Clouds, lengthscale: Callable[[int], float]) -> Moving:
     """Starts and wanted motion of some particles, (2, n, d), in the user's units."""
-    gauge, rows = Gauge.of(backdrop), clouds(0).probes(_ARROWS)
+    gauge, rows = Gauge.of(context), clouds(0).probes(_ARROWS)
 
     def arrows(frame: int) -> np.ndarray:
         starts = clouds(frame).points[rows]
-        return np.array([starts, gauge.wanted(clouds(frame), lengthscale(frame), starts)]) * backdrop.scales
+        return np.array([starts, gauge.wanted(clouds(frame), lengthscale(frame), starts)]) * context.scales
 
     return arrows

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...descent.surface import Surface
-from ...descent.track import Track
+from ...descent.recording.surface import Surface
+from ...descent.recording.track import Track
 from ...witness.sums.cloud import Cloud
 from .colours import FAINT, INK, METHOD_COLOURS, METHOD_NAMES, ORANGE
 from .compose import key_panel
@@ -98,13 +98,13 @@ def _cell(
 def _timeline(surface: Surface, tracks: Sequence[Track], look: Look) -> Timeline:
     last = int(tracks[0].iterations[-1])
     look.refuse("landscape", NOT_TAKEN)
-    look.require_suits(tracks[0].backdrop.target, last)
+    look.require_suits(tracks[0].context.target, last)
     if look.still:
         return Timeline.at(tracks, look.at or [round(_STILL_WIDE * last), last])
     if not tracks[0].frames.size:
         return Timeline(np.linspace(0, last, look.frames))
-    window = tracks[0].backdrop._replace(scales=np.ptp(surface.region, axis=1))  # motion counts as it looks
-    return Timeline.over([replace(track, backdrop=window) for track in tracks], look.frames)
+    window = tracks[0].context._replace(scales=np.ptp(surface.region, axis=1))  # motion counts as it looks
+    return Timeline.over([replace(track, context=window) for track in tracks], look.frames)
 
 
 def _rows(look: Look) -> list[list[tuple[str, int]]]:
@@ -158,7 +158,7 @@ def landscape_scene(
             parts.append("held: " + ", ".join(f"{name} = {number(value)}" for name, value in held.items()))
         if count:
             parts.append(f"one descent from each of {count:,} starts")
-        return DOT.join(parts + (["in standardised units"] if every[0].backdrop.standardised else []))
+        return DOT.join(parts + (["in standardised units"] if every[0].context.standardised else []))
 
     panels = [cell[0] for cell in drawn] + [panel for cell in drawn for panel in cell[1:]] + [key]
     heading, frames = title if look.title is None else look.title, 1 if look.still else len(timeline)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._limits import limits
 from ...data.points import Points
-from ...descent.track import Track
+from ...descent.recording.track import Track
 from . import charts
 from .camera import bulk
 from .cast import Cast, Performance, is_stipple
@@ -65,7 +65,7 @@ class _Journey:
     """The legs end to end. Its clock is the step; its progress is k at the k-th shape, and grows with the motion."""
 
     def __init__(self, first: Points, legs: Sequence[Track], loops: bool) -> None:
-        self.legs, self.loops, self.shapes = legs, loops, [first, *(leg.backdrop.target for leg in legs)]
+        self.legs, self.loops, self.shapes = legs, loops, [first, *(leg.context.target for leg in legs)]
         paces = [Timeline.over([leg], 201).steps[1:] for leg in legs]
         self._paced = np.concatenate([legs[0].iterations[:1], *paces])
         self._grid = np.linspace(0, len(legs), len(self._paced))
@@ -108,7 +108,7 @@ class _Journey:
         colours = next((shape.colours for shape in self.shapes if shape.colours is not None), None)
         whole = Points(values, title="this morph", kind=kind, colours=colours)
         history = {key: joined([leg.history[key] for leg in legs]) for key in legs[0].history}
-        return Track("free", legs[-1].backdrop._replace(target=whole), history, steps, frames)
+        return Track("free", legs[-1].context._replace(target=whole), history, steps, frames)
 
 
 class _MorphComposer(Composer):

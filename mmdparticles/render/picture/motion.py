@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ...descent.track import Track
+from ...descent.recording.track import Track
 from .clouds import Stage
 from .colours import BLUE, GREY, INK
 from .scene import TRAIL_FRAMES, Layer, Moving, Word

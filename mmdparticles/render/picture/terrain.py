@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...descent.surface import Surface
+from ...descent.recording.surface import Surface
 from .colours import INK, ORANGE, SKY
 from .scene import BARE, Axis, Box, Layer, Panel, Word, number
 

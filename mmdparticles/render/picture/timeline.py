@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...descent.film import distance_moved
-from ...descent.track import Track
+from ...descent.recording.film import distance_moved
+from ...descent.recording.track import Track
 from .colours import FAINT
 from .scene import Axis, Layer, Moving, Panel, span
 
@@ -24,7 +24,7 @@ class Series(NamedTuple):
 
 def _motion(track: Track) -> np.ndarray:
     """How far the picture has come at each recorded frame."""
-    frames = (frame[:: 1 + len(frame) // 2000] / track.backdrop.scales for frame in track.frames)
+    frames = (frame[:: 1 + len(frame) // 2000] / track.context.scales for frame in track.frames)
     moved = np.array([0.0, *itertools.starmap(distance_moved, itertools.pairwise(frames))])
     # The root of the speed, so that the first few leaps do not take most of the frames.
     return np.cumsum(np.sqrt(moved * np.diff(track.iterations, prepend=track.iterations[0])))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.points import Points
-from ...descent.track import Track
+from ...descent.recording.track import Track
 from ...witness.sums.cloud import Cloud
 from .camera import Camera
 from .colours import SERIES
@@ -70,7 +70,7 @@ def _by_speed(tracks: Sequence[Track], timeline: Timeline, theme: Theme) -> Tint
     def log_speeds(track: Track, frame: int) -> np.ndarray:
         later = min(int(timeline.row(track, frame)) + 1, len(track.frames) - 1)
         earlier = max(later - 1, 0)
-        moved = np.linalg.norm((track.frames[later] - track.frames[earlier]) / track.backdrop.scales, axis=1)
+        moved = np.linalg.norm((track.frames[later] - track.frames[earlier]) / track.context.scales, axis=1)
         return np.log(np.maximum(moved / max(track.iterations[later] - track.iterations[earlier], 1), 1e-30))
 
     frames = np.unique(np.linspace(0, len(timeline) - 1, 8).astype(int))
@@ -122,4 +122,4 @@ def tints_for(
         return _by_speed(tracks, timeline, theme)
     if colour == "start":
         return Tints([_steady(_by_start(track, camera, theme)) for track in tracks], [])
-    return Tints([_steady(colours_at(track.backdrop.target, track.frames[-1])) for track in tracks], [])
+    return Tints([_steady(colours_at(track.context.target, track.frames[-1])) for track in tracks], [])

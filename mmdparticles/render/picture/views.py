@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import listed
-from ...descent.judging import held_back
-from ...descent.surface import Surface
-from ...descent.track import Backdrop, Rung, Track
+from ...descent.recording.surface import Surface
+from ...descent.recording.track import RunContext, Rung, Track, held_back
 from ...witness.kernels import get_kernel
 from . import charts
 from .camera import one_frame_suits
@@ -32,9 +31,9 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
         if with_mmd:
             parts.append(f"MMD = {number(mmd(frame))}")
-        if track.backdrop.force != "mmd":
-            parts.append(f"force: {track.backdrop.force}")
-        if track.backdrop.standardised:
+        if track.context.force != "mmd":
+            parts.append(f"force: {track.context.force}")
+        if track.context.standardised:
             parts.append("in standardised units")
         return DOT.join([*parts, more] if more else parts)
 
@@ -44,14 +43,14 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
 def flow_scene(track: Track, count: int, look: Look) -> Scene:
     cast = Cast(track, "", INK, _FREE - {"target"}) if is_stipple(track) else Cast(track, "", BLUE, _FREE)
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
-    title = f"{count:,} particles flow to {track.backdrop.target.title}"
+    title = f"{count:,} particles flow to {track.context.target.title}"
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
 def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, look: Look) -> Scene:
     cast = Cast(track, "", BLUE, _BASIC, keys=("data", "model"))
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
-    title = f"{model} fitted to {track.backdrop.target.title}" + ("" if converged else " (not converged)")
+    title = f"{model} fitted to {track.context.target.title}" + ("" if converged else " (not converged)")
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
@@ -76,7 +75,7 @@ def comparison_scene(
 ) -> Scene:
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
     # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
-    lacks = _NO_MODEL | ({"arrows"} if free.backdrop.kernel is None else set())
+    lacks = _NO_MODEL | ({"arrows"} if free.context.kernel is None else set())
     casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
     for track in models:
         own_step = " (its own step)" if lockstep and track.method == "ngd" else ""
@@ -87,7 +86,7 @@ def comparison_scene(
     shown += [charts.landscape_chart(landscape, models, names)] if landscape else []
     locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
     steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
-    title = f"Free particles and {_in_a_sentence(model)}, on {free.backdrop.target.title}"
+    title = f"Free particles and {_in_a_sentence(model)}, on {free.context.target.title}"
     return compose(Show(title, casts, shown, _caption(free, False, steps), (1280, 680)), look)
 
 
@@ -100,7 +99,7 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     ]
     shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
     subject = _in_a_sentence(model)
-    title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.backdrop.target.title}"
+    title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.context.target.title}"
     return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
 
 
@@ -110,12 +109,12 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
         cast = _model_cast(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
         casts.append(cast._replace(keys=("target", "a model's particles")))
     title = "PGD follows the free flow as far as its model allows"
-    caption = _caption(free, False, f"all start from the same particles, and flow to {free.backdrop.target.title}")
+    caption = _caption(free, False, f"all start from the same particles, and flow to {free.context.target.title}")
     return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
 
 
 def _unnamed_force(track: Track, label: str) -> str:
-    force = track.backdrop.force
+    force = track.context.force
     return "" if force == "mmd" or force in label.lower() else f"force: {force}"
 
 
@@ -141,7 +140,7 @@ def _spread_chart(spreads: Sequence[Spread], title: str) -> Chart:
     return Chart(title, "MMD", panel)
 
 
-def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], standard: Backdrop, look: Look) -> Scene:
+def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], standard: RunContext, look: Look) -> Scene:
     """`mmd2` is in the order of the tracks, and measured as the `standard` says."""
     lacks = _NO_MODEL if any(track.method != "free" for track in tracks.values()) else frozenset()
     casts = [
@@ -149,15 +148,15 @@ def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], stan
         for colour, (label, track) in zip(SERIES, tracks.items(), strict=False)
     ]
     casts = [cast._replace(lacks=lacks) if cast.track.method == "free" else cast for cast in casts]
-    mixed = any(track.backdrop.kernel != standard.kernel for track in tracks.values())
+    mixed = any(track.context.kernel != standard.kernel for track in tracks.values())
     kernel = f", {get_kernel(standard.kernel).name} kernel" if mixed and standard.kernel else ""
     chart = _spread_chart(mmd2, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
     remarks = ["MMD in standardised units"] if standard.standardised else []
-    if not one_frame_suits([track.backdrop.target for track in tracks.values()]):
+    if not one_frame_suits([track.context.target for track in tracks.values()]):
         remarks.append("every MMD is in the first run's units")
     if (counts := sorted({one.runs for one in mmd2})) != [1]:
         remarks.append(f"clouds: the first run; MMD: the median and quartiles of {listed(counts, 'or')} runs")
-    targets = dict.fromkeys(track.backdrop.target.title for track in tracks.values())
+    targets = dict.fromkeys(track.context.target.title for track in tracks.values())
 
     def caption(timeline: Timeline, frame: int) -> str:
         return DOT.join([f"step {timeline.steps[frame]:,.0f}", *remarks])

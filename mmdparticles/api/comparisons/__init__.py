@@ -1,0 +1,1 @@
+"""What comparisons, ladders and the live page share: a common start, the race, and its judgement."""

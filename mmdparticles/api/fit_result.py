@@ -1,0 +1,200 @@
+"""What a fit returns: its estimate, printed, drawn and stored."""
+
+import dataclasses
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._progress import on_interrupt
+from ..descent.recording.track import RunContext, Track
+from ..inference.estimate import Estimate
+from ..inference.intervals import Intervals, bootstrap
+from ..inference.options import FitOptions
+from ..inference.replay import Replay
+from ..render.picture import views
+from ..render.picture.look import Look
+from ..render.picture.scene import Scene
+from ..storage import records
+from ..storage.records import Record
+from ..storage.sheets import Sheet
+from .model_card import ModelCard, ModelResult
+from .result import plain_data
+
+_STORED = ("theta", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "seed")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult(ModelResult, kind="fit"):
+    """What `fit` returns.
+
+    Attributes
+    ----------
+    theta, names : the estimate, shape (p,), and the parameters' names
+    mmd2, lengthscale : float
+        The MMD² at the estimate, at the final ℓ; in standard deviations if `standardised`.
+    outlier_share : float or None
+        With ``outliers=True``, the share of the data that the model leaves out. `mmd2` then includes their part.
+    converged : bool
+    reason : str
+        What is wrong, if anything, and then why the descent stopped. A fit can converge and still be on a bound,
+        not settled by the data, or of a model that does not fit.
+    restarts : int
+        How many further descents were needed.
+    bounds : array, shape (p, 2)
+    history : dict of arrays
+        As for a flow, and theta, residual, descent and log_dominance_right_misspecified.
+        It is computed when first asked for.
+    """
+
+    way: Replay | Track  # the way to the estimate: still to be replayed, or as it was stored
+    theta: np.ndarray
+    mmd2: float
+    converged: bool
+    reason: str
+    restarts: int
+    iterations: int
+    bounds: np.ndarray
+    seed: int
+    _card: ModelCard
+    _options: FitOptions | None  # code is not stored, so a loaded fit may lack them
+    _intervals: Intervals | None = None
+    _troubles: tuple[str, ...] = ()  # with which `reason` begins
+    outlier_share: float | None = None
+
+    _summary_keys = (
+        *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
+        *("iterations", "standardised", "seed", "outlier_share"),
+    )
+
+    @property
+    def context(self) -> RunContext:
+        return self.way.context
+
+    @property
+    def method(self) -> str:
+        return self.way.method
+
+    @property
+    def history(self) -> dict[str, np.ndarray]:
+        return dict(self.way.history)
+
+    @property
+    def track(self) -> Track:
+        return self.way if isinstance(self.way, Track) else self.way.track
+
+    def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
+        """Independent draws from the fitted model, of shape (count, d)."""
+        return self._card.live().sample(self.theta, count, seed)
+
+    def intervals(
+        self,
+        level: float = 0.95,
+        replicates: int = 200,
+        executor: Executor | None = None,
+        *,
+        seed: int | None = None,
+        checkpoint: Any = None,
+        progress: bool = False,
+    ) -> np.ndarray:
+        """Percentile bootstrap intervals, of shape (p, 2).
+
+        The data are resampled and fitted again at the same lengthscale. A warning names any parameter
+        that sits on a bound or that the data do not identify. `seed` is the fit's unless given;
+        `executor` and `checkpoint` are as in `gof_test`.
+        """
+        return self._bootstrap(level, replicates, executor, seed, checkpoint, progress).limits
+
+    def with_intervals(
+        self,
+        level: float = 0.95,
+        replicates: int = 200,
+        executor: Executor | None = None,
+        checkpoint: Any = None,
+        progress: bool = False,
+    ) -> "FitResult":
+        """The same fit, printed and saved with its intervals."""
+        intervals = self._bootstrap(level, replicates, executor, None, checkpoint, progress)
+        return dataclasses.replace(self, _intervals=intervals)
+
+    def _bootstrap(
+        self, level: float, count: int, executor: Executor | None, seed: int | None, checkpoint: Any, progress: bool
+    ) -> Intervals:
+        estimate, seed = self.estimate(), self.seed if seed is None else seed
+        with on_interrupt(lambda: self):
+            return bootstrap(estimate, level, count, executor, seed, checkpoint, progress)
+
+    def estimate(self) -> Estimate:
+        model, options = self._card.live(), self._options
+        if options is None:
+            raise ValueError(
+                "This saved fit had a schedule of your own, which is code and is not stored: fit it again."
+            )
+        found = self.bounds, self.lengthscale, self.standardised, self.converged
+        return Estimate(self.theta, model, self.target, options, *found, self.seed)
+
+    def __repr__(self) -> str:
+        names, intervals = self.names[:30], self._intervals
+        width = max(9, *map(len, names))
+        labels = ["WARNING" if self.converged else "NOT converged", *["WARNING"] * len(self._troubles)]
+        lines = [f"{label}, {trouble}." for label, trouble in zip(labels, self._troubles, strict=False)]
+        lines.append(
+            f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"
+        )
+        lines.append(
+            f"  {'parameter':<{width}} {'estimate':>12}"
+            + (f"   {100 * intervals.level:g}% interval" if intervals else "")
+        )
+        for place, name in enumerate(names):
+            limits = "   {:.5g} to {:.5g}".format(*intervals.limits[place]) if intervals else ""
+            lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
+        if len(names) < len(self.names):
+            lines.append(f"  and {len(self.names) - len(names):,} more")
+        if self.outlier_share is not None:
+            lines.append(f"Outliers: {self.outlier_share:.1%} of the data")
+        restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
+        lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
+        ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
+        stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
+        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' if stop else ''}{stop}.")
+        return "\n".join(lines)
+
+    def summary(self) -> dict[str, Any]:
+        if self._intervals is None:
+            return super().summary()
+        limits, level, replicates, failed = self._intervals
+        more = {"intervals": plain_data(limits), "level": level, "replicates": replicates, "failed": failed}
+        return super().summary() | more
+
+    def record(self) -> Record:
+        own = {key: getattr(self, key) for key in _STORED}
+        own |= {"troubles": self._troubles, "outlier_share": self.outlier_share}
+        own |= {"options": records.options_record(self._options), "intervals": self._intervals}
+        return super().record() | records.track_record(self.track) | own
+
+    @classmethod
+    def from_record(cls, record: Record, model: Any) -> "FitResult":
+        return cls(
+            way=records.track_from(record, records.context_from(record)),
+            **{key: record[key] for key in _STORED},
+            _card=ModelCard.from_record(record, model),
+            _options=records.options_from(record["options"]),
+            _intervals=records.rebuilt(Intervals, record["intervals"]),
+            _troubles=record.get("troubles", ()),
+            outlier_share=record.get("outlier_share"),
+        )
+
+    def _scene(self, look: Look) -> Scene:
+        track, model = self.track, self.model
+        if self.outlier_share is not None:  # the model's density is drawn to cover the inliers alone
+            weights = np.full(track.frames.shape[:2], (1 - self.outlier_share) / track.frames.shape[1])
+            track = dataclasses.replace(track, weights=weights)
+            model += f" with {self.outlier_share:.0%} outliers"
+        return views.fit_scene(track, model, self.names, self.converged, look)
+
+    def _sheet(self) -> Sheet:
+        columns = {"parameter": self.names, "estimate": self.theta.tolist()}
+        if self._intervals is not None:
+            columns["low"], columns["high"] = self._intervals.limits.T.tolist()
+        return Sheet(list(columns), zip(*columns.values(), strict=True))

@@ -1,0 +1,1 @@
+"""What only a landscape needs: its map, and descents from many starts."""

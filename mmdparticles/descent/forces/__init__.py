@@ -1,0 +1,1 @@
+"""Forces: from the particles, the target and ℓ to the move that each particle wants."""

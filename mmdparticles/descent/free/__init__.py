@@ -1,0 +1,1 @@
+"""Free particles: their start, their mover, and what a flow wraps round it."""

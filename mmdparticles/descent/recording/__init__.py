@@ -1,0 +1,1 @@
+"""From the driver's ticks to tracks, and what is measured on them afterwards."""

@@ -1,0 +1,76 @@
+"""The witness of recorded frames, read after the run: for pictures, and to put several runs on one scale."""
+
+import numpy as np
+
+from ...witness.kernels import Kernel, get_kernel
+from ...witness.mixture import GaussianMixture
+from ...witness.scales import representatives
+from ...witness.summation import Summation
+from ...witness.sums.cloud import Cloud
+from ...witness.target import Target
+from .track import RunContext, Track
+
+_MOST_EXACT = 5000  # points of a cloud that stand for it, where sums have no quicker way than over all pairs
+
+
+class Gauge:
+    """A kernel, and a target in working units."""
+
+    def __init__(self, kernel: str | Kernel, target: Cloud | GaussianMixture) -> None:
+        self._summation = Summation(get_kernel(kernel))
+        self.target = Target(self.affordable(target) if isinstance(target, Cloud) else target, self._summation)
+
+    @classmethod
+    def of(cls, context: RunContext) -> "Gauge":
+        kernel, target = known_kernel(context), context.target
+        if target.mixture is not None and kernel == "gaussian" and not context.standardised:
+            return cls(kernel, target.mixture)
+        cloud = target.cloud()
+        return cls(kernel, Cloud(cloud.points / context.scales, cloud.weights))
+
+    def affordable(self, cloud: Cloud) -> Cloud:
+        if len(cloud) > _MOST_EXACT and self._summation.takes_all_pairs(cloud.points.shape[1]):
+            return Cloud(representatives(cloud, _MOST_EXACT))
+        return cloud
+
+    def witness(self, cloud: Cloud, lengthscale: float, at: np.ndarray) -> np.ndarray:
+        """f at the points `at`, scaled to lie between −1 and 1.
+
+        A flow keeps f tiny beside the densities, so it is magnified; a close match is still a little paler.
+        """
+        witness = self.target.witness_at(self.affordable(cloud), lengthscale, Cloud(at), gradient=False)
+        values = witness.particle_density - witness.target_density
+        largest, density = np.abs(values).max() or 1.0, np.abs(witness.target_density).max() or 1.0
+        return values / largest * min(3 * largest / density, 1.0) ** 0.12
+
+    def wanted(self, cloud: Cloud, lengthscale: float, at: np.ndarray) -> np.ndarray:
+        """−∇f at the points `at`, in shares of a lengthscale that a free step would go."""
+        witness = self.target.witness_at(self.affordable(cloud), lengthscale, Cloud(at))
+        return -witness.gradient * lengthscale / (np.abs(witness.density).mean() or 1.0)
+
+    def mmd2(self, cloud: Cloud, lengthscale: float) -> float:
+        witness = self.target.witness_at(self.affordable(cloud), lengthscale, gradient=False)
+        return self.target.passing_mmd2(witness, lengthscale)
+
+
+def known_kernel(context: RunContext) -> str | Kernel:
+    if context.kernel is None:
+        raise ValueError(
+            "This run was saved by an earlier release, which did not store its kernel, and the witness and its "
+            "arrows need that: run it again, or leave out those layers."
+        )
+    return context.kernel
+
+
+def mmd2_curve(track: Track, standard: RunContext) -> tuple[np.ndarray, np.ndarray]:
+    """Steps, and the track's MMD² at them under the kernel, scales and final lengthscale of the `standard`."""
+    own = track.context
+    if (own.kernel, own.lengthscale) == (standard.kernel, standard.lengthscale) and (
+        own.scales == standard.scales
+    ).all():
+        return track.history["iteration"], track.history["mmd2"]
+    gauge = Gauge.of(standard._replace(target=own.target))
+    rows = np.unique(np.linspace(0, len(track.frames) - 1, 100).round().astype(int))
+    weights = [None] * len(track.frames) if track.weights is None else track.weights
+    clouds = (Cloud(track.frames[row] / standard.scales, weights[row]) for row in rows)
+    return track.iterations[rows], np.array([gauge.mmd2(cloud, standard.lengthscale) for cloud in clouds])

@@ -1,0 +1,96 @@
+"""From the driver's ticks to tracks."""
+
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._progress import on_interrupt
+from ..driver import Step, Tick
+from ..workspace import Workspace
+from .diagnostics import as_columns
+from .film import Film
+from .history import History, Reading
+from .track import Arrows, RunContext, Track
+
+Made = TypeVar("Made")
+_MARKED, _SHOWN = 40, 2000  # particles with arrows, and in a frame
+_MOST_WAITING = 8_000_000  # coordinates (64 MB) that may wait for their rows to be read
+
+
+def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
+    if (motion := step.motion) is None:
+        return None
+    marked = step.particles.probes(_MARKED)
+    return Arrows(*(part[marked] * scales for part in (step.particles.points, *motion)))
+
+
+class _Entry(NamedTuple):
+    """One mover at one reported iteration."""
+
+    facts: dict[str, Any]
+    reading: Reading
+    frame: np.ndarray | None
+    weights: np.ndarray | None
+    arrows: Arrows | None
+
+
+class Recorder:
+    """A history row and a frame for each mover at the `reported` iterations, and at the last one.
+
+    A lone flow may be long and large, so it gives a `film`, which chooses the frames by how much moves.
+    """
+
+    def __init__(self, workspace: Workspace, final: float, reported: Collection[int], film: Film | None = None) -> None:
+        self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
+        self._entries: dict[int, dict[str, _Entry]] = {}
+
+    def follow(self, ticks: Iterable[Tick], result: Callable[[dict[str, Track], Tick], Made]) -> Made:
+        """Record the ticks, and make a `result` of the tracks and the last tick. Ctrl-C keeps the run so far."""
+        tick = None
+        with on_interrupt(lambda: tick and result(self._tracks(tick), tick)):
+            for tick in ticks:
+                self.add(tick)
+            assert tick is not None
+            return result(self._tracks(tick), tick)
+
+    def add(self, tick: Tick) -> None:
+        if self._film is not None:
+            self._film.add(tick.iteration, *self._lone_cloud(tick))
+        if tick.iteration in self._reported:
+            self._report(tick, last=False)
+
+    def _tracks(self, last: Tick) -> dict[str, Track]:
+        self._report(last, last=True)
+        return {name: self._track(name, last) for name in last.steps}
+
+    def _lone_cloud(self, tick: Tick) -> tuple[np.ndarray, Arrows | None]:
+        (step,) = tick.steps.values()
+        return self._workspace.in_users_units(step.particles.points), arrows_of(step, self._workspace.scales)
+
+    def _report(self, tick: Tick, last: bool) -> None:
+        self._entries[tick.iteration] = {name: self._entry(tick, step, last) for name, step in tick.steps.items()}
+
+    def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
+        target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
+        facts = {"iteration": tick.iteration, **step.facts(), "lengthscale": tick.lengthscale}
+        reading = Reading(target, step, tick.lengthscale, self._final, last)
+        if last or particles.points.size * len(self._reported) * len(tick.steps) > _MOST_WAITING:
+            reading.measure()
+        if self._film is not None:
+            return _Entry(facts, reading, None, None, None)
+        shown = particles.probes(_SHOWN)
+        weights = None if particles.weights is None else particles.weights[shown] / particles.weights[shown].sum()
+        return _Entry(facts, reading, particles.points[shown] * scales, weights, arrows_of(step, scales))
+
+    def _track(self, name: str, last: Tick) -> Track:
+        entries = [by_name[name] for by_name in self._entries.values()]
+        history = History(as_columns([entry.facts for entry in entries]), [entry.reading for entry in entries])
+        if self._film is None:
+            iterations, frames = history["iteration"], np.array([entry.frame for entry in entries])
+            marks = [entry.arrows for entry in entries]
+        else:
+            iterations, frames, marks = self._film.finish(last.iteration, *self._lone_cloud(last))
+        arrows = Arrows(*np.stack([mark for mark in marks if mark], 1)) if marks[0] else None
+        weights = None if entries[0].weights is None else np.array([entry.weights for entry in entries])
+        return Track(name, RunContext.of(self._workspace, self._final), history, iterations, frames, arrows, weights)
