@@ -18,7 +18,7 @@ def test_nothing_has_gone_from_the_surface():
     today |= {
         "mp.fit(options)",
         "mp.flow(options)",
-    }  # spelt out: the keywords are among `released.FIT_OPTIONS` and Flow's
+    }  # their keywords are now spelt out
     today |= {line.replace("steps = None", f"steps = {usual}") for line in today for usual in (120, 200)}
     assert {name: sorted(set(release["surface"]) - today) for name, release in RELEASES.items()} == {
         "released-7151681": [],

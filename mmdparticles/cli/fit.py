@@ -35,10 +35,12 @@ def run(arguments: options.Arguments) -> None:
     arguments.look.require_suits(data, None)
 
     def compute() -> FitResult:
-        result = fit(model, data, counts=counts, **options.given_for(arguments, fit) | {"intervals": False})
+        chosen = options.given_for(arguments, fit)
+        del chosen["intervals"]  # they follow below, with the command's level, workers and checkpoint
+        result = fit(model, data, counts=counts, **chosen)
         if not arguments.intervals:
             return result
-        with workers.executor_for(arguments) as executor:  # the command has more say in them than `fit` gives
+        with workers.executor_for(arguments) as executor:
             return result.with_intervals(level, replicates, executor, arguments.checkpoint, arguments.progress)
 
     reporting.conclude(arguments, compute)
