@@ -84,6 +84,7 @@ def test_an_underscore_means_this_object_only():
 
 def test_computing_never_loads_matplotlib():
     script = (
-        "import sys, mmdparticles as mp; mp.flow(mp.text_points('a'), 20, 2); sys.exit('matplotlib' in sys.modules)"
+        "import sys, mmdparticles as mp; mp.flow(mp.text_points('a'), 20, 2); mp.read_points('glyphs'); "
+        "sys.exit('matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0

@@ -5,14 +5,13 @@ from typing import Any
 
 from .._checks import listed
 from ..data.points import Points
-from ..data.reading import read, read_points
+from ..data.reading import BUILT_IN, read, read_points
 from ..data.request import ReadOptions
-from ..data.shapes import SHAPES
 from .options import SWITCH, Arguments, Parser, given_for
 
 TARGETS = (
     "a table (.csv, .xlsx, .xls, .ods, .json, .parquet, .arff, .gz, or - for standard input), an array (.npy, .npz, "
-    f".mat), a picture, or one of {listed(SHAPES, 'or')}"
+    f".mat), a picture, or one of {listed(BUILT_IN, 'or')}"
 )
 
 
@@ -23,6 +22,8 @@ def _names(text: str) -> list[str] | None:
 def add_reading(parser: Parser) -> None:
     group = parser.add_argument_group("reading the data (detected unless given)")
     group.add_argument("--columns", type=_names, metavar="A,B", help="names, or numbers from 1")
+    group.add_argument("--drop", type=_names, metavar="A,B", help="columns to leave out, such as a label")
+    group.add_argument("--images", metavar="HxW", help="each row is a picture, such as 8x8, or 32x32x3 in colour")
     group.add_argument("--where", action="append", metavar="COL=VALUE", help="keep only these rows; may be repeated")
     group.add_argument("--skip", type=int, metavar="N", help="lines above the table and its names")
     group.add_argument("--separator", metavar="S", help='such as ";", or tab, space or none')

@@ -112,10 +112,10 @@ def is_dark_heavy_photograph(target: Points) -> bool:
     return bool(darkest_weigh_most and np.sort(shares)[-4:].sum() < 0.8 and len(target) > 0.5 * cells)
 
 
-def _default_font() -> Path:
-    # The font that ships with matplotlib, found without the cost of importing it.
+def bundled_font(name: str) -> str:
+    """The path of a font that ships with matplotlib, found without the cost of importing it."""
     spec: Any = importlib.util.find_spec("matplotlib")
-    return Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / "DejaVuSans-Bold.ttf"
+    return str(Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf" / f"{name}.ttf")
 
 
 def text_points(words: str, font: Any = None) -> Points:
@@ -133,7 +133,7 @@ def text_points(words: str, font: Any = None) -> Points:
     words = unicodedata.normalize("NFC", str(words)).strip()
     if len(words) > _LONGEST_TEXT:
         raise ValueError(f"The text may have at most {_LONGEST_TEXT} characters, not {len(words):,}.")
-    path = str(font or _default_font())
+    path = str(font or bundled_font("DejaVuSans-Bold"))
     try:
         face = ImageFont.truetype(path, 96)
         with TTFont(path, fontNumber=0, lazy=True) as file:

@@ -1,10 +1,11 @@
 """What the user asked of a reader, and what the reader has to say back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from .._checks import one_of, whole
+from .points import as_image_shape
 from .tables.separators import as_separator
 
 
@@ -21,6 +22,10 @@ def _conditions(where: Any) -> dict[str, Any]:
     return conditions
 
 
+def _as_list(columns: Any) -> list[Any]:
+    return list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
+
+
 @dataclass
 class ReadOptions:
     """The options of `read_points`, in its order, where None means "detect it"."""
@@ -34,6 +39,8 @@ class ReadOptions:
     invert: bool | None = None
     skip: int | None = None
     separator: str | None = None
+    drop: Any = None  # becomes a list
+    images: Any = None  # becomes (h, w) or (h, w, 3)
     counts: str | None = None  # a column of frequencies, which is read as the last coordinate
     title: str = "the data"
     notes: list[str] = field(default_factory=list)  # the choices made, as sentences
@@ -42,9 +49,11 @@ class ReadOptions:
     def __post_init__(self) -> None:
         self.where = _conditions(self.where)
         if self.columns is not None:
-            self.columns = [self.columns] if isinstance(self.columns, str | int) else list(self.columns)
+            self.columns = _as_list(self.columns)
             if not self.columns:
                 raise ValueError("columns is empty: name at least one column, or leave it out.")
+        self.drop = [] if self.drop is None else _as_list(self.drop)
+        self.images = None if self.images is None else as_image_shape(self.images)
         self.decimal = None if self.decimal is None else one_of(self.decimal, "decimal mark", ".,")
         self.skip = None if self.skip is None else whole(self.skip, "skip", 0)
         self.separator = None if self.separator is None else as_separator(self.separator)

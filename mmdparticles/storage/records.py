@@ -24,6 +24,7 @@ _KEYS: dict[type, tuple[str, ...]] = {
     Surface: ("region", "lengthscales", "mmd2", "minima"),
 }
 _TARGET_KEYS = ("values", "weights", "names", "title", "notes", "kind")
+_LATER_TARGET_KEYS = ("colours", "image_shape")  # which older files lack
 
 
 def as_stored(value: Any) -> Any:
@@ -47,11 +48,12 @@ def _kernel_from(record: Record | str | None) -> str | Kernel | None:
 
 def _points_from(record: Record) -> Points:
     mixture = rebuilt(GaussianMixture, record["mixture"])
-    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, colours=record.get("colours"))
+    added: Record = {key: record.get(key) for key in _LATER_TARGET_KEYS}
+    return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, **added)
 
 
 def context_record(context: RunContext) -> Record:
-    target = {key: getattr(context.target, key) for key in (*_TARGET_KEYS, "mixture", "colours")}
+    target = {key: getattr(context.target, key) for key in (*_TARGET_KEYS, "mixture", *_LATER_TARGET_KEYS)}
     return context._asdict() | {"target": target}
 
 
@@ -85,7 +87,9 @@ def last_cloud(record: Record) -> Points:
     """Where the particles of a saved flow, fit or single method ended."""
     if "frames" not in record:
         raise ValueError(f"A saved {record['kind']} has no single cloud to start from: give a flow or a fit.")
-    return Points(record.get("particles", record["frames"][-1]), title="the earlier run", kind=record["target"]["kind"])
+    particles = record.get("particles", record["frames"][-1])
+    target = record["target"]
+    return Points(particles, title="the earlier run", kind=target["kind"], image_shape=target.get("image_shape"))
 
 
 def options_record(options: FitOptions | None) -> Record | None:

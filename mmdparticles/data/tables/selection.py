@@ -84,13 +84,13 @@ def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
         return found[0]
     if name.isdecimal() and 1 <= int(name) <= len(table.columns):
         return table.columns[int(name) - 1]
-    numeric = option != "--where"
+    numeric = option not in ("--where", "--drop")
     names = [c.name for p, c in enumerate(table.columns) if not (numeric and _not_a_coordinate(c, p))]
     names = names or [column.name for column in table.columns]
     hint = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
     raise ValueError(
         f'{title} has no column "{name}". Its {"numeric " if numeric else ""}columns are {listed(names)}: '
-        f"try {option} {hint}{'' if numeric else '=VALUE'}."
+        f"try {option} {hint}{'=VALUE' if option == '--where' else ''}."
     )
 
 
@@ -167,13 +167,21 @@ def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str)
     return column.values
 
 
-def _with_counts(table: Table, named: list[Column], rows: np.ndarray, request: ReadOptions) -> list[Column]:
+def _with_counts(
+    table: Table, named: list[Column], counts: Column, rows: np.ndarray, request: ReadOptions
+) -> list[Column]:
     """The columns of values, and then the one of frequencies."""
-    counts = _find(table, request.counts, request.title, "--counts")
     others = [column for column in named or _default_columns(table, rows, request.title, []) if column is not counts]
     if not others and (named or table.columns[0] is counts):
         raise ValueError(f"--counts {request.counts} leaves no column of values: name one with --columns.")
     return [*(others or table.columns[:1]), counts]  # values 0, 1, 2, … pass for a row counter
+
+
+def _without(columns: list[Column], dropped: list[Column], title: str) -> list[Column]:
+    kept = [column for column in columns if not any(column is other for other in dropped)]
+    if columns and not kept:
+        raise ValueError(f"--drop leaves none of the columns {listed(c.name for c in columns)} of {title}: drop fewer.")
+    return kept
 
 
 def select(table: Table, request: ReadOptions) -> Points:
@@ -186,8 +194,12 @@ def select(table: Table, request: ReadOptions) -> Points:
     rows = np.ones(len(table.lines), dtype=bool)
     for name, value in request.where.items():
         rows &= _matching(table, name, value, title)
-    if request.counts is not None:
-        named = _with_counts(table, named, rows, request)
+    counts = None if request.counts is None else _find(table, request.counts, title, "--counts")
+    unwanted = [_find(table, name, title, "--drop") for name in request.drop]
+    named = _without(named, unwanted, title)
+    table = table._replace(columns=_without(table.columns, unwanted, title))
+    if counts is not None:
+        named = _with_counts(table, named, counts, rows, request)
     chosen = named or _default_columns(table, rows, title, notes)
     values = np.column_stack([_require_numbers(column, rows, table, title) for column in chosen])
     complete = rows.copy()
