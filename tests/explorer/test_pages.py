@@ -1,97 +1,13 @@
-"""Both pages, in a real browser."""
+"""The live page, in a real browser."""
 
-import io
 import os
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import chromium, chromium_path
+from driving import HOSTILE, address, particles, pause, pixels, settle, step, stroke, until
 from PIL import Image
-
-import mmdparticles as mp
-
-pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
-pytestmark = pytest.mark.skipif(not chromium_path(), reason="no Chromium on PATH or in $CHROMIUM")
-PATIENCE = 60  # seconds, in which a kernel may have to be compiled
-HOSTILE = "</script><b>$x_1$"
-FREE_PARTICLES = "Array.from(view.scene.panels[0].layers.findLast((layer) => layer.trail).pieces[0])"
-AT_REST = """async () => {
-    for (const _ of [1, 2]) await new Promise(requestAnimationFrame);  // a change of layout asks for a picture
-    await drawn;
-    return !busy && !waiting.length;
-}"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
-
-
-@pytest.fixture
-def visit(browser):
-    context, problems = browser.new_context(viewport={"width": 1366, "height": 720}), []
-    context.set_default_timeout(1000 * PATIENCE)
-
-    def visit(url):
-        page = context.new_page()
-        page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on(
-            "request",
-            lambda r: r.url.startswith(("http://127.0.0.1:", "file:", "blob:", "data:")) or problems.append(r.url),
-        )
-        page.goto(url)
-        page.locator(".caption").first.wait_for()
-        return page
-
-    yield visit
-    context.close()
-    assert not problems
-
-
-def step(page):
-    return int(page.locator(".caption").inner_text().split()[1])
-
-
-def address(page):
-    return page.evaluate("location.href")
-
-
-def until(condition):
-    deadline = time.monotonic() + PATIENCE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def pixels(page):
-    return page.evaluate("document.querySelector('canvas').toDataURL()")
-
-
-def particles(page):
-    return np.reshape(page.evaluate(FREE_PARTICLES), (-1, 2))
-
-
-def settle(page):
-    """Wait until a paused live page has drawn the answer to its last request."""
-    until(lambda: page.evaluate(AT_REST))
-
-
-def pause(page):
-    page.click("#play")
-    settle(page)
-
-
-def stroke(page, start, end):
-    box = page.locator("#ink").bounding_box()
-    (x, y), (to_x, to_y) = ((box["x"] + a * box["width"], box["y"] + (1 - b) * box["height"]) for a, b in (start, end))
-    page.mouse.move(x, y)
-    page.mouse.down()
-    page.mouse.move(to_x, to_y, steps=12)
-    page.mouse.up()
 
 
 def test_play_pause_step_and_reset(server, visit):
@@ -241,44 +157,3 @@ def test_a_closed_tab_costs_nothing(server, visit):
     until(lambda: ticks() > opened + 10)
     page.close()
     until(is_idle)
-
-
-def test_the_player_takes_a_look(visit, tmp_path):
-    look = {"style": "dark", "size": (600, 400), "colour": "#00ff00", "title": HOSTILE, "seconds": 1}
-    page = visit(mp.flow("helix", 60, 20).save(tmp_path / "run.html", **look).as_uri())
-    page.keyboard.press("End")
-    pixels = np.asarray(Image.open(io.BytesIO(page.locator("#scene").screenshot())).convert("RGB"), int)
-    assert pixels.shape == (400, 600, 3) and np.median(pixels) < 40 and (pixels @ [-1, 1, -1] > 100).sum() > 100
-    assert page.inner_text(".heading") == HOSTILE and page.input_value("#scrub") == "19"
-    assert {"x", "y", "z"} <= set(page.locator(".word").all_inner_texts())
-
-
-def test_the_player(visit, tmp_path, rng):
-    run = mp.flow(mp.Points(rng.normal(size=(50, 2)), names=(HOSTILE, "b"), title=HOSTILE), 60, 100)
-    page = visit(run.save(tmp_path / "run.html").as_uri())
-    first = pixels(page)
-    until(lambda: pixels(page) != first)
-    page.keyboard.press("Space")
-    held = pixels(page)
-    page.wait_for_timeout(300)
-    assert pixels(page) == held and page.inner_text("#play") == "Play"
-    page.keyboard.press("End")
-    page.keyboard.press("ArrowLeft")
-    page.keyboard.press("+")
-    assert (page.input_value("#scrub"), page.input_value("#speed")) == ("98", "2")
-    page.locator("#scrub").fill("0")
-    assert step(page) == 0
-    assert (
-        HOSTILE in page.locator(".label").all_inner_texts()
-        and HOSTILE in page.title()
-        and page.locator("b").count() == 0
-    )
-
-    (tmp_path / "cell.html").write_text(
-        f"<meta charset=utf-8><p class=caption>a notebook</p>{run._repr_html_()}", "utf-8"
-    )
-    cell = visit((tmp_path / "cell.html").as_uri())
-    until(lambda: HOSTILE in cell.frame_locator("iframe").locator(".label").all_inner_texts())
-    assert cell.locator("img").is_hidden()
-    cell.evaluate("document.querySelector('iframe').remove()")  # as a notebook does that is not trusted
-    assert cell.locator("img").is_visible() and cell.evaluate("document.querySelector('img').naturalWidth") > 500

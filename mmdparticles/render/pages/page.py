@@ -18,6 +18,7 @@ from ..picture.sizes import Printed
 from ..picture.theme import Theme
 
 _MOST_DOTS, _MOST_TRAILS = 12_000, 600
+_CSS_PIXELS_PER_INCH = 96
 
 
 def asset(name: str) -> str:
@@ -91,7 +92,7 @@ def _layer(panel: Panel, layer: Layer, scene: Scene) -> dict[str, Any]:
 
 def _axis(axis: Axis, length: float) -> dict[str, Any]:
     ticks = [(float(axis.share(np.array(value))), text) for value, text in axis.ticks(length)]
-    return {"label": plain(axis.label, int(length // 6)), "ticks": ticks}
+    return {"label": plain(axis.label, int(length // 6)), "ticks": ticks, "limits": [float(end) for end in axis.limits]}
 
 
 def _panel(panel: Panel, scene: Scene) -> dict[str, Any]:
@@ -105,6 +106,7 @@ def _panel(panel: Panel, scene: Scene) -> dict[str, Any]:
         "titleRise": panel.title_rise(),
         "titleColour": scene.look.theme[panel.title_colour],
         "framed": panel.framed,
+        "keepsShape": panel.aspect is not None,
         "x": _axis(panel.x, panel.box[2] * 0.8),
         "y": _axis(panel.y, panel.box[3] * 1.3),
         "layers": [_layer(panel, layer, scene) for layer in panel.layers],
@@ -127,17 +129,23 @@ def _theme_style(scene: Scene) -> str:
     paper, panel = ("transparent", "transparent") if theme.transparent else (theme.paper, theme.panel)
     colours = {"paper": paper, "panel": panel, "ink": theme[INK], "grey": theme[GREY], "faint": theme[FAINT]}
     settings = "".join(f" --{name}: {colour};" for name, colour in colours.items())
+    return f":root {{ color-scheme: {'dark' if theme.dark else 'light'};{settings} }}\n"
+
+
+def _widest(scene: Scene) -> float | None:
+    """The width that the user asked for, in a browser's pixels."""
     size = scene.look.size
-    widest = f" --widest: {size[0]}{'in' if isinstance(size, Printed) else 'px'};" if size else ""
-    return f":root {{ color-scheme: {'dark' if theme.dark else 'light'};{settings}{widest} }}\n"
+    if size is None:
+        return None
+    return _CSS_PIXELS_PER_INCH * size.width if isinstance(size, Printed) else size[0]
 
 
 def player(scene: Scene) -> str:
-    data = as_json(scene) | {"rate": scene.look.fps, "playlist": scene.playlist()}
+    data = as_json(scene) | {"rate": scene.look.fps, "playlist": scene.playlist(), "widest": _widest(scene)}
     parts = {
         "TITLE": html.escape(plain(scene.title) or "Particles"),
         "STYLE": asset("view.css") + _theme_style(scene),
-        "SCRIPT": asset("view.js") + asset("player.js"),
+        "SCRIPT": asset("view.js") + asset("fold.js") + asset("player.js"),
         # With no "<" left, nothing in the data can end the script element.
         "SCENE": json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
     }

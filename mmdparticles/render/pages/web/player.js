@@ -1,4 +1,9 @@
 // Play, pause, scrub and speed, for a scene that is stored in the page.
+const LEAST_ZOOM = 0.8; // at which the smallest words, 12 of the scene's pixels high, can still be read
+const FOLDED_ZOOM = 0.95;
+const PHONE = 500; // pixels: more than any phone's shorter side
+const CONTROLS_HEIGHT = 56;
+
 (async () => {
   const element = (id) => document.getElementById(id);
   const scene = JSON.parse(element("data").textContent);
@@ -37,6 +42,20 @@
     speed.selectedIndex = Math.max(0, Math.min(speed.selectedIndex + by, speed.length - 1));
   }
 
+  // The scene is as large as the window allows, and is folded if its words would then be too small to read.
+  function fitWindow() {
+    const [width, height] = scene.size;
+    const room = document.documentElement.clientWidth;
+    const widest = scene.widest ?? Infinity;
+    const legible = LEAST_ZOOM * width;
+    const inNotebook = parent !== window; // whose frame has the whole scene's shape
+    const folds = room < Math.min(legible, widest, inNotebook ? PHONE : Infinity);
+    let fitting = (innerHeight - CONTROLS_HEIGHT) * width / height;
+    if (innerHeight < PHONE && !inNotebook) fitting = Math.max(fitting, legible); // a phone on its side scrolls
+    document.querySelector("main").style.maxWidth = folds ? "none" : `${Math.min(fitting, widest)}px`;
+    view.show(folds ? folded(scene, room / FOLDED_ZOOM) : scene, view.frame);
+  }
+
   const keys = {
     " ": () => setPlaying(!playing),
     ArrowLeft: () => stopAt(view.frame - 1),
@@ -54,11 +73,14 @@
   });
   play.onclick = keys[" "];
   scrub.oninput = () => stopAt(Number(scrub.value));
+  // A menu that was clicked would keep the focus, and with it the keys.
+  speed.onpointerdown = () => speed.addEventListener("change", () => speed.blur(), { once: true });
   scrub.max = last;
   element("controls").hidden = last === 0;
-  document.querySelector("main").style.maxWidth = `min((100vh - 56px) * ${scene.size[0] / scene.size[1]}, var(--widest, 100vw))`;
   new IntersectionObserver((entries) => { seen = entries.at(-1).isIntersecting; }).observe(element("scene"));
   await view.load(scene);
+  fitWindow();
+  addEventListener("resize", fitWindow);
   if (matchMedia("(prefers-reduced-motion: reduce)").matches) stopAt(last); else setPlaying(last > 0);
   requestAnimationFrame(tick);
 })();

@@ -25,9 +25,14 @@ class SceneView {
         layer.past = [before.pieces[0], ...(before.past ?? [])].slice(0, layer.trail);
       }
     }));
+    this.show(scene, 0);
+  }
+
+  // Show a scene that is decoded already.
+  show(scene, frame) {
     this.scene = scene;
     this.layOut();
-    this.draw(0);
+    this.draw(frame);
   }
 
   place(element, left, top, width, height) {
@@ -39,7 +44,7 @@ class SceneView {
     return element;
   }
 
-  write(text, kind, left, top, transform = "translateY(-80%)") {
+  write(text, kind, left, top, transform = "translateY(-0.96em)") {
     const element = document.createElement(kind === "heading" ? "h2" : "div");
     element.className = `text ${kind}`;
     element.textContent = text;
