@@ -17,7 +17,7 @@ from ..data.points import Points
 from ..data.reading import read_points
 from ..data.shapes import SHAPES, shape
 from ..witness.scales import representatives
-from .settings import MOST_POINTS, MOST_UPLOAD, OWN, Settings
+from .settings import MODELS, MOST_POINTS, MOST_UPLOAD, OWN, Settings
 
 DRAWING_VIEW = np.array([[-3.0, -3.0], [3.0, 3.0]])
 
@@ -37,7 +37,7 @@ def _drawn(drawing: str) -> Points:
         if stroke
     ]
     if not strokes:
-        raise ValueError("Nothing is drawn yet: drag across the free flow's panel to draw a target.")
+        raise ValueError("Nothing is drawn yet: choose “drawing” as the shape, and draw in the dashed square.")
     paths = [DRAWING_VIEW[0] + stroke / 1000 * np.ptp(DRAWING_VIEW, axis=0) for stroke in strokes]
     along = [np.r_[0, np.cumsum(np.linalg.norm(np.diff(path, axis=0), axis=1))] for path in paths]
     gap, dots = max(sum(lengths[-1] + 0.2 for lengths in along) / 1500, 0.002), []
@@ -83,6 +83,24 @@ def _own(role: str, own: Mapping[str, Ingredient]) -> Ingredient:
     if role not in own:
         raise ValueError(f"This address needs a {role} of your own: name it when you start mmdparticles explore.")
     return own[role]
+
+
+def with_stand_ins(settings: Settings, has_file: bool, own: Mapping[str, Ingredient]) -> tuple[Settings, list[str]]:
+    """An address may name what this tab does not have. Something built in takes its place, and a note says so."""
+    notes = []
+    if settings.model == OWN and "model" not in own:
+        settings = dataclasses.replace(settings, model=Settings.model)
+        notes.append("This address needs a model of your own: name it when you start mmdparticles explore.")
+    if settings.target == OWN and "target" not in own:
+        missing = "This address needs a target of your own: name it when you start mmdparticles explore."
+    elif settings.target == "upload" and not has_file:
+        missing = "An address keeps the settings but not the file: open it again, or drop it on the page."
+    elif settings.target == "drawing" and not settings.drawing:
+        missing = "This address has no drawing: choose “drawing” as the shape to make one."
+    else:
+        return settings, notes
+    stand_in = Settings.target if settings.model in (OWN, *MODELS[2]) else "two-scales"  # which lies on a line
+    return dataclasses.replace(settings, target=stand_in), [*notes, f"{missing} Until then, the target is {stand_in}."]
 
 
 def target_for(settings: Settings, upload: tuple[str, bytes] | None, own: Mapping[str, Ingredient]) -> Ingredient:

@@ -33,10 +33,11 @@ def _files(opening: Opening) -> dict[str, tuple[str, str]]:
     offer["opening"] = dataclasses.asdict(opening.settings)
     offer["own"] = {role: one.value.name if role == "model" else one.value.title for role, one in opening.own.items()}
     offer_script = f"const OFFER = {json.dumps(offer)};\n"
+    scripts = "".join((own / name).read_text("utf-8") for name in ("address.js", "keys.js", "explorer.js"))
     return {
         "/": ((own / "index.html").read_text("utf-8"), "text/html"),
         "/explorer.css": (asset("view.css") + (own / "explorer.css").read_text("utf-8"), "text/css"),
-        "/explorer.js": (asset("view.js") + offer_script + (own / "explorer.js").read_text("utf-8"), "text/javascript"),
+        "/explorer.js": (asset("view.js") + offer_script + scripts, "text/javascript"),
     }
 
 

@@ -1,6 +1,7 @@
 """One tab's conversation: each request changes something, and gets the picture that results."""
 
 import base64
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -11,13 +12,15 @@ from .._blas import one_blas_thread
 from .._checks import as_points, one_of, whole
 from ..render.output import file_content
 from ..render.pages.page import as_json
-from .ingredients import Ingredient, model_for, target_for
+from .ingredients import Ingredient, model_for, target_for, with_stand_ins
 from .live import LiveRun
 from .script import python_for
-from .settings import MOST_UPLOAD, Settings, without_flags
+from .settings import MOST_UPLOAD, Settings
 from .view import LiveView, Showing
+from .wording import for_the_page, refusal_of_a_file
 
 _MOST_STEPS = 4  # to a frame
+_MOST_LETTERS = 600  # of an error
 
 
 class Opening(NamedTuple):
@@ -34,6 +37,8 @@ class Session:
     def __init__(self, opening: Opening = USUAL_OPENING) -> None:
         self._own = opening.own
         self._upload: tuple[str, bytes] | None = None
+        self._refused: tuple[str, bytes] | None = None  # a table that may yet be read with other columns
+        self._awaits_file = False  # whether the settings came from an address whose file is missing
         self.view: LiveView | None = None
         self._begin(opening.settings, None)
 
@@ -42,11 +47,33 @@ class Session:
         target = target_for(settings, upload, self._own)
         settings, notes = settings.suited_to(target.value.shape[1])
         self.run, self._upload = LiveRun(settings, target, model_for(settings, self._own)), upload
-        return [*map(without_flags, self.run.workspace.notes), *notes]
+        self._refused = None
+        return [*(for_the_page(note, self._columns_box) for note in self.run.workspace.notes), *notes]
+
+    @property
+    def _columns_box(self) -> bool:
+        """Whether there is an uploaded table whose columns can be chosen."""
+        is_table = self.run.settings.target == "upload" and self.run.ingredients[0].value.kind == "table"
+        return is_table or self._refused is not None
+
+    def _restore(self, asked: Any) -> dict[str, Any]:
+        """Start from an address or a preset. What cannot be had costs none of the other settings."""
+        wished, faults = Settings().changed_where_possible(asked)
+        settings, missing = with_stand_ins(wished, self._upload is not None, self._own)
+        notes = self._begin(settings, self._upload)
+        self._awaits_file = wished.target == "upload" and self._upload is None
+        if faults or missing:
+            return {"notes": notes, "error": " ".join(faults + missing)[:_MOST_LETTERS]}
+        return {"notes": notes}
 
     def _set(self, asked: Any) -> list[str]:
         before = self.run.settings
         settings = before.changed(asked)
+        if self._refused and "columns" in asked:
+            return self._open(self._refused, settings.columns)
+        if "mode" in asked and settings.mode == "hold" and not settings.lengthscale:
+            # Held where it stands, to the digits that the page shows. As a setting, it outlasts this run.
+            settings = dataclasses.replace(settings, lengthscale=float(f"{self.run.lengthscale:.3g}"))
         if dataclasses.replace(settings, mode=before.mode, lengthscale=before.lengthscale) != before:
             return self._begin(settings, self._upload)
         if asked:  # and not only a change of what is shown
@@ -62,7 +89,19 @@ class Session:
             raise ValueError(
                 f"The page takes files of up to {MOST_UPLOAD // 10**6} MB. For larger ones, use mmdparticles flow."
             )
-        return self._begin(self.run.settings.changed({"target": "upload", "columns": "", "mode": "anneal"}), upload)
+        if self._awaits_file:
+            self._awaits_file = False
+            with contextlib.suppress(ValueError):  # it is another file, without the address's columns
+                return self._begin(self.run.settings.changed({"target": "upload"}), upload)
+        return self._open(upload, columns="")
+
+    def _open(self, upload: tuple[str, bytes], columns: str) -> list[str]:
+        settings = self.run.settings.changed({"target": "upload", "columns": columns, "mode": "anneal"})
+        try:
+            return self._begin(settings, upload)
+        except ValueError as error:
+            self._refused = upload if columns or "--columns" in str(error) else None
+            raise ValueError(refusal_of_a_file(str(error), self._refused is not None)) from None
 
     def _view_for(self, showing: Showing) -> LiveView:
         if self.view is None or (self.view.run, self.view.showing) != (self.run, showing):
@@ -83,13 +122,14 @@ class Session:
         elif action == "set":
             return {"notes": self._set(request.get("settings"))}
         elif action == "restore":
-            return {"notes": self._begin(Settings().changed(request.get("settings")), self._upload)}
+            return self._restore(request.get("settings"))
         elif action == "reset":
             return {"notes": self._begin(self.run.settings, self._upload)}
         elif action == "upload":
             return {"notes": self._receive_file(request)}
         elif action == "download":
-            gif = file_content(self._view_for(showing).scene(self.run.moments), ".gif")
+            full_size = Showing.asked(request | {"width": None})
+            gif = file_content(LiveView(self.run, full_size).scene(self.run.moments), ".gif")
             return {"gif": base64.b64encode(gif).decode(), "python": python_for(self.run)}
         elif action == "drag":
             path = as_points(request.get("path"), "path")
@@ -109,7 +149,7 @@ class Session:
         try:
             reply = self._act(request, showing)
         except (ValueError, OSError) as error:
-            reply = {"error": without_flags(str(error)[:600])}
+            reply = {"error": for_the_page(str(error), self._columns_box)[:_MOST_LETTERS]}
         run = self.run
         return reply | {
             "scene": as_json(self._view_for(showing).scene([run.moment()])),
@@ -117,4 +157,6 @@ class Session:
             "settings": dataclasses.asdict(run.settings),
             "lengthscale": run.lengthscale,
             "range": run.lengthscale_range,
+            "hasFile": self._upload is not None,
+            "hasColumns": self._columns_box,
         }

@@ -66,12 +66,25 @@ class Settings:
         if len(new.text) > 40 or len(new.columns) > 400:
             raise ValueError("That text is too long: at most 40 characters can be a target here.")
         if len(new.drawing) > 30_000 or not re.fullmatch(r"([0-9]{1,3}_[0-9]{1,3}([.-]|$))*", new.drawing):
-            raise ValueError("That drawing is too long or is damaged: clear it and draw again.")
+            raise ValueError("That drawing is too long or is damaged: draw a new one.")
         if whole(new.knots, "knots", 0) > MOST_KNOTS:
             raise ValueError(f"A warp on this page has at most {MOST_KNOTS} knots. For more, use mmdparticles ladder.")
         whole(new.seed, "seed", 0)
         positive(new.lengthscale, "lengthscale", or_zero=True)
         return new
+
+    def changed_where_possible(self, asked: Any) -> tuple["Settings", list[str]]:
+        """With those of the `asked` settings that are sound, and what is wrong with each of the others."""
+        if not isinstance(asked, dict):
+            return self.changed(asked), []
+        settings = self
+        faults = []
+        for name, value in asked.items():
+            try:
+                settings = settings.changed({name: value})
+            except ValueError as error:
+                faults.append(str(error))
+        return settings, faults
 
     def suited_to(self, dimension: int) -> tuple["Settings", list[str]]:
         """The nearest settings that go together, and a note for each change."""
@@ -87,9 +100,3 @@ class Settings:
             new = dataclasses.replace(new, method="pgd")
             notes.append("NGD needs the MMD's force, a smooth kernel and a small model, so the method is PGD.")
         return new, notes
-
-
-def without_flags(text: str) -> str:
-    """A note or an error, less the clauses that advise a command-line flag: the page has no command line."""
-    text = text.replace("--columns", "the Columns box")
-    return re.sub(r"(?:[;:,]|\.) (?:(?![;:.] ).)*(?<![\w-])--[a-z](?:(?!\. ).)*?(?=\.?$|\. )", "", text)

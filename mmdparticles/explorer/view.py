@@ -27,10 +27,18 @@ _CURVES = {"mmd": ("mmd",), "gap": ("gap",), "split": ("split",), "none": ()}
 _HEAT_CELLS = 44**2
 _TAILS = 2.7  # standard deviations, which hold 99% of a normal cloud along each axis
 # In the scene's pixels.
-_WIDTH, _PHONE_PANEL = 1260, 440
+_WIDTH = 1260  # in a large window, where the words grow with the scene
+_NARROWEST = 680  # that has room for two clouds and three curves
+_PHONE_PANEL = 376
 _HEAD = 103  # the heading, one line of the key, and the panels' titles
-_TALL = 700  # in a scene this high, two clouds come out larger with the curves below them than beside them
 _REACH = 40  # of the pointer
+# Widths over heights.
+_TALLEST, _FLATTEST = 1.4, 2.3
+_TALL = 1.8  # in a scene this tall, two clouds come out larger with the curves below them than beside them
+
+
+def _positive(value: Any, usual: float) -> float:
+    return value if isinstance(value, int | float) and 0 < value < math.inf else usual
 
 
 class Showing(NamedTuple):
@@ -42,6 +50,7 @@ class Showing(NamedTuple):
     narrow: bool = False  # a phone
     sides: tuple[int, ...] = _SIDES["both"]  # 0 is the free flow, and 1 the model
     curves: tuple[str, ...] = ("mmd", "gap", "split")
+    width: int = _WIDTH  # no more than the window's, so that the words keep their size
     height: int = 600  # that fills the window at the scene's width
 
     @classmethod
@@ -50,9 +59,11 @@ class Showing(NamedTuple):
         switches = {name: bool(request[name]) for name in ("heat", "arrows", "grid", "narrow") if name in request}
         sides = _SIDES.get(str(request.get("panel")), usual.sides)
         curves = _CURVES.get(str(request.get("curves")), usual.curves if 1 in sides else ("mmd",))
-        shape = request.get("shape")  # the window's width over its height
-        height = _WIDTH / min(max(shape, 1.4), 2.3) if isinstance(shape, int | float) and shape > 0 else usual.height
-        return cls(**switches, sides=sides, curves=curves, height=2 * round(height / 2))
+        shape = _positive(request.get("shape"), usual.width / usual.height)  # the window's width over its height
+        room = _positive(request.get("width"), math.inf) * min(_FLATTEST / shape, 1)  # what the scene fills of it
+        width = 2 * round(np.clip(room, _NARROWEST, _WIDTH) / 2)
+        height = 2 * round(width / np.clip(shape, _TALLEST, _FLATTEST) / 2)
+        return cls(**switches, sides=sides, curves=curves, width=width, height=height)
 
 
 def _arranged(showing: Showing, labelled: bool) -> tuple[tuple[float, float], list[Box], list[Box]]:
@@ -63,17 +74,18 @@ def _arranged(showing: Showing, labelled: bool) -> tuple[tuple[float, float], li
         boxes = grid_of((14, 0, _PHONE_PANEL, tall), clouds, 1, (0, 32))
         charts = [(60.0, tall + 32.0 + 140 * row, _PHONE_PANEL - 52.0, 104.0) for row in range(curves)]
         return (_PHONE_PANEL + 28, tall + 140 * curves + (46 if curves else 12)), boxes, charts
+    width = showing.width
     height = showing.height - _HEAD
     left, foot = (64, 50) if labelled else (24, 12)
-    wide, tall, charts = _WIDTH - left - 24, height - foot, []
-    if curves and clouds == 2 and showing.height >= _TALL:
+    wide, tall, charts = width - left - 24, height - foot, []
+    if curves and clouds == 2 and width <= _TALL * showing.height:
         tall -= 150
-        charts = grid_of((68, height - 130, _WIDTH - 92, 86), 1, curves, (70, 0))
+        charts = grid_of((68, height - 130, width - 92, 86), 1, curves, (70, 0))
     elif curves:
-        across = 212 if clouds == 2 else 300
+        across = 212 if clouds == 2 else max(212, round(0.24 * width))
         wide -= across + 72
-        charts = grid_of((_WIDTH - 24 - across, 0, across, min(height - 50, 340 * curves)), curves, 1, (0, 36))
-    return (_WIDTH, height), grid_of((left, 0, wide, tall), 1, clouds, (16, 0)), charts
+        charts = grid_of((width - 24 - across, 0, across, min(height - 50, 340 * curves)), curves, 1, (0, 36))
+    return (width, height), grid_of((left, 0, wide, tall), 1, clouds, (16, 0)), charts
 
 
 def _decades(values: np.ndarray) -> Axis:

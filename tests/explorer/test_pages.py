@@ -31,7 +31,7 @@ def test_a_preset_with_its_knots_in_one_panel(server, visit):
     page = visit(server[0])
     page.click("text=As far as the model allows")
     until(lambda: "in lockstep" in " ".join(page.locator(".title").all_inner_texts()) and step(page) > 3)
-    assert "lockstep=on" in address(page)
+    until(lambda: "lockstep=on" in address(page))
     page.keyboard.press("Space")  # pauses, and does not click the lesson again
     settle(page)
     assert page.inner_text("#play") == "Play" and step(page) > 3
@@ -67,6 +67,7 @@ def test_a_preset_pauses_on_its_triangles_and_fills_the_screen(server, visit):
     assert (
         0 <= picture["y"] < slider["y"] < 700 - slider["height"] and page.evaluate("document.body.scrollWidth") <= 375
     )
+    until(lambda: "target=moons" in address(page))
     page.reload()
     until(lambda: "Each triangle" in page.inner_text("#watch"))
 

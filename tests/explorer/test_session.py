@@ -13,6 +13,7 @@ from mmdparticles.explorer.ingredients import Ingredient
 from mmdparticles.explorer.script import python_for
 from mmdparticles.explorer.session import Opening, Session
 from mmdparticles.explorer.settings import CHOICES, MODELS, Settings
+from mmdparticles.explorer.wording import for_the_page
 from mmdparticles.render.picture.colours import METHOD_COLOURS
 
 
@@ -195,6 +196,39 @@ def test_notes_on_an_upload_name_no_flags():
     table = b"id,a,b\n" + b"".join(b"%d,%f,%f\n" % (row + 1, row**0.5, 1000 * (row % 7)) for row in range(30))
     notes = " ".join(Session().answer(upload(table))["notes"])
     assert "Standardised a and b" in notes and "left out id" in notes and "--" not in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "with_the_box", "without_it"),
+    [
+        (
+            "No numbers in a: choose other --columns.",
+            "No numbers in a: choose others in the Columns box.",
+            "No numbers in a.",
+        ),
+        ("It has b: try --columns b.", "It has b: try b in the Columns box.", "It has b."),
+        ("Using a. Choose others with --columns.", "Using a. Choose others in the Columns box.", "Using a."),
+        ("Took line 1 as data; if its numbers are names, give --header.", "Took line 1 as data.", None),
+        ("No such letter: leave it out, or give a --font that has it.", "No such letter: leave it out.", None),
+        ('"1,234" is unclear. Say which with --decimal "." or --decimal ",".', '"1,234" is unclear.', None),
+        ("a--b.csv is empty.", "a--b.csv is empty.", None),
+    ],
+)
+def test_advice_names_only_what_the_page_has(text, with_the_box, without_it):
+    assert for_the_page(text, columns_box=True) == with_the_box
+    assert for_the_page(text, columns_box=False) == (without_it or with_the_box)
+
+
+@pytest.mark.parametrize(
+    "faulty", [{"target": "upload"}, {"target": "own"}, {"target": "drawing"}, {"model": "own"}, {"knots": "many"}]
+)
+def test_what_an_address_lacks_costs_none_of_its_other_settings(faulty):
+    sound = {"particles": 30, "method": "gd", "model": "cauchy"}
+    reply = Session(Opening(Settings(particles=30))).answer({"do": "restore", "settings": sound | faulty})
+    assert reply["error"]
+    assert (reply["settings"]["particles"], reply["settings"]["method"]) == (30, "gd")
+    if "target" in faulty:  # the stand-in suits the model
+        assert reply["settings"]["model"] == "cauchy"
 
 
 def upload(content):

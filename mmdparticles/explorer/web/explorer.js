@@ -5,13 +5,17 @@ const FIELDS = ["target", "text", "columns", "force", "kernel", "particles", "mo
 // These are kept in the address too, though they do not change the run.
 const SHOWING = { heat: "on", arrows: "on", grid: "off", panel: "both", curves: "usual", speed: "1" };
 const NO_LESSON = "The same particles flow to the target twice: freely, and only as a model allows. Choose a lesson, move ℓ, or drag some free particles away.";
+const OWN_WORK = ["drawing", "text"]; // settings that a preset leaves alone
+const STOPPED = "The server has stopped. Start mmdparticles explore again, and reload.";
 const SHORTEST_FRAME = 22; // milliseconds
 const NAMES = { pgd: "PGD", ngd: "NGD", gd: "GD" };
 const NARROW = matchMedia("(max-width: 760px)");
 const socket = new WebSocket(`ws://${location.host}/live`);
+const address = new Address(restore);
 const waiting = [];
 let playing = true, busy = true, sentAt = 0, range = [1, 1], settings = OFFER.usual;
-let sliding = false, pointer = null, strokes = [], address = location.hash, slowness = 0, lesson = null, step = 0, playedOn = false;
+let sliding = false, pointer = null, strokes = [], slowness = 0, lesson = null, step = 0, playedOn = false;
+let hasFile = false;
 
 function shown(name) {
   const control = element(name);
@@ -31,8 +35,14 @@ function show(asked) {
 }
 
 function say(text, error = false) {
+  if (socket.readyState === WebSocket.CLOSED) return; // the last word says why, and stays
   element("message").textContent = text;
   element("message").classList.toggle("error", error);
+}
+
+// An error is about the last thing that the user did, and goes with the next.
+function forgetError() {
+  if (element("message").classList.contains("error")) say("");
 }
 
 // A newer request of the same `kind` takes the place of one that is still waiting.
@@ -52,14 +62,16 @@ function send() {
   const due = playing && !document.hidden && performance.now() - sentAt >= SHORTEST_FRAME / Math.min(speed, 1);
   if (busy || socket.readyState !== WebSocket.OPEN || !(waiting.length || due)) return;
   playedOn = !waiting.length;
-  const request = waiting.shift()?.request ?? { do: "step", count: Math.max(speed, 1) };
+  const { request, kind } = waiting.shift() ?? { request: { do: "step", count: Math.max(speed, 1) } };
+  if (!playedOn && kind !== "resize") forgetError();
   busy = true;
   sentAt = performance.now();
   slowness = setTimeout(() => say("Working… a kernel or a model is compiled the first time it is used."), 1500);
   if (request.do === "download") clearTimeout(slowness);
   for (const name of ["heat", "arrows", "grid"]) request[name] = element(name).checked;
-  const shape = element("room").clientWidth / element("room").clientHeight;
-  socket.send(JSON.stringify({ ...request, panel: shown("panel"), curves: shown("curves"), playing, narrow: NARROW.matches, shape: NARROW.matches ? null : shape }));
+  const { clientWidth: width, clientHeight: height } = element("room");
+  const room = NARROW.matches ? { narrow: true } : { width, shape: width / height };
+  socket.send(JSON.stringify({ ...request, panel: shown("panel"), curves: shown("curves"), playing, ...room }));
 }
 
 function showSettings(reply) {
@@ -69,15 +81,36 @@ function showSettings(reply) {
   element("lengthscale-shown").textContent = Number(reply.lengthscale.toPrecision(3));
   if (!changed || waiting.length) return;
   for (const name of FIELDS) element(name).value = settings[name];
-  element("columns-row").hidden = settings.target !== "upload";
+  if (isInviting()) element("target").value = "drawing";
+  hasFile = reply.hasFile;
+  element("columns-row").hidden = !reply.hasColumns;
   element("knots-row").hidden = settings.model !== "warp";
   element("knots-shown").textContent = settings.knots;
   element("clear").hidden = settings.target !== "drawing";
   const unusual = Object.entries(settings).filter(([name, value]) => value !== OFFER.usual[name] || value !== OFFER.opening[name]);
   const query = new URLSearchParams(unusual);
   for (const [name, usual] of Object.entries(SHOWING)) if (shown(name) !== usual) query.set(name, shown(name));
-  address = query.size ? `#${query}` : "";
-  if (address !== location.hash && !sliding) history.replaceState(null, "", address || location.pathname);
+  address.write(query);
+}
+
+const strokesOf = ({ drawing }) => drawing ? drawing.split("-") : [];
+const isInviting = () => element("ink").classList.contains("inviting");
+
+// An empty square waits for the first stroke. The run behind it goes on until then.
+function inviteDrawing() {
+  strokes = [];
+  element("tool").value = "draw";
+  element("ink").classList.add("inviting");
+  say("Draw a target in the dashed square, with the mouse or a finger.");
+  if (view.scene) placeInk();
+  element("ink").scrollIntoView({ block: "nearest" });
+}
+
+function endInvitation() {
+  if (!isInviting()) return;
+  element("ink").classList.remove("inviting");
+  element("target").value = settings.target;
+  say("");
 }
 
 function showLesson(preset) {
@@ -102,8 +135,8 @@ function placeInk() {
   const drawing = element("tool").value === "draw";
   element("ink").classList.toggle("drawing", drawing);
   element("ink").toggleAttribute("hidden", shown("panel") === "model" && !drawing);
-  if (drawing) view.place(element("ink"), left + (width - side) / 2, top + (height - side) / 2, side, side);
-  else view.place(element("ink"), left, top, width, height);
+  const box = drawing ? [left + (width - side) / 2, top + (height - side) / 2, side, side] : [left, top, width, height];
+  view.place(element("ink"), ...box);
 }
 
 let drawn = Promise.resolve();
@@ -112,6 +145,7 @@ socket.onmessage = (event) => {
   clearTimeout(slowness);
   if (element("message").textContent.startsWith("Working")) say("");
   if (reply.error || reply.notes) say(reply.error ?? reply.notes.join(" "), Boolean(reply.error));
+  if (reply.error && !isInviting()) strokes = strokesOf(reply.settings); // less any that was refused
   if (reply.gif) offerDownload(reply);
   if (playedOn && (reply.error || (step < lesson?.pause && reply.step >= lesson.pause))) setPlaying(false);
   step = reply.step;
@@ -130,33 +164,48 @@ socket.onmessage = (event) => {
 };
 socket.onclose = (event) => {
   clearTimeout(slowness);
-  say(event.reason || "The server has stopped. Start mmdparticles explore again, and reload.", true);
+  setPlaying(false);
+  Object.assign(element("message"), { textContent: event.reason || STOPPED, className: "error" });
 };
+// A page that Back brings out of the browser's memory has lost its server.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
 socket.onopen = () => {
   busy = false;
   restore();
-  new ResizeObserver(redraw).observe(element("room"));
+  new ResizeObserver(() => ask({ do: "show" }, "resize")).observe(element("room"));
   setInterval(send, 4);
 };
 
 // An address names what differs from the usual settings. One that names none opens what the command line chose.
 function restore() {
-  const named = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+  const named = address.read();
   const given = Object.entries(named).filter(([name]) => !(name in SHOWING));
   const asked = given.length ? Object.fromEntries(given) : OFFER.opening;
   show(named);
-  const sorted = (values) => `${new URLSearchParams(Object.entries({ ...OFFER.usual, ...SHOWING, ...values }).sort())}`;
+  const sorted = (values) => `${new URLSearchParams(Object.entries({ ...OFFER.usual, ...SHOWING, ...values, ...ownWork() }).sort())}`;
   showLesson(OFFER.presets.find((preset) => sorted({ ...preset.settings, ...preset.shows }) === sorted({ ...named, ...asked })));
-  strokes = asked.drawing ? asked.drawing.split("-") : [];
+  endInvitation();
+  strokes = strokesOf(asked);
   ask({ do: "restore", settings: asked });
 }
 
+function ownWork() {
+  return Object.fromEntries(OWN_WORK.map((name) => [name, settings[name]]));
+}
+
 function setPlaying(value) {
-  playing = value;
+  playing = value && socket.readyState !== WebSocket.CLOSED;
   element("play").textContent = playing ? "Pause" : "Play";
 }
 
+function takeTool(tool) {
+  endInvitation();
+  element("tool").value = tool;
+  if (view.scene) placeInk();
+}
+
 function change(asked, kind) {
+  if ("target" in asked) takeTool(asked.target === "drawing" ? "draw" : "drag");
   if (!("mode" in asked || "knots" in asked) || "target" in asked) showLesson(null);
   ask({ do: "set", settings: asked }, kind);
 }
@@ -171,6 +220,7 @@ async function upload(file) {
   reader.onload = () => ask({ do: "upload", name: file.name, content: reader.result.split(",")[1] ?? "" });
   reader.onerror = () => say(`${file.name} could not be read: drop a table or a picture.`, true);
   reader.readAsDataURL(file);
+  takeTool("drag");
   showLesson(null);
 }
 
@@ -183,10 +233,11 @@ for (const preset of OFFER.presets) {
   button.textContent = preset.name;
   button.onclick = () => {
     showLesson(preset);
+    takeTool("drag");
     show(preset.shows);
     setPlaying(true);
     playedOn = false; // a step that is under way is the old run's, and must not bring on this lesson's pause
-    ask({ do: "restore", settings: preset.settings });
+    ask({ do: "restore", settings: { ...ownWork(), ...preset.settings } });
   };
 }
 for (const name of FIELDS) element(name).onchange = () => change({ [name]: element(name).value });
@@ -194,43 +245,38 @@ element("mode").onchange = () => change({ mode: element("mode").value, lengthsca
 element("text").onchange = () => change({ target: "text", text: element("text").value });
 element("target").onchange = () => {
   const target = element("target").value;
-  if (target === "drawing") element("tool").value = "draw";
-  change({ target });
+  if (target === "drawing" && !settings.drawing) {
+    inviteDrawing();
+  } else if (target === "upload" && !hasFile) {
+    endInvitation();
+    element("target").value = settings.target;
+    say("Choose a table or a picture, or drop one on the page.");
+    element("file").click();
+  } else {
+    strokes = strokesOf(settings);
+    change({ target });
+  }
 };
-element("tool").onchange = () => view.scene && placeInk();
+element("tool").onchange = () => takeTool(element("tool").value);
 element("particles").max = OFFER.mostParticles;
 element("slider").oninput = () => {
   change({ mode: "hold", lengthscale: Number((range[0] * (range[1] / range[0]) ** (element("slider").value / 1000)).toPrecision(3)) }, "slide");
 };
 element("slider").onpointerdown = () => { sliding = true; };
-addEventListener("pointerup", () => {
-  if (sliding && address !== location.hash) history.replaceState(null, "", address || location.pathname);
-  sliding = false;
-});
+for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => { sliding = false; });
 element("knots").max = OFFER.mostKnots;
 element("knots").oninput = () => { element("knots-shown").textContent = element("knots").value; };
-const redraw = () => ask({ do: "show" }, "redraw");
-for (const name in SHOWING) element(name).onchange = redraw;
-// A clicked button would keep the focus, and Space would then click it again in place of pausing.
-addEventListener("click", (event) => event.detail && event.target.closest("button")?.blur());
-element("play").onclick = () => setPlaying(!playing);
+for (const name in SHOWING) element(name).onchange = () => ask({ do: "show" }, "redraw");
+element("play").onclick = () => { forgetError(); setPlaying(!playing); };
 element("step").onclick = () => { setPlaying(false); ask({ do: "step" }); };
 element("back").onclick = () => { setPlaying(false); ask({ do: "back" }); };
 element("reset").onclick = () => ask({ do: "reset" });
 element("download").onclick = () => { setPlaying(false); say("Drawing the GIF…"); ask({ do: "download" }); };
-element("clear").onclick = () => { strokes = []; say("The next stroke starts a new drawing."); };
+element("clear").onclick = inviteDrawing;
 element("open").onclick = () => element("file").click();
 element("file").onchange = () => { upload(element("file").files[0]); element("file").value = ""; };
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => { event.preventDefault(); upload(event.dataTransfer.files[0]); });
-addEventListener("hashchange", restore);
-addEventListener("keydown", (event) => {
-  const button = { " ": "play", ArrowLeft: "back", ArrowRight: "step", r: "reset" }[event.key];
-  if (!button || event.ctrlKey || event.metaKey || event.target.matches("input, select, dialog *")) return;
-  if (event.key === " " && event.target.matches("button")) return;
-  event.preventDefault();
-  element(button).click();
-});
 
 function shareOf(event) {
   const box = element("ink").getBoundingClientRect();
