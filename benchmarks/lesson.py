@@ -18,6 +18,7 @@ _HARDEST = {  # what makes each step work the most
     "shrinking": "stage.find('[value=shrinks]').checked = true",
     "projection": "",
     "knots": "stage.find('input').value = stage.find('input').max",
+    "units": "stage.find('input').value = stage.find('input').max",
     "landscape": "stage.find('.spread').click()",
 }
 # A step that runs is timed over its whole run. The others are drawn again in every frame, as under a dragging finger.

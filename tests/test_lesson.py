@@ -188,7 +188,8 @@ def test_the_witness(page, js):
     assert state()[1] == 0
     press(page, "#witness .scene", "Enter", "ArrowUp")
     assert np.abs(state()[0] - target).sum() == pytest.approx(0.2) and state()[1] > 0
-    touch(page, "#witness .scene", (0.5, 0.5), (1.04, 1.5))
+    across, up = state()[0][0]
+    touch(page, "#witness .scene", (0.5 + across / 6, 0.5 - up / 6), (0.5, 1.5))  # a particle holds the finger
     assert np.abs(state()[0]).max() == 3
 
 
@@ -205,14 +206,15 @@ def test_the_flow(page, js):
     assert np.abs(np.abs(target[:, 1]) - 1.5).max() < 0.2 and (target[:, 1] > 0).mean() == pytest.approx(0.5, abs=0.02)
     assert KDTree(particles).query(target)[0].max() < 0.2 and np.mean(KDTree(target).query(particles)[0] < 0.2) > 0.9
 
-    says("Nearly all do. The further away you put it, the more are left behind")
-    strays = []
-    for corner in (0.4, 0.01):
+    says("Yes, nearly all do. The further away you put it, the longer the first ℓ is.")
+    first_lengthscales = []
+    for drawing in ([(0.4, 0.4)], [(0.01, 0.01)], [(0.05, 0.97), (0.95, 0.97)]):
         page.click("#flow [value=ring]")
-        touch(page, "#flow .scene", (corner, corner))
+        touch(page, "#flow .scene", *drawing)
+        first_lengthscales.append(page.evaluate("stages.flow.runs[0].schedule(0)"))
         particles, target = finished()
-        strays.append(np.mean(KDTree(target).query(particles)[0] > 0.45))
-    assert strays[0] < 0.1 and strays[1] > strays[0]
+        assert np.mean(KDTree(target).query(particles)[0] > 0.45) < 0.02
+    assert first_lengthscales[0] < first_lengthscales[1]
 
     page.click("#flow [value=spiral]")
     press(page, "#flow .scene", "Enter", "ArrowRight", "ArrowRight", "Enter")
@@ -276,7 +278,7 @@ def test_the_projection(page):
       return stage.find("output").textContent;
     })""")
     assert lines.pop(36).endswith("Nothing is lost.") and all(line.endswith("is 90.0°.") for line in lines)
-    touch(page, "#projection .scene", (0.9, 0.5), (0.7, 0.99))
+    touch(page, "#projection .scene", (0.515, 0.5), (0.7, 0.99))  # from the ring, at 180°
     assert readout(page, "projection").startswith("At −90°")
 
 
@@ -295,6 +297,57 @@ def test_the_knots(page, js):
     says("H is nearly the identity", "With them H is far from the identity")
     plain, bumpy = (np.linalg.eigvalsh(j.T @ j / len(j)) for j in (js(f"new Race({k}).warp.jacobian") for k in (0, 6)))
     assert plain == pytest.approx(1, abs=0.05) and bumpy[-1] > 1000 * bumpy[0]
+
+
+@pytest.mark.parametrize("unit", [1, 2.5, 4])
+def test_a_stretched_unit_takes_the_packages_steps(js, unit):
+    def generator(theta, z):
+        return z + theta * [1, unit]
+
+    def jacobian(theta, z):
+        return np.tile(np.diag([1.0, unit]), (len(z), 1, 1))
+
+    model = mp.Model(generator, lambda rng, n: rng.normal(0, 0.3, (n, 2)), [(-9, 9)] * 2, jacobian=jacobian)
+    target = js(f"new Stretch({unit}).target")
+    held = float(js("UNITS.lengthscale"))
+    start = js("UNITS.start") / [1, unit]
+    options = {"lockstep": True, "methods": "gd,pgd", "summation": "exact", "standardise": False, "ridge": 0}
+    theirs = mp.compare(model, target, 24, 12, lengthscale=lambda _: held, start=start, **options)
+    run = f"new Stretch({unit}, {theirs.latents.tolist()})"
+    for method in ("gd", "pgd"):
+        assert js(f"{run}.paths.{method}")[:13] == pytest.approx(theirs.history[method]["theta"], abs=1e-9)
+    assert js(f"{run}.landscape()([1, 0.5])") == pytest.approx(
+        mp.mmd2(generator(np.array([1, 0.5]), theirs.latents), target, held)
+    )
+
+    says("The black ellipse holds all the changes of θ that move the particles equally far, by 1")
+    moves = [generator(start + change, target) - generator(start, target) for change in js(f"{run}.model.ellipse()")]
+    assert np.linalg.norm(moves, axis=2) == pytest.approx(1)
+
+
+def test_the_units(page, js):
+    shifts = {"gd": [], "pgd": []}
+    needed = []
+    press(page, "#units input", "Home")
+    for _ in range(7):
+        for method, paths in shifts.items():
+            paths.append(js(f"((run) => run.paths.{method}.map((theta) => run.shiftOf(theta)))(stages.units.runs[0])"))
+        needed.append(re.search(r"PGD arrives in (\d+) steps, and GD in (\d+)", readout(page, "units")).groups())
+        page.keyboard.press("ArrowRight")
+    pgd, gd = np.array(needed, int).T
+    says(
+        "At u = 1, GD and PGD coincide",
+        "GD's path bends and takes more steps",
+        "PGD's particles move exactly as before",
+    )
+    assert shifts["gd"][0] == pytest.approx(shifts["pgd"][0])
+    assert (np.diff(gd) > 0).all()
+    assert (np.diff(np.abs(np.diff(shifts["gd"], axis=2)).max(axis=(1, 2))) > 0).all()  # away from the diagonal
+    assert np.ptp(shifts["pgd"], axis=0).max() < 1e-12
+    assert np.ptp(pgd) == 0
+
+    says("a warp's bumps overlap, so its ellipse is tilted, and no choice of units makes that round")
+    assert np.corrcoef(js("new Race(6).warp.jacobian")[:, 3:].T)[0, 1] > 0.5
 
 
 def test_the_landscape(page, js):
@@ -348,3 +401,65 @@ def test_only_the_step_in_view_runs(browser):
         assert before[0] == after[0] and before[1] < after[1] and after[2] == 0
         press(page, "#shrinking .play", "Space")
         assert steps() == steps() and page.inner_text("#shrinking .play") == "Play" and not page.evaluate("frameAsked")
+
+
+def test_a_swipe_scrolls_and_changes_nothing(page):
+    state = """JSON.stringify([[...document.querySelectorAll("input")].map((input) => input.value),
+      stages.witness.particles, stages.flow.runs[0].target])"""
+    before = page.evaluate(state)
+    for canvas in ("#kernel .chart", "#kernel .scene", "#witness .scene", "#flow .scene", "#projection .scene"):
+        touch(page, canvas, *[(0.07, 0.9 - 0.1 * moved) for moved in range(6)], (0.07, 0.4))
+        assert page.evaluate(state) == before, canvas
+        page.wait_for_function(
+            "(canvas) => document.querySelector(canvas).getBoundingClientRect().top < -10", arg=canvas
+        )
+
+
+def test_a_finger_draws_upright_on_request_and_a_stroke_can_be_cleared(page, js):
+    page.click("#flow [value=moons]")
+    page.click("#flow .draw")
+    touch(page, "#flow .scene", (0.5, 0.75), (0.5, 0.5), (0.5, 0.25))
+    page.click("#flow .draw")
+    assert np.ptp(js("stages.flow.runs[0].target"), axis=0) == pytest.approx([0.25, 3.1], abs=0.2)
+    page.click("#flow .clear")
+    assert np.array_equal(js("stages.flow.runs[0].target"), js("SHAPES.moons"))
+
+
+@pytest.fixture(scope="module")
+def projector(browser):
+    with opened(browser) as page:
+        page.set_viewport_size({"width": 1366, "height": 650})
+        yield page
+
+
+def peek(page, name, pixels):
+    """Scroll until only the top of a step's figure is in the window."""
+    page.evaluate(f"scrollBy(0, stages.{name}.figure.getBoundingClientRect().top - innerHeight + {pixels})")
+    page.wait_for_function(f"Math.abs(stages.{name}.inView - {pixels}) < 2")
+    page.evaluate("afterFrames(2)")
+
+
+def test_after_back_the_controls_say_what_runs(projector):
+    projector.check("#shrinking [value=shrinks]")
+    projector.fill("#knots input", "12")
+    projector.goto("about:blank")
+    projector.go_back()
+    projector.evaluate("afterFrames(3)")
+    assert projector.evaluate("stages.knots.runs[0].knots") == int(projector.input_value("#knots input"))
+    assert projector.evaluate("stages.shrinking.runs[0].schedule(0) > 1") == projector.is_checked("[value=shrinks]")
+
+
+def test_play_starts_a_run_whose_pictures_are_not_yet_in_view(projector):
+    peek(projector, "landscape", 80)
+    assert projector.inner_text("#landscape .play") == "Play"
+    projector.click("#landscape .play")
+    projector.wait_for_function("stages.landscape.runs[0].frame > 0")
+    projector.wait_for_function("stages.landscape.figure.getBoundingClientRect().bottom < innerHeight + 1")
+
+
+def test_the_hint_for_the_keys_is_in_the_window(projector):
+    peek(projector, "witness", 300)
+    projector.keyboard.press("Shift")  # the focus now comes by the keyboard
+    projector.evaluate("stages.witness.find('.scene').focus({ preventScroll: true })")
+    hint = projector.locator("#witness-keys").bounding_box()
+    assert hint["y"] + hint["height"] <= 651

@@ -109,11 +109,43 @@ class Warp {
   }
 }
 
+// G(z) = z + (θ₁, u·θ₂), where u is θ₂'s unit. So J = diag(1, u) and H = diag(1, u²). θ is one row, as in a warp.
+class Shift {
+  constructor(latents, unit) {
+    this.latents = latents;
+    this.unit = unit;
+    this.gram = [1, unit ** 2]; // H's diagonal
+  }
+
+  push([[first, second]]) {
+    return this.latents.map(([x, y]) => [x + first, y + this.unit * second]);
+  }
+
+  pull(motion) {
+    return [mean(motion.map(([x]) => x)), this.unit * mean(motion.map(([, y]) => y))];
+  }
+
+  gd(wanted) {
+    return [this.pull(wanted).map((entry) => entry / Math.max(...this.gram))];
+  }
+
+  pgd(wanted) {
+    return [this.pull(wanted).map((entry, i) => entry / this.gram[i])];
+  }
+
+  // The changes of θ that move the particles by 1: Δθᵀ·H·Δθ = 1.
+  ellipse(corners = 60) {
+    const [across, up] = this.gram.map((entry) => 1 / Math.sqrt(entry));
+    const angles = range(corners + 1).map((i) => 2 * Math.PI * i / corners);
+    return angles.map((angle) => [across * Math.cos(angle), up * Math.sin(angle)]);
+  }
+}
+
 // θ ← θ + γΔθ, where `method` is "gd" or "pgd".
-function modelStep(warp, method, theta, target, lengthscale, stepSize) {
-  const particles = warp.push(theta);
+function modelStep(model, method, theta, target, lengthscale, stepSize) {
+  const particles = model.push(theta);
   const wanted = particles.map((x) => witness(x, particles, target, lengthscale).downhill);
-  return plus(theta, warp[method](wanted), stepSize);
+  return plus(theta, model[method](wanted), stepSize);
 }
 
 // ---- The two-scale mixture, ½N(−¼, σ₁²) + ½N(¼, σ₂²) ----

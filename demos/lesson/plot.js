@@ -3,6 +3,7 @@
 // The package's colours: Okabe and Ito's, which stay apart under the common kinds of colour blindness.
 const BLUE = "#0072b2", ORANGE = "#e69f00", VERMILION = "#d55e00", PURPLE = "#cc79a7", SKY = "#56b4e9";
 const INK = "#1c2633", GREY = "#667080", PALE = "#99a1ad", FAINT = "#d5d9df";
+const USUAL_TYPE = 17; // pixels, as in style.css
 
 // How far along an axis a value lies, from 0 to 1.
 function share(value, axis) {
@@ -10,22 +11,30 @@ function share(value, axis) {
   return axis.log ? Math.log(Math.max(value, low) / low) / Math.log(high / low) : (value - low) / (high - low);
 }
 
+const tickText = (value) => `${value}`.replace("-", "−");
+
 class Plot {
   // `x` and `y` have a `range`, and may have `ticks`, a `label` and `log`.
   constructor(canvas, x, y = x) {
     Object.assign(this, { canvas, x, y, pen: canvas.getContext("2d") });
   }
 
+  // The canvas in the plot's own pixels, which grow with the page's type on a large screen.
+  get magnification() { return Math.max(1, parseFloat(getComputedStyle(this.canvas).fontSize) / USUAL_TYPE); }
+  get size() { return [this.canvas.clientWidth, this.canvas.clientHeight].map((side) => side / this.magnification); }
+
   // Where the frame lies on the canvas, in pixels.
   measure() {
     const left = this.y.ticks ? (this.y.label ? 38 : 42) : 1, bottom = this.x.ticks ? 38 : 1;
-    return { left, top: 1, width: this.canvas.clientWidth - left - 1, height: this.canvas.clientHeight - bottom - 1 };
+    const [width, height] = this.size;
+    return { left, top: 1, width: width - left - 1, height: height - bottom - 1 };
   }
 
   // Fit the canvas to the screen, and clear it.
   begin() {
-    const { canvas, pen } = this, width = canvas.clientWidth, height = canvas.clientHeight;
-    const ratio = Math.min(devicePixelRatio, 2), size = [Math.round(width * ratio), Math.round(height * ratio)];
+    const { canvas, pen } = this, [width, height] = this.size;
+    const ratio = Math.min(devicePixelRatio, 2) * this.magnification;
+    const size = [Math.round(width * ratio), Math.round(height * ratio)];
     if (canvas.width !== size[0] || canvas.height !== size[1]) [canvas.width, canvas.height] = size;
     this.box = this.measure();
     this.zoom = clip(width / 400, 0.6, 1); // of the marks
@@ -43,10 +52,10 @@ class Plot {
     this.pen.lineWidth = 1;
     this.pen.strokeRect(left, top, width, height);
     for (const tick of this.x.ticks ?? []) {
-      this.write(tick, this.pixel([tick, this.y.range[0]])[0], bottom + 11, GREY, "center");
+      this.write(tickText(tick), this.pixel([tick, this.y.range[0]])[0], bottom + 11, GREY, "center");
     }
     for (const tick of this.y.ticks ?? []) {
-      this.write(tick, left - 5, Math.max(this.pixel([this.x.range[0], tick])[1], 8), GREY, "right");
+      this.write(tickText(tick), left - 5, Math.max(this.pixel([this.x.range[0], tick])[1], 8), GREY, "right");
     }
     if (this.x.label) this.write(this.x.label, left + width / 2, bottom + 28, INK, "center");
     if (this.y.label) this.write(this.y.label, 0, top + 0.42 * height, INK, "left");
@@ -82,13 +91,15 @@ class Plot {
   pointAt(event) {
     const corner = this.canvas.getBoundingClientRect(), { left, top, width, height } = this.measure();
     const value = (along, { range: [low, high] }) => low + along * (high - low);
-    const across = (event.clientX - corner.left - left) / width, down = (event.clientY - corner.top - top) / height;
+    const across = ((event.clientX - corner.left) / this.magnification - left) / width;
+    const down = ((event.clientY - corner.top) / this.magnification - top) / height;
     return this.inside([value(across, this.x), value(1 - down, this.y)]);
   }
 
   write(text, x, y, colour, align) {
     Object.assign(this.pen, { fillStyle: colour, textAlign: align });
-    this.pen.fillText(text, Math.min(x, this.canvas.clientWidth - (align === "center" ? 4 * `${text}`.length : 0)), y);
+    const right = this.box.left + this.box.width + 1;
+    this.pen.fillText(text, Math.min(x, right - (align === "center" ? 4 * `${text}`.length : 0)), y);
   }
 
   label(text, point, colour, [right, down] = [0, 0], align = "center") {

@@ -29,12 +29,19 @@ const SHAPES = {
 
 const FLOW = { steps: 400, first: 1.5, last: 0.15, startSd: 0.7, strayAt: 3 };
 
+// The furthest that a point of either cloud lies from the other cloud. An ℓ this long leaves no point out of reach.
+function reach(particles, target) {
+  const furthest = (from, to) => Math.max(...from.map((x) => Math.min(...to.map((y) => distance(x, y)))));
+  return Math.max(furthest(particles, target), furthest(target, particles));
+}
+
 // The free flow. Whatever ℓ moves it, its MMD is measured at the last one, so that runs can be compared.
 class Flow {
   constructor(target, shrinks = true) {
     this.target = target;
-    this.schedule = shrinks ? shrinking(FLOW.first, FLOW.last, FLOW.steps) : () => FLOW.last;
     this.particles = normalCloud(PARTICLES, FLOW.startSd);
+    const first = Math.max(FLOW.first, reach(this.particles, target));
+    this.schedule = shrinks ? shrinking(first, FLOW.last, FLOW.steps) : () => FLOW.last;
     this.step = 0;
     this.curve = [[0, mmd(this.particles, target, FLOW.last)]];
   }
@@ -94,6 +101,51 @@ class Race {
     this.free = particles;
     this.step++;
   }
+}
+
+const UNITS = { particles: 24, sd: 0.3, start: [-1.7, -1.7], goal: [1.7, 1.7], lengthscale: 3, steps: 100 };
+const FRAMES_PER_STEP = 8; // the steps are few and long
+const ARRIVED = 0.1; // from the goal, as far as the particles are concerned
+
+// A shifted cloud by PGD and by GD, at the free flow's γ. The particles start at one place, whatever θ₂'s unit.
+// Both paths are made at once, so that they follow the slider, and `advance` walks along them.
+class Stretch {
+  constructor(unit, latents = normalCloud(UNITS.particles, UNITS.sd)) {
+    this.model = new Shift(latents, unit);
+    this.target = normalCloud(UNITS.particles, UNITS.sd, UNITS.goal);
+    this.frame = 0;
+    const start = this.thetaOf(UNITS.start);
+    this.paths = { pgd: [start], gd: [start] };
+    let free = this.model.push([start]);
+    for (let t = 0; t < UNITS.steps; t++) {
+      const { particles, stepSize } = freeStep(free, this.target, UNITS.lengthscale);
+      for (const [method, path] of Object.entries(this.paths)) {
+        path.push(...modelStep(this.model, method, [path[t]], this.target, UNITS.lengthscale, stepSize));
+      }
+      free = particles;
+    }
+    this.lastStep = Math.max(...METHODS.map((method) => this.stepsNeeded(method)));
+  }
+
+  get step() { return Math.floor(this.frame / FRAMES_PER_STEP); }
+  get done() { return this.step >= this.lastStep; }
+
+  thetaOf([across, up]) { return [across, up / this.model.unit]; }
+  shiftOf([first, second]) { return [first, second * this.model.unit]; }
+  particles(method) { return this.model.push([this.paths[method][this.step]]); }
+
+  stepsNeeded(method) {
+    return this.paths[method].findIndex((theta) => distance(this.shiftOf(theta), UNITS.goal) < ARRIVED);
+  }
+
+  // MMD² as a function of θ. A shift changes only the term between the two clouds.
+  landscape() {
+    const meanKernel = (a, b) => mean(a.map((x) => kernelMean(x, b, UNITS.lengthscale).value));
+    const within = meanKernel(this.model.latents, this.model.latents) + meanKernel(this.target, this.target);
+    return (theta) => within - 2 * meanKernel(this.model.push([theta]), this.target);
+  }
+
+  advance() { this.frame++; }
 }
 
 // ℓ falls in stairs, so that a dot rolls on the very map that is shown. A wide ℓ flattens the map and gets longest.

@@ -1,9 +1,10 @@
-// The clock and the input that all steps share. Only the step that is most in view runs, and only until it is done.
+// The clock and the input that all steps share. One step runs at a time, while it is in view and until it is done.
 
 const stages = {};
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 const FRAME = 12; // milliseconds at least, so that a fast screen does not double the pace
 const LINGER = 20; // frames for which a run's start is shown, since its first steps are its longest
+const SIDEWAYS = 8; // pixels that a finger must go before its direction is known
 const ARROW_KEYS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 class Stage {
@@ -15,10 +16,11 @@ class Stage {
     Object.assign(this, build(this));
     if (this.start) {
       this.find(".play").onclick = () => this.toggle();
-      this.restart();
+      this.rewind();
     }
     const seen = (entries) => {
       this.inView = entries.at(-1).intersectionRect.height;
+      if (chosen === this && this.inView === 0) chosen = null;
       wake();
     };
     new IntersectionObserver(seen, { threshold: range(11).map((i) => i / 10) }).observe(this.figure);
@@ -46,16 +48,32 @@ class Stage {
   }
 
   // With reduced motion a run skips to its end, unless Play has been pressed.
-  restart(skipping = calm.matches) {
+  rewind(skipping = calm.matches) {
     Object.assign(this, { runs: this.start(), playing: true, skipping, linger: skipping ? 0 : LINGER });
     this.changed();
   }
 
+  // After the student has changed something.
+  restart() {
+    chosen = this;
+    this.rewind();
+  }
+
+  // The button does what it says: a run that is waiting for its turn is started, and not paused.
   toggle() {
-    if (this.done) return this.restart(false);
-    this.playing = !this.playing;
+    chosen = this;
+    if (this.done) this.rewind(false);
+    else this.playing = !(this.playing && running === this);
     this.skipping = false;
+    if (this.playing) this.bringIntoView();
     this.changed();
+  }
+
+  // As much of the figure as the window holds, from its buttons down.
+  bringIntoView() {
+    const { top, bottom } = this.figure.getBoundingClientRect();
+    const hidden = Math.min(bottom - innerHeight, top);
+    if (hidden > 0) scrollBy({ top: hidden, behavior: calm.matches ? "instant" : "smooth" });
   }
 
   advance() {
@@ -72,28 +90,43 @@ class Stage {
     for (const plot of this.plots) plot.begin();
     this.find("output").ariaBusy = this.playing; // a screen reader waits for the end
     this.draw();
-    if (this.start) this.say(this.done ? "Play again" : this.playing ? "Pause" : "Play", ".play");
+    if (this.start) this.say(this.done ? "Play again" : this.playing && running === this ? "Pause" : "Play", ".play");
   }
 
-  // A mouse, a pen or a finger on a plot. Each handler gets a point in the plot's coordinates.
-  drag(plot, { move, down = move, up = () => {} }) {
-    let pointer = null;
+  // A mouse, a pen or a finger on a plot. Each handler gets a point in the plot's coordinates. A finger may mean to
+  // scroll, so it counts only once it taps or goes sideways, or if it lands on a point that `holds` it.
+  drag(plot, { move, down = move, up = () => {}, holds = () => false }) {
+    const { canvas } = plot;
+    let first = null; // the event with which the pointer came down
+    let begun = false;
     const handle = (handler, event) => {
-      if (event.pointerId !== pointer) return;
       handler(plot.pointAt(event));
       this.changed();
     };
-    plot.canvas.onpointerdown = (event) => {
-      if (pointer !== null || event.button !== 0) return;
-      pointer = event.pointerId;
-      plot.canvas.setPointerCapture(pointer);
-      handle(down, event);
+    const begin = () => {
+      begun = true;
+      handle(down, first);
     };
-    plot.canvas.onpointermove = (event) => handle(move, event);
-    plot.canvas.onpointerup = plot.canvas.onpointercancel = (event) => {
-      handle(up, event);
-      if (event.pointerId === pointer) pointer = null;
+    canvas.onpointerdown = (event) => {
+      if (first || event.button !== 0) return;
+      first = event;
+      canvas.setPointerCapture(event.pointerId);
+      if (event.pointerType === "mouse" || holds(plot.pointAt(event))) begin();
     };
+    canvas.onpointermove = (event) => {
+      if (event.pointerId !== first?.pointerId) return;
+      const across = Math.abs(event.clientX - first.clientX), along = Math.abs(event.clientY - first.clientY);
+      if (!begun && across > Math.max(SIDEWAYS, 1.5 * along)) begin();
+      if (begun) handle(move, event);
+    };
+    canvas.onpointerup = canvas.onpointercancel = (event) => {
+      if (event.pointerId !== first?.pointerId) return;
+      if (!begun && event.type === "pointerup") begin();
+      if (begun) handle(up, event);
+      first = null;
+      begun = false;
+    };
+    canvas.addEventListener("touchmove", (event) => begun && event.cancelable && event.preventDefault(), { passive: false });
   }
 
   // The arrow keys move `point()` by a stride, and Enter or Space acts.
@@ -110,6 +143,15 @@ class Stage {
 }
 
 let frameAsked = false, lastAdvance = 0;
+let chosen = null; // the step whose controls the student used last, while it is in view
+let running = null;
+
+// Left alone, a run waits until its pictures show, and not just the buttons above them.
+function nextToRun(visible) {
+  if (chosen?.playing && visible.includes(chosen)) return chosen;
+  const shows = (stage) => stage.inView >= Math.min(stage.figure.offsetHeight, innerHeight) / 3;
+  return visible.filter((stage) => stage.playing && shows(stage)).sort((a, b) => b.inView - a.inView)[0] ?? null;
+}
 
 function wake() {
   if (!frameAsked) requestAnimationFrame(frame);
@@ -119,9 +161,12 @@ function wake() {
 function frame(now) {
   frameAsked = false;
   const visible = Object.values(stages).filter((stage) => stage.inView > 0);
-  const [running] = visible.filter((stage) => stage.playing).sort((a, b) => b.inView - a.inView);
-  // A run waits until its pictures show, and not just the buttons above them.
-  if (running && running.inView >= Math.min(running.figure.offsetHeight, innerHeight) / 3) {
+  const before = running;
+  running = nextToRun(visible);
+  if (running !== before) {
+    for (const stage of [before, running].filter(Boolean)) stage.stale = true; // their buttons change
+  }
+  if (running) {
     if (now - lastAdvance >= FRAME) {
       running.advance();
       lastAdvance = now;

@@ -1,6 +1,7 @@
-// The seven steps: what each one draws, and what the student changes in it.
+// The eight steps: what each one draws, and what the student changes in it.
 
 const SCENE = { range: [-3, 3] };
+const FINGER = 0.35; // how near a finger must come to take hold of something, in a scene's coordinates
 const digits = (value, places = 2) => value.toFixed(places).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 const curveOf = (height, [low, high]) => range(121).map((i) => low + (high - low) * i / 120).map((x) => [x, height(x)]);
 const hasKeyboard = (plot) => plot.canvas.matches(":focus-visible");
@@ -66,7 +67,7 @@ new Stage("witness", (stage) => {
   reset();
   stage.find(".reset").onclick = reset;
   stage.find(".match").onclick = () => place(target);
-  stage.drag(scene, { down: grab, move });
+  stage.drag(scene, { down: grab, move, holds: (point) => particles.some((x) => distance(x, point) < FINGER) });
   stage.keys(scene, { point: () => particles[chosen], move, act: () => { chosen = (chosen + 1) % particles.length; } });
 
   function draw() {
@@ -96,7 +97,9 @@ new Stage("witness", (stage) => {
 
 new Stage("flow", (stage) => {
   const scene = stage.plot("scene", SCENE), chart = mmdChart(stage);
-  let target = SHAPES.moons, ink = [], pen = [0, 0], penIsDown = false;
+  const drawButton = stage.find(".draw");
+  let shape = SHAPES.moons, fingerDraws = false;
+  let target = shape, ink = [], pen = [0, 0], penIsDown = false;
 
   function down(point) {
     [pen, penIsDown, stage.playing] = [point, true, false];
@@ -122,13 +125,23 @@ new Stage("flow", (stage) => {
     if (penIsDown) aimAt(alongInk(ink));
   }
 
-  stage.drag(scene, { down, move, up });
+  function clear() {
+    ink = [];
+    aimAt(shape);
+  }
+
+  stage.drag(scene, { down, move, up, holds: () => fingerDraws });
+  stage.find(".clear").onclick = clear;
+  drawButton.onclick = () => {
+    fingerDraws = !fingerDraws;
+    drawButton.setAttribute("aria-pressed", fingerDraws);
+  };
   stage.keys(scene, { point: () => pen, move, act: () => (penIsDown ? up() : down(pen)) });
   scene.canvas.onblur = up;
   for (const button of stage.figure.querySelectorAll("button[value]")) {
     button.onclick = () => {
-      ink = [];
-      aimAt(SHAPES[button.value]);
+      shape = SHAPES[button.value];
+      clear();
     };
   }
 
@@ -173,7 +186,11 @@ new Stage("projection", (stage) => {
   const whole = stage.plot("whole", { range: [-0.15, 1.35] }, { range: [-0.25, 0.75] });
   const [turned] = projection(0).particles;
   slider.oninput = () => stage.changed();
-  stage.drag(scene, { move: ([x, y]) => { slider.value = Math.atan2(y - turned[1], x - turned[0]) * 180 / Math.PI; } });
+  const tip = () => plus([turned], projection(slider.valueAsNumber).wanted)[0];
+  stage.drag(scene, {
+    move: ([x, y]) => { slider.value = Math.atan2(y - turned[1], x - turned[0]) * 180 / Math.PI; },
+    holds: (point) => distance(point, tip()) < 1.5 * FINGER,
+  });
 
   // The three motions as a triangle with their lengths for its sides. So its angle is found, and not assumed.
   function triangle(wanted, kept, lost) {
@@ -247,6 +264,42 @@ new Stage("knots", (stage) => {
     stage.say(`${model}. Step ${run.step}: PGD's gap is ${digits(gaps.pgd)}, and GD's ${digits(gaps.gd)}.`);
   }
   return { draw, start };
+});
+
+new Stage("units", (stage) => {
+  const axis = (label) => ({ ...SCENE, ticks: [-2, -1, 0, 1, 2], label });
+  const map = stage.plot("map", axis("θ₁"), axis("θ₂")), scene = stage.plot("scene", axis("x"), axis("y"));
+  const colours = { pgd: VERMILION, gd: PURPLE }, slider = stage.find("input"), pictures = new Map();
+  const around = (centre, changes) => plus(changes, changes.map(() => centre));
+  slider.oninput = () => stage.restart();
+
+  function pictureOf(run) {
+    if (!pictures.has(run.model.unit)) pictures.set(run.model.unit, terraces(map.sample(61, run.landscape()), 480));
+    return pictures.get(run.model.unit);
+  }
+
+  function draw() {
+    const [run] = stage.runs, picture = pictureOf(run);
+    const ellipse = around(run.paths.gd[0], run.model.ellipse());
+    map.backdrop(picture, () => map.image(picture));
+    map.line(ellipse, INK, 2);
+    map.star(run.thetaOf(UNITS.goal), 14);
+    scene.line(ellipse.map((theta) => run.shiftOf(theta)), INK, 2);
+    scene.dots(run.target, PALE, 5);
+    scene.dots(run.model.push([run.paths.gd[0]]), FAINT, 3);
+    for (const method of ["gd", "pgd"]) {
+      const colour = colours[method], path = run.paths[method];
+      const extra = method === "gd" ? 1.5 : 0; // so that both show where they coincide
+      map.line(path, colour, 1.5 + extra);
+      map.dots(path, colour, 3 + extra / 2);
+      map.rings([path[run.step]], colour, 8 + 2 * extra, 2.5);
+      scene.line(path.map((theta) => run.shiftOf(theta)), colour, 1.5 + extra);
+      scene.dots(run.particles(method), colour, 3 + extra);
+    }
+    const steps = `PGD arrives in ${run.stepsNeeded("pgd")} steps, and GD in ${run.stepsNeeded("gd")}`;
+    stage.say(`Step ${run.step}. With u = ${run.model.unit}, ${steps}.`);
+  }
+  return { draw, start: () => [new Stretch(slider.valueAsNumber)] };
 });
 
 new Stage("landscape", (stage) => {
