@@ -111,7 +111,7 @@ class Stage {
       if (first || event.button !== 0) return;
       first = event;
       canvas.setPointerCapture(event.pointerId);
-      if (event.pointerType === "mouse" || holds(plot.pointAt(event))) begin();
+      if (event.pointerType !== "touch" || holds(plot.pointAt(event))) begin();
     };
     canvas.onpointermove = (event) => {
       if (event.pointerId !== first?.pointerId) return;

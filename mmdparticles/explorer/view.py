@@ -156,7 +156,8 @@ class LiveView:
         if side == 1 and showing.grid:
             grids = bent_grids(run.objective.model, run.objective.latents, np.array([one.theta for one in shown]))
             if isinstance(grids, str):
-                fixed.append(Word(0.99, 0.93, f"no grid: {grids}", GREY, "right"))
+                reason = "no grid on a line" if stage.dimension == 1 else f"no grid: {grids}"
+                fixed.append(Word(0.99, 0.93, reason, GREY, "right"))
             else:
                 layers.append(motion.grid_layer(stage, grids.__getitem__))
         layers += stage.cloud_layers(cloud, colour, weights=weights if side and shown[0].weights is not None else None)
