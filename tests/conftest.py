@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from browser import chromium, chromium_path
 from hypothesis import HealthCheck, settings
 
 from mmdparticles.cli.main import main
@@ -44,3 +45,12 @@ def command(capfd, tmp_path, monkeypatch):
         return status, *capfd.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
+    if not chromium_path():
+        pytest.skip("no Chromium on PATH or in $CHROMIUM")
+    with chromium() as launched:
+        yield launched

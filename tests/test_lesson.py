@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import chromium, chromium_path
 from scipy.spatial import KDTree
 
 import mmdparticles as mp
@@ -40,15 +39,6 @@ COLOURED = """(stage) => (stage.show(), stage.plots.map(({ canvas, pen }) => {
 def says(*sentences):
     """Ties a test to the words that it checks."""
     assert [sentence for sentence in sentences if sentence not in WORDS] == []
-
-
-@pytest.fixture(scope="module")
-def browser():
-    pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
-    if not chromium_path():
-        pytest.skip("no Chromium on PATH or in $CHROMIUM")
-    with chromium() as launched:
-        yield launched
 
 
 @contextlib.contextmanager

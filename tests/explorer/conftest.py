@@ -1,5 +1,5 @@
 import pytest
-from browser import chromium, chromium_path, serving
+from browser import serving
 from driving import PATIENCE
 
 
@@ -8,15 +8,6 @@ def server():
     """The live page's address, and the process that serves it."""
     with serving() as running:
         yield running
-
-
-@pytest.fixture(scope="module")
-def browser():
-    pytest.importorskip("playwright", reason="the browser tests need Playwright: pip install '.[browser]'")
-    if not chromium_path():
-        pytest.skip("no Chromium on PATH or in $CHROMIUM")
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture
