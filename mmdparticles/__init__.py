@@ -13,6 +13,7 @@ from .api.gof_test import gof_test
 from .api.ladder import ladder
 from .api.landscape import landscape
 from .api.morph import morph
+from .api.project import project
 from .api.result import load
 from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
@@ -20,7 +21,6 @@ from .data.pictures import text_points
 from .data.points import Points
 from .data.reading import read_points
 from .descent import schedules
-from .descent.parametric.projection import project
 from .models.model import Model
 from .witness.kernels import Matern
 from .witness.mixture import GaussianMixture

@@ -29,7 +29,7 @@ FIT_OPTIONS |= {"ridge": 0.1, "kernel": "imq", "standardise": False, "summation"
 # Members that have no underscore, since other modules use them, and that no page or docstring offers to users.
 PLUMBING = {"context", "built_with", "check_box", "checked_latents", "checked_theta", "cloud", "count", "default_box"}
 PLUMBING |= {"default_lengthscale", "default_start", "draw", "drawer", "estimate", "fixed_latents", "for_dimension"}
-PLUMBING |= {"formats", "free", "from_record", "natural_units", "other_starts", "record", "recorded", "redundant"}
+PLUMBING |= {"formats", "free", "from_record", "column_units", "other_starts", "record", "recorded", "redundant"}
 PLUMBING |= {"relabelled", "require", "reseeds", "rungs", "runs", "save_all", "self_similarity", "showcase_start"}
 PLUMBING |= {"smooth_draw", "sums", "track", "tracks", "twins", "valid_box", "way", "weighted", "widest_box"}
 PLUMBING |= {"with_intervals", "landscape", "traits", "first", "repeats"}

@@ -14,6 +14,7 @@ from .._progress import on_interrupt
 from ..data.reading import read_points
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Track, with_gaps
+from ..descent.schedules import steps_for
 from ..inference.options import FitOptions, as_model
 from ..models.model import Model
 from ..render.picture import views
@@ -23,12 +24,13 @@ from ..storage.records import Record, context_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from ..witness.kernels import get_kernel
 from .comparisons.judging import NEW_DRAWS
+from .comparisons.movers import StepOptions
 from .comparisons.race import ByModel, Race
-from .comparisons.start import Pace
 from .landscapes.mapping import around_paths
 from .method_run import MethodRun
 from .model_card import ModelCard, ModelResult
 
+USUAL_STEPS = 120
 _METHODS = ("gd", "ngd", "pgd")
 
 
@@ -45,7 +47,7 @@ class Comparison(ModelResult, kind="comparison"):
     latents : array
         Those behind the particles. A mixture's are a component's number, and then standard normals.
     history : dict of histories
-        As for a flow; the parametric ones have theta and residual too. `gap` is the root mean square
+        As for a flow; the parametric ones have theta, residual and condition too. `gap` is the root mean square
         distance from each particle to its free twin, in the user's units.
     frames : dict of arrays, shape (f, n, d)
         The particles at each row of the history; at most 2,000 of them.
@@ -82,7 +84,7 @@ class Comparison(ModelResult, kind="comparison"):
 
     @property
     def history(self) -> dict[str, dict[str, np.ndarray]]:
-        return {method: dict(track.history) for method, track in self.tracks.items()}
+        return {method: track.history.copy() for method, track in self.tracks.items()}
 
     @property
     def frames(self) -> dict[str, np.ndarray]:
@@ -155,7 +157,7 @@ def compare(
     model: str | Model = "affine",
     target: Any = "ring",
     particles: int = 400,
-    steps: int = 120,
+    steps: int | None = None,
     *,
     force: Any = "mmd",
     lockstep: bool = False,
@@ -179,15 +181,18 @@ def compare(
 
     Parameters
     ----------
+    steps : int
+        120, or as many as a given lengthscale schedule needs.
     force : a name or a function, as in `flow`
         With another than "mmd", the comparison is in lockstep and without NGD.
     lockstep : bool
-        The free flow, GD and PGD share one step size, so that they differ by the projection alone. NGD keeps its
-        own natural step. Only then:
+        The free flow, GD and PGD share one step size, so that they differ by the projection alone. Otherwise all
+        methods have the same line search, as NGD always has.
     ridge : float or schedule, optional
-        The paper's λ; 0 is the exact projection. By default, 1e-4 of the largest eigenvalue of mean JᵀJ.
+        The paper's λ, for PGD and NGD; 0 is the exact projection. By default, 1e-4 of their matrix's largest
+        eigenvalue.
     step_size : float or schedule, optional
-        The paper's γ. No step is halved, and GD's is not divided by that eigenvalue.
+        The paper's γ, in lockstep. No step is halved, and GD's is not divided by that eigenvalue.
     fresh : bool
         Estimate each step on new latents. The particles that are shown stay the same ones.
     methods : some of "gd", "ngd" and "pgd"
@@ -195,8 +200,10 @@ def compare(
 
     The other arguments are those of `flow` and `fit`.
     """
-    steps, seed, points = limits.count("steps", steps), as_seed(seed), read_points(target)
-    pace = Pace.checked(lockstep, ridge, step_size, fresh, force)
+    steps = limits.count("steps", steps_for(lengthscale, USUAL_STEPS) if steps is None else steps)
+    seed = as_seed(seed)
+    points = read_points(target)
+    stepping = StepOptions.checked(lockstep, ridge, step_size, fresh, force)
     options = FitOptions(
         start=start,
         bounds=bounds,
@@ -206,17 +213,18 @@ def compare(
         kernel=kernel,
         standardise=standardise,
         summation=summation,
+        step_size=step_size,
     )
     methods = _checked_methods(methods, options.kernel, force)
-    race = Race({"": as_model(model)}, methods, points, options, pace, seed)
-    first = race.starts[""]
-    objective, card = first.objective, ModelCard.of(race.model(""), first.objective.latents)
+    race = Race({None: as_model(model)}, methods, points, options, stepping, seed)
+    objective = race.starts[None].objective
+    card = ModelCard.of(race.model(None), objective.latents)
 
     def comparison(free: Track, by_model: ByModel) -> Comparison:
-        return Comparison({"free": free} | by_model[""], card, seed, pace.lockstep)
+        return Comparison({"free": free} | by_model[None], card, seed, stepping.lockstep)
 
     result = race.run(steps, progress, comparison)
-    if len(first.theta) != 2 or (objective.box[:, 1] == objective.box[:, 0]).any():
+    if len(objective.box) != 2 or not objective.movable.all():
         return result
     with on_interrupt(lambda: result):
         thetas = np.vstack([result.tracks[method].history["theta"] for method in result.theta])

@@ -10,11 +10,11 @@ from .._progress import on_interrupt
 from ..data.points import Points
 from ..data.reading import read_points
 from ..inference.descents import Outcome
+from ..inference.estimate import new_fitting
+from ..inference.fitting import Fitting
 from ..inference.frequencies import repeated
 from ..inference.options import FitOptions, as_model
-from ..inference.plan import find_minimum
 from ..inference.replay import Replay
-from ..inference.search import Search
 from ..inference.verdict import Verdict, own_noise_advice, verdict
 from ..models.model import Model
 from ..witness.sums.cloud import Cloud
@@ -24,7 +24,7 @@ from .model_card import ModelCard
 _USUAL_PASSES = 100
 
 
-def _result(search: Search, seed: int, found: Verdict) -> FitResult:
+def _result(search: Fitting, seed: int, found: Verdict) -> FitResult:
     objective, path = search.objective, search.labelled_path()
     return FitResult(
         way=Replay(search.options.method, objective, path, search.lengthscale),
@@ -45,7 +45,7 @@ def _result(search: Search, seed: int, found: Verdict) -> FitResult:
 
 @one_blas_thread()
 def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
-    search = Search(options, model, points, seed, progress)
+    search = new_fitting(options, model, points, seed, progress)
     workspace = search.objective.workspace
     workspace.announce()
     if options.ridge and options.method == "gd":
@@ -63,7 +63,7 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
         return _result(search, seed, Verdict(False, ("interrupted",), ""))
 
     with on_interrupt(so_far):
-        find_minimum(search)
+        search.run()
         found = verdict(search)
     return _result(search, seed, found)
 
@@ -109,6 +109,8 @@ def fit(
     intervals : bool
         Add 95% bootstrap intervals to what the result prints, draws and saves. `FitResult.intervals` has the options.
     method : "pgd", "ngd" or "gd"
+        With a `step_size`, the paper's. Otherwise the fit is after the minimum, and "pgd" takes quasi-Newton steps that
+        begin from PGD's matrix: to compare the methods, use `compare`.
     start : array of shape (p,), optional
     bounds : a (low, high) pair for each parameter, optional
         Both come from the data unless given, and then a bound that binds is widened. Equal bounds hold a

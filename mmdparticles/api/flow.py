@@ -181,6 +181,7 @@ class Flow:
             lambda: 2 * workspace.joint_spread(first),
             lambda: reference_lengthscale(workspace.cloud, len(first)),
         )
+        workspace.notes += schedules.shortfall(lengthscale, self.lengthscale, self.steps)
         # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
         untuned = step_size is None and precondition and how.kernel.name != "energy" and force == "mmd"
         self._rescues = untuned and self._schedule(0) > self.lengthscale

@@ -11,6 +11,7 @@ from .._checks import as_seed
 from .._limits import limits
 from ..data.reading import read_points
 from ..descent.recording.track import RunContext, Rung, Track
+from ..descent.schedules import steps_for
 from ..inference.options import FitOptions
 from ..models.warp import Warp
 from ..render.picture import views
@@ -19,11 +20,12 @@ from ..render.picture.scene import Scene
 from ..storage.records import Record, context_from, rung_from, track_from
 from ..storage.sheets import Sheet
 from .compare import Comparison
+from .comparisons.movers import StepOptions
 from .comparisons.race import ByModel, Race
-from .comparisons.start import Pace
 from .model_card import ModelCard
 from .result import Result
 
+USUAL_STEPS = 200
 _METHODS, _MOST_RUNGS = ("pgd", "gd"), 11
 
 
@@ -140,7 +142,7 @@ def ladder(
     target: Any = "ring",
     knots: Any = (0, 3, 8, 24),
     particles: int = 400,
-    steps: int = 200,
+    steps: int | None = None,
     *,
     force: Any = "mmd",
     ridge: Any = None,
@@ -158,8 +160,11 @@ def ladder(
 
     The target has one or two columns. The other arguments are those of `compare`.
     """
-    counts, steps, seed = _checked_knots(knots), limits.count("steps", steps), as_seed(seed)
-    pace, points = Pace.checked(True, ridge, step_size, fresh, force), read_points(target)
+    counts = _checked_knots(knots)
+    steps = limits.count("steps", steps_for(lengthscale, USUAL_STEPS) if steps is None else steps)
+    seed = as_seed(seed)
+    stepping = StepOptions.checked(True, ridge, step_size, fresh, force)
+    points = read_points(target)
     options = FitOptions(
         latents=limits.count("particles", particles, 2),
         lengthscale=lengthscale,
@@ -167,12 +172,12 @@ def ladder(
         kernel=kernel,
         standardise=standardise,
         summation=summation,
+        step_size=step_size,
     )
-    labels = {count: f" with {count} knots" for count in counts}
-    race = Race({label: Warp(count) for count, label in labels.items()}, _METHODS, points, options, pace, seed)
+    race = Race({count: Warp(count) for count in counts}, _METHODS, points, options, stepping, seed)
 
     def result(free: Track, by_model: ByModel) -> Ladder:
-        rungs = (Rung(count, len(race.starts[label].theta), by_model[label]) for count, label in labels.items())
-        return Ladder(free, tuple(rungs), seed, race.starts[labels[counts[0]]].objective.latents)
+        rungs = (Rung(count, len(race.starts[count].theta), by_model[count]) for count in counts)
+        return Ladder(free, tuple(rungs), seed, race.starts[counts[0]].objective.latents)
 
     return race.run(steps, progress, result)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blas import one_blas_thread
-from .._checks import as_points, as_seed, listed, log, one_of
+from .._checks import as_points, as_seed, listed, one_of
 from .._limits import limits
 from .._progress import on_interrupt, progress_bar
 from ..data.points import Points
@@ -17,10 +17,10 @@ from ..descent.parametric.objective import Position
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Track
 from ..inference.boxes import on_bounds
+from ..inference.fitting import default_lengthscale
 from ..inference.generators import follows_derivative
 from ..inference.options import FitOptions, as_model
-from ..inference.plan import find_minimum
-from ..inference.search import Search, default_lengthscale
+from ..inference.plan import DefaultFit
 from ..models.model import Model, NotFinite, as_bounds
 from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
@@ -54,6 +54,8 @@ class Landscape(Result, kind="landscape"):
     held : dict
         The values of the model's other parameters.
     starts : array, shape (s, q)
+    paths : dict of dicts
+        ``paths["fixed"]["gd"]`` or ``paths["shrinking"]["pgd"]`` has shape (s, steps + 1, q).
     reached : dict of dicts
         ``reached["fixed"]["gd"]`` or ``reached["shrinking"]["pgd"]`` is the share of the starts that end at the
         lowest minimum; None if there are no starts.
@@ -91,6 +93,10 @@ class Landscape(Result, kind="landscape"):
     @property
     def starts(self) -> np.ndarray:
         return self.tracks["fixed"]["gd"].frames[0]
+
+    @property
+    def paths(self) -> dict[str, dict[str, np.ndarray]]:
+        return {way: {m: track.frames.swapaxes(0, 1) for m, track in own.items()} for way, own in self.tracks.items()}
 
     @property
     def reached(self) -> dict[str, dict[str, float | None]]:
@@ -145,8 +151,8 @@ def _plane(
     names = [model.names[place] for place in places]
     window = None if bounds is None else as_bounds(bounds, names)
     if len(places) < len(model.names):
-        search = Search(FitOptions(**options), model, points, seed, progress)
-        find_minimum(search)
+        search = DefaultFit(FitOptions(**options), model, points, seed, progress)
+        search.run()
         objective, held = search.objective, search.theta
     else:
         box = None if window is None else window[np.argsort(places)]
@@ -259,6 +265,7 @@ def landscape(
     usable = [point for point in asked if _defined(plane, point[None])]
     if len(usable) < len(asked):
         workspace.notes.append(f"Left out {len(asked) - len(usable)} of the starts, where the generator is undefined.")
+    workspace.notes += schedules.shortfall(lengthscale, final, steps)
     workspace.announce()
     ways = {"fixed": np.full(steps + 1, final), "shrinking": shrinking}
     methods = ("gd", "pgd") if workspace.kernel.curvature is None else ("gd", "ngd", "pgd")
@@ -278,8 +285,7 @@ def landscape(
     with on_interrupt(result):
         surface = mapped(plane, levels_of(shrinking), _SIDES[len(places)], progress)
         for remark in _remarks(plane, surface.minima[surface.level(final)], final):
-            workspace.notes.append(remark)
-            log.warning(remark)
+            workspace.remark(remark)
         for point in progress_bar(usable, progress, "descending"):
             paths.append({(way, m): path_from(plane, point, m, ways[way]) for way in ways for m in methods})
         return result()

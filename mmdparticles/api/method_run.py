@@ -34,6 +34,10 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
         return self.track.method
 
     @property
+    def history(self) -> dict[str, np.ndarray]:
+        return self.track.history.copy()
+
+    @property
     def latents(self) -> np.ndarray | None:
         return self._card.latents
 
@@ -43,7 +47,7 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
 
     @property
     def particles(self) -> np.ndarray:
-        return self.frames[-1]
+        return self.frames[-1] if self.track.particles is None else self.track.particles
 
     @property
     def theta(self) -> np.ndarray | None:

@@ -1,7 +1,8 @@
 """Animate the free flow beside GD, NGD and PGD."""
 
-from ..api.compare import compare
+from ..api.compare import USUAL_STEPS, compare
 from ..api.result import FORMATS
+from ..descent.schedules import steps_for
 from . import fitting, options, reading, reporting
 
 EXAMPLES = """\
@@ -14,7 +15,9 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("model", nargs="?", default="affine", help=f"{fitting.MODELS} (default affine)")
     parser.add_argument("target", nargs="?", default="ring", help=f"{reading.TARGETS} (default ring)")
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
-    parser.add_argument("--steps", type=options.count, metavar="T", default=120, help="default 120")
+    parser.add_argument(
+        "--steps", type=options.count, metavar="T", help=f"default {USUAL_STEPS}, or what a schedule needs"
+    )
     parser.add_argument("--lockstep", action="store_true", help="one step size for the free flow, GD and PGD")
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
@@ -28,5 +31,5 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target])
     model, target = fitting.read_model(arguments), reading.read_target(arguments.target, arguments)
-    arguments.look.require_suits(target, arguments.steps)
+    arguments.look.require_suits(target, arguments.steps or steps_for(arguments.lengthscale, USUAL_STEPS))
     reporting.conclude(arguments, lambda: compare(model, target, **options.given_for(arguments, compare)))

@@ -51,10 +51,10 @@ class Tick(NamedTuple):
 
     iteration: int
     lengthscale: float
-    steps: dict[str, Any]  # each mover's `Step`, under the mover's name
+    steps: dict[Any, Any]  # each mover's `Step`, under the mover's name
 
 
-def drive(movers: Mapping[str, Mover], schedule: Schedule, last: int | None = None, first: int = 0) -> Iterator[Tick]:
+def drive(movers: Mapping[Any, Mover], schedule: Schedule, last: int | None = None, first: int = 0) -> Iterator[Tick]:
     """Take the movers through one schedule, from iteration `first` to iteration `last` or for ever.
 
     Recording, progress bars and Ctrl-C belong to whoever reads the ticks.

@@ -64,6 +64,16 @@ def steps_for(lengthscale: Any, usual: int) -> int:
     return max(usual, math.ceil(needed))
 
 
+def shortfall(lengthscale: Any, final: float, steps: int) -> list[str]:
+    """A note, if a given schedule has not come down to its `final` ℓ after so many steps."""
+    if not isinstance(lengthscale, Decay) or lengthscale(steps) <= final:
+        return []
+    return [
+        f"After {steps:,} steps the lengthscale is still {lengthscale(steps):.3g}, and the MMD is measured at its "
+        f"final value, {final:.3g}. The schedule needs {math.ceil(lengthscale.steps_to_finish()):,} steps to get there."
+    ]
+
+
 @dataclass(frozen=True)
 class _Checked:
     schedule: Schedule

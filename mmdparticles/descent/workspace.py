@@ -85,6 +85,12 @@ class Workspace:
         for note in self.notes[len(self.points.notes) :]:
             log.warning(note)
 
+    def remark(self, note: str) -> None:
+        """Note and say something that turned up during the run; once, however often it does."""
+        if note not in self.notes:
+            self.notes.append(note)
+            log.warning(note)
+
     def joint_spread(self, particles: np.ndarray) -> float:
         """The spread of an even mix of the particles and the target."""
         apart = np.square(particles.mean(axis=0) - self._to_reach.mean(axis=0)).sum()

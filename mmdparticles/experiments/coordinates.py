@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..models.jacobians.jacobian import Dense
 from ..models.model import Draw, Model
 
 
@@ -31,7 +32,7 @@ class InCoordinates(Model):
         natural = self.natural(theta)
         slopes = self._scales * np.where(self._exp, natural, np.where(self._softplus, -np.expm1(-np.abs(natural)), 1.0))
         draw = self._model.draw(natural, latents)
-        return Draw(draw.points, lambda: np.asarray(draw.jacobian()) * slopes)
+        return Draw(draw.points, lambda: Dense(draw.jacobian().as_array() * slopes))
 
 
 class WithUnitRows(InCoordinates):
@@ -40,8 +41,8 @@ class WithUnitRows(InCoordinates):
     def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
         draw = super().draw(theta, latents)
 
-        def jacobian() -> np.ndarray:
-            rows = np.asarray(draw.jacobian())
-            return rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-12)
+        def jacobian() -> Dense:
+            rows = draw.jacobian().as_array()
+            return Dense(rows / np.maximum(np.linalg.norm(rows, axis=2, keepdims=True), 1e-12))
 
         return Draw(draw.points, jacobian)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..descent.parametric.projection import natural_matrix
+from ..descent.parametric.natural import natural_array
 from ..models.builtin import even_uniforms, normal_quantile
 from ..render.picture.colours import GREY
 from ..render.picture.scene import Box, Panel, number
 from ..witness.kernels import GAUSSIAN
+from ..witness.sums.cloud import Cloud
 from . import charts
 from .cases import G_AND_K, G_AND_K_AS_CODED, Case
 from .lab import CODE, TEXT, Claim, Lab, Listing, Report, in_both_setups, quartiles, typical, verdict
@@ -84,8 +85,8 @@ def _slowest_directions(case: Case, steps: int) -> dict[str, float]:
     """Near the truth, the steps that each method needs to shrink its slowest error by a factor of e."""
     model, latents = case.coded(), normal_quantile(even_uniforms(np.random.default_rng(0), 2000, 1))
     draw = model.draw(model.coordinates(case.truth), latents)
-    jacobian = np.asarray(draw.jacobian())
-    hessian = np.asarray(natural_matrix(GAUSSIAN, draw.points, case.lengthscale, jacobian))  # of ½MMD²
+    jacobian = draw.jacobian().as_array()
+    hessian = natural_array(GAUSSIAN, Cloud(draw.points), case.lengthscale, jacobian)  # of ½MMD²
     gram, pgd = jacobian[:, 0].T @ jacobian[:, 0] / len(latents), paper_settings(case, "pgd", steps)
     rates = {
         "GD": paper_settings(case, "gd", steps)["step_size"] * np.linalg.eigvalsh(hessian)[0],

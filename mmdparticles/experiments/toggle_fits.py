@@ -9,9 +9,13 @@ from .. import models
 from ..api.fit import fit
 from ..data.points import Points
 from ..descent import schedules
+from ..descent.driver import drive
+from ..descent.forces.force import MMDForce
+from ..descent.parametric.lengths import GivenLength, LengthRule, Move, Way
+from ..descent.parametric.mover import ModelMover
 from ..descent.parametric.objective import Position
-from ..descent.parametric.projected import GivenSteps, Move
-from ..inference.descents import Trail, descend_as_given
+from ..descent.parametric.ridges import ridges_of
+from ..descent.parametric.samples import Sample, papers_sample
 from ..inference.options import FitOptions
 from ..inference.replicates import spawned_seed
 from ..models.model import Model
@@ -29,28 +33,37 @@ class Fitted(NamedTuple):
     mmd2: float
 
 
-class _ClippedSteps(GivenSteps):
+class _ClippedLength(GivenLength):
     """The code's GD: the gradient of MMD², which is 2g, with each entry clipped to ±1."""
 
-    def move(self, position: Position, iteration: int) -> Move:
-        step_size = self.step_size(iteration)
-        theta = position.theta - step_size * np.clip(2 * position.gradient, -1, 1)
-        return Move(self.at(position.objective, theta, position.lengthscale), step_size)
+    def __call__(self, position: Position, way: Way, iteration: int) -> Move:
+        return super().__call__(position, way._replace(update=np.clip(2 * way.update, -1, 1)), iteration)
 
 
-def _coded_rule(model: Model, method: str, rng: np.random.Generator) -> tuple[InCoordinates, GivenSteps]:
+def _coded_rule(model: Model, method: str) -> tuple[InCoordinates, LengthRule]:
     if method == "pgd":  # a step of 0.2 on the gradient of MMD² is one of 0.4 on g
-        rule = GivenSteps(method, schedules.polynomial(0.4, 0.01), schedules.fixed(1e-3), rng, fresh=True)
-        return WithUnitRows(model, _LINKS), rule
-    return InCoordinates(model, _LINKS), _ClippedSteps(method, schedules.fixed(0.2), rng=rng, fresh=True)
+        return WithUnitRows(model, _LINKS), GivenLength(schedules.polynomial(0.4, 0.01))
+    return InCoordinates(model, _LINKS), _ClippedLength(schedules.fixed(0.2))
+
+
+def _mover(sample: Sample, start: np.ndarray, method: str, length: LengthRule) -> ModelMover:
+    force = MMDForce(sample.objective.workspace, len(sample.objective.latents), seed=0)
+    return ModelMover(start, method, sample, force, ridges_of(schedules.fixed(1e-3)), length)
 
 
 def _as_coded(model: Model, data: np.ndarray, settings: dict[str, Any], seed: int) -> Fitted:
-    rng, schedule = np.random.default_rng([seed, 4]), settings["lengthscale"]
-    wrapped, rule = _coded_rule(model, settings["method"], rng)
-    start, final = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds))), schedule.final
-    objective, _ = FitOptions(start=start, latents=300, lengthscale=final).build_objective(wrapped, Points(data), rng)
-    end = descend_as_given(objective.at(start, final), rule, schedule, settings["steps"], Trail())
+    rng = np.random.default_rng([seed, 4])
+    schedule, steps = settings["lengthscale"], settings["steps"]
+    wrapped, length = _coded_rule(model, settings["method"])
+    start = wrapped.coordinates(rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds)))
+    options = FitOptions(start=start, latents=300, lengthscale=schedule.final)
+    objective, _ = options.build_objective(wrapped, Points(data), rng)
+    sample = papers_sample(objective, rng, fresh=True, batch=None)
+    # The code takes its first step on the latents that it began with.
+    mover = _mover(Sample(objective), start, settings["method"], length)
+    for tick in drive({"model": mover}, lambda step: schedule(step) if step < steps else schedule.final, steps):
+        mover.sample = sample
+        end = tick.steps["model"].position
     return Fitted(wrapped, end.theta, end.mmd2)
 
 
@@ -77,20 +90,17 @@ def step_lengths(seed: int) -> dict[str, float]:
     model, rng = models.get(TOGGLE_SWITCH.model), np.random.default_rng([seed, 4])
     data, start = Points(TOGGLE_SWITCH.data(seed)), rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds))
 
-    def length(model: Model, start: np.ndarray, rule: GivenSteps) -> float:
+    def length(model: Model, start: np.ndarray, method: str, rule: LengthRule) -> float:
         options = FitOptions(start=start, latents=300, lengthscale=TOGGLE_SWITCH.lengthscale)
-        position = options.build_objective(model, data, np.random.default_rng(seed + 1))[0].at(
-            start, TOGGLE_SWITCH.lengthscale
-        )
-        return float(np.linalg.norm(rule.move(position, 0).position.theta - start))
+        objective, _ = options.build_objective(model, data, np.random.default_rng(seed + 1))
+        step = _mover(Sample(objective), start, method, rule).step(0, TOGGLE_SWITCH.lengthscale)
+        return float(np.linalg.norm(step.move.theta - start))
 
     lengths = {}
     for method in ("pgd", "gd"):
-        wrapped, rule = _coded_rule(model, method, rng)
-        lengths[f"{CODE}, {method}"] = length(wrapped, wrapped.coordinates(start), rule)
-        lengths[f"{TEXT}, {method}"] = length(
-            model, start, GivenSteps(method, schedules.fixed(0.2), schedules.fixed(1e-3))
-        )
+        wrapped, rule = _coded_rule(model, method)
+        lengths[f"{CODE}, {method}"] = length(wrapped, wrapped.coordinates(start), method, rule)
+        lengths[f"{TEXT}, {method}"] = length(model, start, method, GivenLength(schedules.fixed(0.2)))
     return lengths
 
 

@@ -1,16 +1,17 @@
 """One live run: the free flow beside a parametric one, with a lengthscale that can be steered."""
 
 import dataclasses
-import functools
 from collections import deque
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..api.comparisons.start import Pace, comparison_lengthscale, free_mover, showcase_start, watched_movers
+from ..api.comparisons.movers import StepOptions, free_mover, model_mover
+from ..api.comparisons.start import common_start, comparison_lengthscale
 from ..descent.driver import Tick, drive
 from ..descent.parametric.lockstep import Pacemaker
 from ..descent.recording.gauge import Gauge
+from ..descent.recording.readings import residual
 from ..descent.recording.recorder import arrows_of
 from ..descent.recording.track import gap
 from ..descent.schedules import Decay, annealing
@@ -59,17 +60,16 @@ class LiveRun:
         self.settings, self.step, self.dragged = settings, 0, False
         self.ingredients, self.options = (target, model), {**target.options, **model.options}
         options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method, **self.options)
-        pose = functools.partial(options.build_objective, model.value, target.value)
-        first = showcase_start(pose, settings.seed, given=options.start is not None)
+        first = common_start(options, model.value, target.value, settings.seed)
         self.objective, self.workspace = first.objective, first.objective.workspace
-        pace = Pace(settings.lockstep == "on", force=settings.force)
-        self.free = free_mover(first, _STEPS, pace, settings.seed)
-        self._pacemaker = Pacemaker(self.free) if pace.lockstep else None
-        (self.model,) = watched_movers(first, (settings.method,), self._pacemaker, pace, settings.seed).values()
+        stepping = StepOptions(settings.lockstep == "on", force=settings.force)
+        self.free = free_mover(first, _STEPS, stepping, settings.seed)
+        self._pacemaker = Pacemaker(self.free) if stepping.lockstep else None
+        self.model = model_mover(first, settings.method, self.free, self._pacemaker, stepping)
         self.widest = 2 * self.workspace.joint_spread(first.particles.points)
         # On a line, the particles could show far finer detail than the density curves do; and lockstep, with one
         # step size for all, is slow at so fine a lengthscale.
-        coarse, cloud = target.value.shape[1] == 1 or pace.lockstep, self.workspace.cloud
+        coarse, cloud = target.value.shape[1] == 1 or stepping.lockstep, self.workspace.cloud
         finest = comparison_lengthscale(self.objective) if coarse else reference_lengthscale(cloud, settings.particles)
         self.final = min(finest, self.widest / 4)
         self.gauge = Gauge(settings.kernel, self.workspace.target.source)
@@ -134,7 +134,6 @@ class LiveRun:
         self.step += 1
         try:
             self.tick = next(self._ticks)
-            _ = self.tick.steps["model"].position.jacobian
         except ValueError:  # a model of the user's own may fail at a new θ, or its Jacobian may
             self.back()
             raise
@@ -157,15 +156,13 @@ class LiveRun:
             return  # the curves need no more, and a reading is a third of a frame's work
         projected, scales = self.tick.steps["model"], self.workspace.scales
         free, model = self.free.particles, projected.particles
-        is_mmd = self.settings.force == "mmd"
-        wanted = projected.witness.mean_square if is_mmd else np.square(projected.move).sum(axis=1).mean()
         reading = CurvePoint(
             self.step,
             self.gauge.mmd2(free, self.measured_at) ** 0.5,
             self.gauge.mmd2(model, self.measured_at) ** 0.5,
             float(gap(model.points * scales, free.points * scales)),
-            wanted**0.5,
-            projected.facts()["residual"],
+            projected.force_norm,
+            residual(projected.position, projected.wanted.move),
         )
         self.readings = _thinned(self.readings, reading, _MOST_READINGS)
 

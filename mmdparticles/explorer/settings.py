@@ -10,7 +10,7 @@ from typing import Any
 from .._checks import one_of, positive, whole
 from ..data.shapes import SHAPES
 from ..descent.forces.registry import FORCES
-from ..descent.parametric.projection import METHODS
+from ..descent.parametric.mover import METHODS
 from ..witness.kernels import KERNELS
 
 MOST_PARTICLES, MOST_UPLOAD, MOST_POINTS, MOST_KNOTS = 5000, 20_000_000, 20_000, 24

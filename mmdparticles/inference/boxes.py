@@ -2,12 +2,15 @@
 
 import numpy as np
 
+_AT, _NEAR = 1e-9, 1e-4  # of the box's width. A line search that closes in on a bound may stop a hair short of it
+_MAGNITUDES = 1e3  # a box may span many, so a positive parameter's own size limits the slack too
 
-def _binding(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
-    """(p, 2): the bounds that free parameters sit on."""
+
+def _binding(theta: np.ndarray, box: np.ndarray, share: float = _AT) -> np.ndarray:
+    """(p, 2): the bounds that free parameters sit on, to within a `share` of the box."""
     width = box[:, 1] - box[:, 0]
-    slack = 1e-9 * np.where(np.isfinite(width), width, 0)
-    slack = np.where(box[:, 0] > 0, np.minimum(slack, 1e-6 * theta), slack)  # a box may span many magnitudes
+    slack = share * np.where(np.isfinite(width), width, 0)
+    slack = np.where(box[:, 0] > 0, np.minimum(slack, _MAGNITUDES * share * theta), slack)
     return (width > 0)[:, None] & np.column_stack([theta <= box[:, 0] + slack, theta >= box[:, 1] - slack])
 
 
@@ -19,7 +22,7 @@ def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
 def widened(box: np.ndarray, theta: np.ndarray, widest: np.ndarray) -> np.ndarray:
     """`box` with each bound that binds moved most of the way to the `widest`, or tenfold if that is open."""
     box = box.copy()
-    for place, side in np.argwhere(_binding(theta, box)):
+    for place, side in np.argwhere(_binding(theta, box, _NEAR)):
         bound, other, limit = box[place, side], box[place, 1 - side], widest[place, side]
         outwards = 2 * side - 1
         if outwards * (limit - bound) > 0:

@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from .._progress import progress_bar
-from ..descent.driver import drive
+from ..descent.parametric.line_search import Landing
 from ..descent.parametric.objective import Position
-from ..descent.parametric.projected import GivenSteps, Move, ProjectedMover
 from ..descent.schedules import Schedule
 from .replay import Waypoint
 
@@ -18,7 +19,7 @@ _MOST_WAYPOINTS = 1024  # each costs a sum when the history is read
 
 
 class Stepper(Protocol):
-    def attempt(self, position: Position, tolerance: float) -> Move | str:
+    def attempt(self, position: Position, tolerance: float) -> Landing | str:
         """A move downhill, or else the reason to stop."""
 
 
@@ -37,6 +38,12 @@ class Outcome(NamedTuple):
     rough: bool = False  # whether the derivative is no guide here, so that descents go by finite differences
 
 
+class Visit(NamedTuple):
+    theta: np.ndarray
+    lengthscale: float
+    step_size: float  # of the step that led here
+
+
 @dataclass
 class Trail:
     """A descent's waypoints, which can be read even if it is interrupted."""
@@ -46,18 +53,15 @@ class Trail:
     progress: bool = False
     waypoints: list[Waypoint] = field(default_factory=list)
 
-    def follow(self, moves: Iterable[Move], count: int | None = None) -> Position:
-        """Record evenly spaced `moves` and the last one, and return where they end."""
+    def follow(self, visits: Iterable[Visit], count: int | None = None) -> None:
+        """Record evenly spaced `visits`, and the last one."""
         every = 1
-        for step, (position, step_size) in enumerate(progress_bar(moves, self.progress, "fitting", count)):
+        for step, visit in enumerate(progress_bar(visits, self.progress, "fitting", count)):
             if (step - 1) % every:
                 self.waypoints.pop()  # it was there only as the latest
             if len(self.waypoints) > _MOST_WAYPOINTS:
                 self.waypoints[:], every = self.waypoints[::2], 2 * every
-            self.waypoints.append(
-                Waypoint(self.first + step, position.theta, position.lengthscale, step_size, self.descent)
-            )
-        return position
+            self.waypoints.append(Waypoint(self.first + step, descent=self.descent, **visit._asdict()))
 
 
 def annealed(widest: float, last: Phase) -> list[Phase]:
@@ -83,28 +87,24 @@ def scheduled(schedule: Schedule, last: Phase) -> Iterator[Phase]:
 
 
 def descend(start: Position, stepper: Stepper, phases: Iterable[Phase], trail: Trail | None = None) -> Outcome:
-    stop = OUT_OF_STEPS
+    end = Outcome(start)
 
-    def moves() -> Iterator[Move]:
-        nonlocal stop
-        move = Move(start, 0.0)
+    def visits() -> Iterator[Visit]:
+        nonlocal end
+        share = 0.0  # of the proposed step that led here
         for phase in phases:
-            move, stop = Move(move.position.with_lengthscale(phase.lengthscale), move.step_size), OUT_OF_STEPS
+            end = Outcome(end.position.with_lengthscale(phase.lengthscale))
             for _ in range(phase.steps):
-                found = stepper.attempt(move.position, phase.tolerance)
+                found = stepper.attempt(end.position, phase.tolerance)
                 if isinstance(found, str) and not phase.waits:
-                    stop = found
+                    end = Outcome(end.position, found)
                     break
-                yield move
-                move = Move(move.position, 0.0) if isinstance(found, str) else found
-        yield move
+                yield Visit(end.position.theta, phase.lengthscale, share)
+                share = 0.0
+                if isinstance(found, Landing):
+                    end = Outcome(found.position)
+                    share = found.share
+        yield Visit(end.position.theta, end.position.lengthscale, share)
 
-    end = (trail or Trail()).follow(moves())
-    return Outcome(end, stop)
-
-
-def descend_as_given(start: Position, rule: GivenSteps, schedule: Schedule, steps: int, trail: Trail) -> Position:
-    """The paper's run, which has nothing to search for. Its end is judged at the start's lengthscale, the final one."""
-    mover = ProjectedMover(start, rule)
-    ticks = drive({"model": mover}, lambda step: schedule(step) if step < steps else start.lengthscale, steps)
-    return trail.follow((Move(tick.steps["model"].position, mover.step_size) for tick in ticks), steps + 1)
+    (trail or Trail()).follow(visits())
+    return end

@@ -6,17 +6,18 @@ distribution by a few standard errors, and so they follow a narrow valley whiche
 """
 
 import contextlib
+import dataclasses
 import math
 
 import numpy as np
 
-from ..descent.parametric.line_search import SETTLED
+from ..descent.parametric.line_search import Landing
 from ..descent.parametric.objective import Objective, Position, best_share
-from ..descent.parametric.projected import Move
-from ..descent.parametric.quadratic import bounded_minimum
 from ..models.model import NotFinite
 from ..witness.features import Features
 from ..witness.scales import representatives
+from .quadratic import bounded_minimum
+from .quasi_newton import SETTLED
 
 MOST_PARAMETERS = 64  # each costs two simulations at every step
 _CANDIDATES = 128  # for landmarks, from each of the data and the model: as many as `Features` can use
@@ -36,7 +37,7 @@ class UnitCube:
 
     def __init__(self, objective: Objective, logs: bool = True) -> None:
         logs = logs and not objective.model.traits.family
-        self._box, self._free = objective.box, np.less(*objective.box.T)
+        self._box, self._free = objective.box, objective.movable
         low, high = objective.box[self._free].T
         closed = np.isfinite(high - low)
         self._logged = closed & (low >= 0) & (high > _WIDE_BOX * low) & logs
@@ -78,7 +79,7 @@ class GaussNewtonSteps:
         self._damping = 0.02  # no step is longer than 1/(2√damping) differences: at first, three or four
         self._quiet = 0  # measurements in a row that led to next to nothing
 
-    def attempt(self, position: Position, tolerance: float) -> Move | str:
+    def attempt(self, position: Position, tolerance: float) -> Landing | str:
         residual = self._residual(position)
         negligible = tolerance * (1 + residual @ residual)
         for _ in range(_MOST_MEASUREMENTS if residual.size and self._directions.size else 0):
@@ -91,7 +92,7 @@ class GaussNewtonSteps:
             elif suited:
                 self._quiet += 1
             if gain > negligible / 10:
-                return Move(found, 1.0)
+                return Landing(found, 1.0)
         return SETTLED
 
     def slopes(self, position: Position) -> np.ndarray:
@@ -111,7 +112,7 @@ class GaussNewtonSteps:
 
     def _at(self, position: Position, place: np.ndarray) -> Position:
         theta = self._cube.theta(place)
-        return Position(position.objective, theta, position.lengthscale, self._draw(theta), position.target)
+        return dataclasses.replace(position, theta=theta, draw=self._draw(theta))
 
     def _measure(self, position: Position, residual: np.ndarray) -> tuple[np.ndarray, bool]:
         """Slopes, and whether their differences had about the right widths. These are set for the next time."""

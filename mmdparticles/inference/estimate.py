@@ -10,8 +10,10 @@ from ..data.points import Points
 from ..models.model import Model, NotFinite
 from ..witness.wild import tame_sds
 from .checkpoint import Approximate, Identity, fingerprint, stored_estimate
+from .fitting import Fitting
 from .options import FitOptions
-from .search import Search
+from .papers_fit import PapersFit
+from .plan import DefaultFit
 
 # Checkpoints hold a hash of these options in this order, so the list never changes. Later ones count only if set.
 _FINGERPRINTED = (
@@ -20,6 +22,12 @@ _FINGERPRINTED = (
 )
 _PROBES = 32  # draws by which a checkpoint knows the fitted model
 _AS_GOOD = 0.1  # of the sampling noise in MMD²: about half a standard error, and less is no correction
+
+
+def new_fitting(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> Fitting:
+    """The paper's fit if there is a step size, and otherwise the default one."""
+    kind = DefaultFit if options.step_size is None else PapersFit
+    return kind(options, model, points, seed, progress)
 
 
 def _as_hashed(option: Any) -> Any:
@@ -49,7 +57,7 @@ class Estimate(NamedTuple):
         stored = stored_estimate(check_output(checkpoint))
         if stored.shape != self.theta.shape or not np.array_equal(stored, stored.clip(*self.bounds.T)):
             return self
-        objective = Search(self.options, self.model, self.data, self.seed).objective
+        objective = Fitting(self.options, self.model, self.data, self.seed).objective
         try:
             then, now = (objective.at(theta, self.lengthscale) for theta in (stored, self.theta))
         except NotFinite:

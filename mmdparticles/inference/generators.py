@@ -30,19 +30,21 @@ def draws_own_noise(position: Position) -> bool:
 
 def without_derivative(position: Position) -> np.ndarray:
     """Which of the free parameters move no point and no weight, to first order."""
-    jacobian = position.jacobian
-    if not isinstance(jacobian, np.ndarray):
+    jacobian = position.jacobian.entries
+    if jacobian is None:
         return np.zeros(len(position.theta), bool)
     moves = jacobian.any(axis=(0, 1))
-    if position.draw.log_weight_jacobian is not None:
-        moves |= position.draw.log_weight_jacobian.any(axis=0)
-    return ~moves & np.less(*position.objective.box.T)
+    if position.weight_slopes is not None:
+        moves |= position.weight_slopes.any(axis=0)
+    return ~moves & position.objective.movable
 
 
 def _is_discrete(position: Position) -> bool:
     """Whether the generator has no derivative to speak of: nearly all of its points stand still."""
-    jacobian = position.jacobian
-    return isinstance(jacobian, np.ndarray) and bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
+    jacobian = position.jacobian.entries
+    if jacobian is None or not position.objective.movable.any():
+        return False
+    return bool(jacobian.any(axis=(1, 2)).mean() < 0.01)
 
 
 def follows_derivative(position: Position) -> bool:
@@ -51,12 +53,12 @@ def follows_derivative(position: Position) -> bool:
     One that has no derivative moves by a twentieth of its box, which shows if it acts by jumps.
     """
     objective, theta = position.objective, position.theta
-    inwards = np.where(position.room.min(axis=0) < -0.5, -1, 1) * np.less(*objective.box.T)
+    inwards = np.where(theta - objective.box[:, 0] > objective.units / 2, -1, 1) * objective.movable
     try:
         small = 1e-3 * np.abs(theta).clip(1e-3 * objective.units, objective.units)
         change = inwards * np.where(without_derivative(position), objective.units / 20, small)
-        moved = objective.at((theta + change).clip(*objective.box.T), position.lengthscale)
-        expected = position.velocity(moved.theta - theta)
+        moved = position.moved(change)
+        expected = position.jacobian.push(moved.theta - theta)
     except NotFinite:
         return False
     error = moved.particles.points - position.particles.points - expected

@@ -11,15 +11,13 @@ import numpy as np
 from .._checks import as_seed, fraction, listed
 from .._limits import limits
 from ..data.points import Points
-from ..descent.parametric.quadratic import metric
 from ..models.model import Model
 from .boxes import on_bounds
-from .estimate import Estimate
+from .estimate import Estimate, new_fitting
 from .generators import follows_derivative
 from .options import FitOptions
-from .plan import find_again
+from .quadratic import written_metric
 from .replicates import replicate
-from .search import Search
 from .unsettled import unsettled
 
 
@@ -33,9 +31,9 @@ class Intervals(NamedTuple):
 def _resampled_estimate(options: FitOptions, model: Model, points: Points, default_box: bool, seed: int) -> list[float]:
     rows = np.random.default_rng(seed).integers(len(points), size=len(points))
     weights = None if points.weights is None else points.weights[rows]
-    search = Search(options, model, Points(points.values[rows], weights), seed)
+    search = new_fitting(options, model, Points(points.values[rows], weights), seed)
     search.default_box = default_box  # which the options no longer show, since they give the estimate's box
-    find_again(search)
+    search.run_again()
     return search.labelled_path()[-1].theta.tolist()
 
 
@@ -47,7 +45,7 @@ def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -
     width = estimate.bounds[:, 1] - estimate.bounds[:, 0]
     objective, _ = options.build_objective(estimate.model, estimate.data, np.random.default_rng(0))
     position = objective.at(estimate.theta, estimate.lengthscale)
-    if not isinstance(metric(position, "pgd"), np.ndarray):
+    if written_metric(position, "pgd", objective.units) is None:
         return np.ones(len(width), bool)  # so many parameters are never identified one by one
     noise = objective.noise(position.target.self_similarity(estimate.lengthscale))
     traits = objective.model.traits

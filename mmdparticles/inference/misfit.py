@@ -35,7 +35,7 @@ def _squared_weights(position: Position, points: np.ndarray) -> float:
 def _taken_by_the_fit(position: Position, points: np.ndarray, noise: float) -> tuple[float, float]:
     """What fitting takes from the sum of the eigenvalues, and from the sum of their squares."""
     box = position.objective.box
-    inside = ~on_bounds(position.theta, box)[np.less(*box.T)]
+    inside = ~on_bounds(position.theta, box)[position.objective.movable]
     if not 0 < inside.sum() <= len(box) <= MOST_PARAMETERS:
         return 0.0, 0.0
     stepper = GaussNewtonSteps(position)

@@ -5,16 +5,15 @@ from concurrent.futures import Executor
 from typing import Any
 
 from ..data.points import Points
-from .estimate import Estimate
-from .plan import find_minimum
+from .estimate import Estimate, new_fitting
 from .replicates import Replicates, replicate
-from .search import Search
 
 
 def _statistic(estimate: Estimate, seed: int) -> float:
     count = len(estimate.data)
-    search = Search(estimate.options, estimate.model, Points(estimate.model.sample(estimate.theta, count, seed)), seed)
-    find_minimum(search)
+    data = Points(estimate.model.sample(estimate.theta, count, seed))
+    search = new_fitting(estimate.options, estimate.model, data, seed)
+    search.run()
     return count * search.best.position.mmd2
 
 

@@ -10,8 +10,8 @@ from .._checks import one_of, whole
 from .._limits import limits
 from ..data.points import Points
 from ..descent import schedules
+from ..descent.parametric.mover import METHODS
 from ..descent.parametric.objective import Objective
-from ..descent.parametric.projection import METHODS
 from ..descent.workspace import Workspace
 from ..models.model import Model, as_bounds
 from ..models.summary import Summary
@@ -73,6 +73,15 @@ class FitOptions:
         return self.step_size is None and not callable(self.lengthscale)
 
     @property
+    def optimiser(self) -> str:
+        """What takes the steps, in words."""
+        if self.step_size is not None:
+            return f"the paper's {self.method.upper()}"
+        return {"pgd": "quasi-Newton steps (BFGS) from PGD's matrix"}.get(
+            self.method, f"{self.method.upper()} with a line search"
+        )
+
+    @property
     def may_restart(self) -> bool:
         return self.restarts and self.tuning_free
 
@@ -88,16 +97,27 @@ class FitOptions:
         summary = workspace.summary
         box, start = self._box_and_start(model, summary, rng)
         width = box[:, 1] - box[:, 0]
-        natural = model.natural_units(summary) if model.traits.family else np.where(start == 0, 1.0, np.abs(start))
+        natural = model.column_units(summary.scale) if model.traits.family else np.where(start == 0, 1.0, np.abs(start))
         units = np.where(np.isfinite(width) & (width > 0), width, natural)
         if np.ndim(self.latents) > 0:
-            latents, even = model.checked_latents(self.latents), False
+            latents, quasi_random = model.checked_latents(self.latents), False
         else:
             count = None if self.latents is None else whole(self.latents, "latents")
             limits.require("particles", count or 0, f"A fit with {count} latents")
-            latents, even = model.fixed_latents(rng, count, workspace.size)
-        smooth = self.step_size is None
-        return Objective(model, workspace, box, units, latents, even, smooth, self.outliers), start
+            latents, quasi_random = model.fixed_latents(rng, count, workspace.size)
+        papers = self.step_size is not None
+        objective = Objective(
+            model,
+            workspace,
+            box,
+            units,
+            latents,
+            quasi_random,
+            smooth=not papers,
+            outliers=self.outliers,
+            in_column_units=not papers,
+        )
+        return objective, start
 
     def _box_and_start(self, model: Model, summary: Summary, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         box = model.default_box(summary).astype(float) if self.bounds is None else as_bounds(self.bounds, model.names)

@@ -1,23 +1,33 @@
-"""The order in which a fit tries things: one descent, and then more only while it has cause for doubt."""
+"""The order in which the default fit tries things: one descent, and then more only while it has cause for doubt."""
 
 import itertools
 import math
 
 import numpy as np
 
-from ..witness.wild import densest_half
 from .boxes import on_bounds, widened
 from .descents import OUT_OF_STEPS, Phase, descend
 from .differences import GaussNewtonSteps
+from .fitting import Start
 from .generators import follows_derivative
-from .search import ROUGH_TOLERANCE, Search, Start
-from .starts import from_afar, from_the_data, further_starts
+from .search import ROUGH_TOLERANCE, Search
+from .starts import first_start, from_afar, further_starts
 
 _MOST_RESTARTS = 12  # a basin that one start in three reaches is then missed under once in a hundred fits
 _SAME_END = 0.05  # of the MMD that sampling leaves: descents stop about so far short on rough ground
 _LEAD, _BLIND_LEAD = 5, 8  # see `_is_confirmed`
 _CLEAR_GAIN = 0.02  # of the sampling noise: far more than a descent by a sound derivative leaves
 _MOST_BOXES = 6  # each moves a bound tenfold, so this reaches a millionfold
+
+
+class DefaultFit(Search):
+    """The fit with nothing to tune."""
+
+    def run(self) -> None:
+        find_minimum(self)
+
+    def run_again(self) -> None:
+        find_again(self)
 
 
 def find_minimum(search: Search) -> None:
@@ -48,10 +58,7 @@ def _descend_first(search: Search) -> None:
     traits, options = search.traits, search.options
     rough = traits.reseeded or traits.noisy or (options.restarts and (traits.discrete or traits.rough))
     rough = rough and search.can_take_differences()
-    start = Start(search.start, search.objective.workspace.bulk)
-    if options.outliers and options.start is None:
-        start = Start(search.start, densest_half(search.objective.workspace.cloud))
-        start = next(from_the_data(search), start)
+    start = first_start(search)
     if rough and options.anneal and search.steps and not traits.family:
         start = next(from_afar(search, anywhere=options.restarts), start)
     search.best = search.descend(start, rough)

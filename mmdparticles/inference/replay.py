@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blas import one_blas_thread
 from ..descent.parametric.objective import Objective
-from ..descent.parametric.projection import projected, residual
-from ..descent.recording.diagnostics import as_columns, log_dominance_right, report
+from ..descent.recording.diagnostics import log_dominance_right
+from ..descent.recording.history import History
 from ..descent.recording.latent_grid import bent_grids
+from ..descent.recording.readings import ModelReading, Moment, Row
 from ..descent.recording.track import RunContext, Track
 
 _FRAMES, _POINTS = 150, 1000
@@ -36,20 +36,12 @@ class Replay:
         return RunContext.of(self.objective.workspace, self.lengthscale)
 
     @functools.cached_property
-    @one_blas_thread()
     def history(self) -> dict[str, np.ndarray]:
-        unweighted, rows = dataclasses.replace(self.objective, smooth=False), []
+        rows = []
         for waypoint in self.path:
-            position = self.objective.at(waypoint.theta, waypoint.lengthscale)
-            row = report(
-                position.target, position.witness, waypoint.lengthscale, self.lengthscale, waypoint is self.path[-1]
-            )
-            if position.draw.weights is not None:  # R is about moving particles, not weight
-                position = unweighted.at(waypoint.theta, waypoint.lengthscale)
-            wanted = position.witness.gradient
-            row["residual"] = residual(projected(position.jacobian, wanted, 30), wanted)
-            rows.append(waypoint._asdict() | row)
-        history = as_columns(rows)
+            moment = Moment(waypoint.lengthscale, self.lengthscale, last=waypoint is self.path[-1])
+            rows.append(Row(waypoint._asdict(), ModelReading(self.objective, waypoint.theta, moment)))
+        history = History.of(rows)
         history["log_dominance_right_misspecified"] = log_dominance_right(history["mmd2"] - history["mmd2"].min())
         return history
 

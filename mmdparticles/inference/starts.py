@@ -1,4 +1,4 @@
-"""Where else a descent might begin."""
+"""Where a descent might begin."""
 
 import contextlib
 import dataclasses
@@ -18,14 +18,22 @@ from ..witness.sums.cloud import Cloud
 from ..witness.wild import densest_half
 from .descents import Phase, descend
 from .differences import GaussNewtonSteps, UnitCube
-from .search import Search, Start
+from .fitting import Fitting, Start
 
 _SOBOL_POINTS, _FAR_SOBOL_POINTS = 64, 256  # ranking either costs about as much as one descent
 _RANKING_LATENTS, _COARSE_POINTS = 128, 512  # enough to tell near from far, and to reach a basin
 _COARSE = Phase(1.0, 40, 0.01)  # the energy distance has no lengthscale
 
 
-def further_starts(search: Search) -> Iterator[Start]:
+def first_start(search: Fitting) -> Start:
+    """The given one or the model's own; but a fit with outliers begins on the densest half of the data."""
+    workspace = search.objective.workspace
+    if search.options.outliers and search.options.start is None:
+        return next(from_the_data(search), Start(search.start, densest_half(workspace.cloud)))
+    return Start(search.start, workspace.bulk)
+
+
+def further_starts(search: Fitting) -> Iterator[Start]:
     """Starts of several kinds, by turns, so that their agreement means something."""
     kinds, rough = [], search.best.rough
     if search.can_take_differences():  # or else there are too many parameters for a guess to help
@@ -44,12 +52,12 @@ def _ranked(objective: Objective, thetas: Iterable[np.ndarray], latents: np.ndar
     draw, candidates = objective.model.drawer(latents, objective.box), []
     for theta in thetas:
         with contextlib.suppress(NotFinite):
-            position = Position(objective, theta, at, draw(theta), objective.workspace.target)
+            position = Position(objective, theta, at, draw(theta), objective.workspace.target, latents)
             candidates.append((position.witness.energy, theta))
     return [theta for _, theta in sorted(candidates, key=lambda candidate: candidate[0])]
 
 
-def _from_the_box(search: Search, rough: bool) -> Iterator[Start]:
+def _from_the_box(search: Fitting, rough: bool) -> Iterator[Start]:
     """The start again, since annealing can lead away from a good one; then the best Sobol points, half annealed."""
     objective, workspace = search.objective, search.objective.workspace
     low, high = objective.box.T
@@ -64,7 +72,7 @@ def _from_the_box(search: Search, rough: bool) -> Iterator[Start]:
         yield from map(Start, ranked, itertools.cycle([None, workspace.bulk]))
 
 
-def from_the_data(search: Search) -> Iterator[Start]:
+def from_the_data(search: Fitting) -> Iterator[Start]:
     """The family's own guess at the densest half of the data, which no far group draws away, and at the rest."""
     objective, workspace = search.objective, search.objective.workspace
     densest = Summary(Cloud(workspace.in_users_units(densest_half(workspace.cloud).points)))
@@ -83,7 +91,7 @@ def _coarse_copy(objective: Objective, aim: Cloud) -> Objective:
     return dataclasses.replace(objective, workspace=workspace, latents=latents, quasi_random=False, outliers=False)
 
 
-def from_afar(search: Search, anywhere: bool) -> Iterator[Start]:
+def from_afar(search: Fitting, anywhere: bool) -> Iterator[Start]:
     """For a narrow basin in a wide box: the ends of coarse descents, from the start or from `anywhere` in the box.
 
     The energy distance gives way to outliers, so they take turns to aim at parts of the data.

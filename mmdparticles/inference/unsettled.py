@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..descent.parametric.objective import Position
-from ..descent.parametric.quadratic import metric
 from .boxes import on_bounds
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
 from .generators import without_derivative
+from .quadratic import written_metric
 
 
 def _flat(matrix: np.ndarray, below: float) -> np.ndarray:
@@ -33,11 +33,11 @@ def _unfelt(information: np.ndarray) -> np.ndarray:
 
 def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
     """Of shape (p,). Unless the generator is `smooth`, its derivative is not consulted."""
-    objective, free = position.objective, np.less(*position.objective.box.T)
+    objective, free = position.objective, position.objective.movable
     found = np.zeros(len(free), bool)
     if len(free) > MOST_PARAMETERS or not free.any():
         return found  # so many parameters are not meant to be read one by one
-    if smooth and isinstance(moved := metric(position, "pgd"), np.ndarray):
+    if smooth and (moved := written_metric(position, "pgd", objective.units)) is not None:
         moved = moved[np.ix_(free, free)]
         found[free] = _flat(moved, 1e-8)  # some change of these moves no particle
         if noise and np.isfinite(objective.box).all():
@@ -53,10 +53,10 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
 
 def unsettled_by_one_value(position: Position) -> np.ndarray:
     """Data that are all the same settle a location, and nothing else."""
-    jacobian, box = position.jacobian, position.objective.box
-    moved = metric(position, "pgd")
-    if not isinstance(jacobian, np.ndarray) or not isinstance(moved, np.ndarray):
-        return np.less(*box.T)
+    objective = position.objective
+    jacobian = position.jacobian.entries
+    if jacobian is None:
+        return objective.movable
     shifts = (np.ptp(jacobian, axis=0) <= 1e-6 * np.abs(jacobian).max(axis=0)).all(axis=0)
     shifts &= jacobian.any(axis=(0, 1)) & ~without_derivative(position)
-    return (~shifts | on_bounds(position.theta, box)) & np.less(*box.T)
+    return (~shifts | on_bounds(position.theta, objective.box)) & objective.movable

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import listed
-from ..descent.parametric.line_search import SETTLED
 from ..descent.parametric.objective import LEAST_INLIERS
-from ..descent.parametric.quadratic import proposal
 from .boxes import on_bounds
 from .descents import OUT_OF_STEPS
+from .fitting import Fitting
 from .generators import draws_own_noise, without_derivative
 from .misfit import is_misfit
-from .search import Search
+from .quadratic import proposal
+from .quasi_newton import SETTLED
 from .unsettled import unsettled, unsettled_by_one_value
 
 
@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
         return "; ".join(filter(None, [*self.troubles, self.stop]))
 
 
-def own_noise_advice(search: Search) -> str:
+def own_noise_advice(search: Fitting) -> str:
     if search.traits.reseeded:
         return "the simulator draws noise that does not come from its rng argument: draw everything from that rng"
     return (
@@ -35,7 +35,7 @@ def own_noise_advice(search: Search) -> str:
     )
 
 
-def _untried(search: Search) -> str:
+def _untried(search: Fitting) -> str:
     """Ways to look further for the minimum that this fit has not been given."""
     options, closed = search.options, np.isfinite(search.objective.box).all()
     ways = {
@@ -51,7 +51,7 @@ def _untried(search: Search) -> str:
     return listed([way for way, is_open in ways.items() if is_open][:2], "or")
 
 
-def _stuck(search: Search) -> str | None:
+def _stuck(search: Fitting) -> str | None:
     """Why the estimate is not even a local minimum, if it is not."""
     position, stop, options = search.best.position, search.best.stop, search.options
     if search.adrift():
@@ -72,13 +72,13 @@ def _stuck(search: Search) -> str | None:
     )
 
 
-def _on_a_bound(search: Search, names: np.ndarray) -> list[str]:
+def _on_a_bound(search: Fitting, names: np.ndarray) -> list[str]:
     stuck = on_bounds(search.labelled_path()[-1].theta, search.objective.box)
     advice = "the family goes no further, so another may suit better" if search.can_widen() else "widen it if you can"
     return [f"on a bound: {listed(names[stuck], most=6)}; {advice}"] if stuck.any() else []
 
 
-def _not_settled(search: Search, names: np.ndarray) -> list[str]:
+def _not_settled(search: Fitting, names: np.ndarray) -> list[str]:
     position, troubles = search.best.position, []
     loose = unsettled(position, search.noise(), smooth=not search.best.rough)
     if not search.best.rough and (inert := without_derivative(position)).any():
@@ -90,7 +90,7 @@ def _not_settled(search: Search, names: np.ndarray) -> list[str]:
     return troubles
 
 
-def _as_labelled(search: Search, flags: np.ndarray) -> np.ndarray:
+def _as_labelled(search: Fitting, flags: np.ndarray) -> np.ndarray:
     """Flags on the search's parameters, in the order in which the estimate is reported."""
     reported = search.labelled_path()[-1].theta
     if np.array_equal(reported, search.theta):
@@ -98,14 +98,14 @@ def _as_labelled(search: Search, flags: np.ndarray) -> np.ndarray:
     return flags[np.abs(reported[:, None] - search.theta).argmin(axis=1)]
 
 
-def _does_not_fit(search: Search) -> str:
+def _does_not_fit(search: Fitting) -> str:
     trouble = "the model does not fit: the MMD is above sampling noise"
     if not (search.options.may_restart and search.traits.family):
         trouble += f", unless this is a local minimum ({_untried(search)})"
     return f"{trouble}; try another model, or fit a share of outliers too, with outliers=True (--outliers)"
 
 
-def verdict(search: Search) -> Verdict:
+def verdict(search: Fitting) -> Verdict:
     position, names = search.best.position, np.array(search.objective.model.names)
     if search.traits.noisy or draws_own_noise(position):
         return Verdict(False, (own_noise_advice(search),), "")

@@ -4,7 +4,7 @@ import inspect
 from typing import Any
 
 from .._checks import listed, one_of
-from . import counts, families, lotka_volterra, maps, mixtures, toggle_switch, warp
+from . import counts, families, lotka_volterra, maps, mixtures, network, toggle_switch, warp
 from .model import Model
 
 __all__ = ["get", "names"]
@@ -32,7 +32,7 @@ _MODELS: dict[str, Any] = {
         maps.Sphere,
         maps.Affine,
         warp.Warp,
-        maps.Network,
+        network.Network,
     )
 }
 

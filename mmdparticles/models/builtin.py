@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_points
-from .model import Draw, Jacobian, Model, Traits
+from .jacobians.jacobian import Dense, Jacobian
+from .model import Draw, Model, Traits
 from .summary import Summary
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+_BLOCK = 8192  # draws at a time, since a draw may keep much more than its points, for the Jacobian
 
 
 def even_uniforms(rng: np.random.Generator, count: int, width: int) -> np.ndarray:
@@ -39,7 +41,8 @@ class BuiltIn(Model):
     def __init__(self) -> None:
         self.built_with = {}
 
-    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> tuple[np.ndarray, Jacobian]:
+    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> tuple[np.ndarray, Any]:
+        """The points, and their Jacobian as an array (n, d, p), or as a function that makes it if it is large."""
         raise NotImplementedError
 
     def _from_uniform(self, uniforms: np.ndarray) -> np.ndarray:
@@ -60,11 +63,17 @@ class BuiltIn(Model):
         self._require_finite(points, "generator", theta)
 
         def checked() -> Jacobian:
-            if isinstance(jacobian, np.ndarray):
-                self._require_finite(jacobian, "Jacobian", theta)
-            return jacobian
+            array = jacobian() if callable(jacobian) else jacobian
+            self._require_finite(array, "Jacobian", theta)
+            return Dense(array)
 
         return Draw(points, checked)
+
+    def generate(self, theta: Any, latents: Any) -> np.ndarray:
+        theta = self.checked_theta(theta)
+        latents = self.checked_latents(latents)
+        blocks = np.split(latents, range(_BLOCK, len(latents), _BLOCK))
+        return np.concatenate([self.draw(theta, block).points for block in blocks])
 
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         return super().showcase_start(start, box) if self._showcase is None else np.array(self._showcase)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .builtin import POSITIVE, OnUniforms
+from .jacobians.jacobian import Dense
 from .model import Draw, NotFinite
 from .summary import Summary
 
@@ -68,7 +69,7 @@ class _Counts(OnUniforms):
         middles = (edges[:-1] + edges[1:] - 1)[held] / 2
         still = np.zeros((len(middles), 1, len(theta)))
         weights = masses[held] / masses[held].sum()
-        return Draw(middles[:, None], lambda: still, weights, mass_slopes[held] / masses[held, None])
+        return Draw(middles[:, None], lambda: Dense(still), weights, mass_slopes[held] / masses[held, None])
 
     def _mean(self, data: Summary) -> float:
         """A first guess, once the data have proved to be counts."""

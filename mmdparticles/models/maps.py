@@ -1,16 +1,12 @@
-"""Simple maps of a fixed cloud, in any dimension: from one parameter to a network's thousands."""
+"""Simple maps of a fixed cloud, in any dimension."""
 
-import itertools
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._checks import whole
 from .._compile import compiled
-from .._limits import limits
-from .builtin import POSITIVE, REAL, BuiltIn, Flexible, normal_quantile
-from .model import Products
+from .builtin import POSITIVE, REAL, BuiltIn, normal_quantile
 from .summary import Summary
 
 
@@ -47,14 +43,22 @@ class Sphere(BuiltIn):
 
 
 @compiled
-def _linear_map(theta: np.ndarray, rows: np.ndarray, columns: np.ndarray, latents: np.ndarray) -> Any:
+def _linear_map(theta: np.ndarray, rows: np.ndarray, columns: np.ndarray, latents: np.ndarray) -> np.ndarray:
     """Parameter p adds to coordinate rows[p] its multiple of latent columns[p], or itself if that is −1."""
-    points, jacobian = np.zeros(latents.shape), np.zeros((len(latents), latents.shape[1], len(theta)))
+    points = np.zeros(latents.shape)
     for row in range(len(latents)):
         for p in range(len(theta)):
-            slope = jacobian[row, rows[p], p] = latents[row, columns[p]] if columns[p] >= 0 else 1.0
-            points[row, rows[p]] += theta[p] * slope
-    return points, jacobian
+            points[row, rows[p]] += theta[p] * (latents[row, columns[p]] if columns[p] >= 0 else 1.0)
+    return points
+
+
+@compiled
+def _linear_slopes(rows: np.ndarray, columns: np.ndarray, latents: np.ndarray) -> np.ndarray:
+    jacobian = np.zeros((len(latents), latents.shape[1], len(rows)))
+    for row in range(len(latents)):
+        for p in range(len(rows)):
+            jacobian[row, rows[p], p] = latents[row, columns[p]] if columns[p] >= 0 else 1.0
+    return jacobian
 
 
 class Affine(BuiltIn):
@@ -75,7 +79,8 @@ class Affine(BuiltIn):
         return [(f"a{i + 1}_{j + 1}", i, j) for i in axes for j in axes] + [(f"b{i + 1}", i, -1) for i in axes]
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
-        return _linear_map(theta, self._rows, self._columns, latents)
+        points = _linear_map(theta, self._rows, self._columns, latents)
+        return points, lambda: _linear_slopes(self._rows, self._columns, latents)
 
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A small, sheared cloud to one side."""
@@ -111,64 +116,3 @@ class MultivariateNormal(Affine):
         box = super().default_box(data)
         box[self._rows == self._columns, 0] = 1e-4 * data.scale
         return box
-
-
-class Network(Flexible):
-    """A tanh network on standard normal latents. Each layer has its matrix, then its shift.
-
-    It offers Jacobian–vector products only, so no fit ever holds its Jacobian.
-    """
-
-    name = "network"
-
-    def __init__(self, hidden: int | Sequence[int] = (16, 16), dimension: int | None = None) -> None:
-        widths = [whole(width, "A hidden layer's width") for width in np.ravel(hidden).tolist()]
-        limits.require("hidden", sum(widths), f"A network of {sum(widths):,} hidden units")
-        self.built_with = {"hidden": widths, "dimension": dimension}
-        self._dimension = self._width = whole(dimension or 2, "dimension")
-        self._shapes = [(a + 1, b) for a, b in itertools.pairwise([self._width, *widths, self._dimension])]
-        self._ends = np.cumsum([a * b for a, b in self._shapes])
-        self.names = tuple(f"w{place + 1}" for place in range(self._ends[-1]))
-        self._domain = (REAL,) * len(self.names)
-
-    def _layers(self, theta: np.ndarray) -> list[np.ndarray]:
-        return [part.reshape(s) for part, s in zip(np.split(theta, self._ends[:-1]), self._shapes, strict=True)]
-
-    def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
-        layers, inputs = self._layers(theta), [latents]
-        for layer in layers[:-1]:
-            inputs.append(np.tanh(inputs[-1] @ layer[:-1] + layer[-1]))
-        slopes = [1 - values * values for values in inputs[1:]]
-
-        def push(direction: np.ndarray) -> np.ndarray:
-            first, *changes = self._layers(direction)
-            moved = latents @ first[:-1] + first[-1]
-            for layer, change, values, slope in zip(layers[1:], changes, inputs[1:], slopes, strict=True):
-                moved *= slope
-                moved = moved @ layer[:-1]
-                moved += values @ change[:-1]
-                moved += change[-1]
-            return moved
-
-        def pull(forces: np.ndarray) -> np.ndarray:
-            parts = []
-            for depth in reversed(range(len(layers))):
-                parts += [forces.sum(axis=0), (inputs[depth].T @ forces).ravel()]
-                if depth:
-                    forces = forces @ layers[depth][:-1].T
-                    forces *= slopes[depth - 1]
-            return np.concatenate(parts[::-1])
-
-        return inputs[-1] @ layers[-1][:-1] + layers[-1][-1], Products(push, pull)
-
-    def natural_units(self, data: Summary) -> np.ndarray:
-        units = np.ones(len(self.names))
-        self._layers(units)[-1][:] = data.scale
-        return units
-
-    def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
-        theta = rng.normal(size=len(self.names)) * self.natural_units(data)
-        for layer in self._layers(theta):
-            layer /= np.sqrt(len(layer))
-        self._layers(theta)[-1][-1] = data.centre
-        return theta

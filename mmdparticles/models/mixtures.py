@@ -10,6 +10,7 @@ from .._compile import compiled
 from .._limits import limits
 from .builtin import POSITIVE, REAL, BuiltIn, OnUniforms, even_uniforms, normal_quantile
 from .clusters import by_likelihood, k_means
+from .jacobians.jacobian import Dense
 from .model import Draw
 from .summary import Summary
 
@@ -39,14 +40,34 @@ def _mixture_quantile(level: float, weights: np.ndarray, means: np.ndarray, sds:
 
 
 @compiled
-def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels: np.ndarray) -> Any:
-    """Each coordinate from its conditional CDF, differentiated implicitly.
+def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Each coordinate from its CDF, given the coordinates before it. `means` and `sds` are (d, k)."""
+    points = np.empty(levels.shape)
+    shares = np.empty(len(weights))
+    for row in range(len(levels)):
+        for part in range(len(weights)):
+            shares[part] = weights[part]
+        for axis in range(len(means)):
+            x = points[row, axis] = _mixture_quantile(levels[row, axis], shares, means[axis], sds[axis])
+            density = 1e-300
+            for part in range(len(weights)):
+                z = (x - means[axis, part]) / sds[axis, part]
+                shares[part] *= math.exp(-0.5 * z**2) / (sds[axis, part] * math.sqrt(2 * math.pi))
+                shares[part] += 1e-300
+                density += shares[part]
+            for part in range(len(weights)):  # Bayes' rule gives the weights for the next coordinate
+                shares[part] /= density
+    return points
 
-    `means` and `sds` are (d, k). The Jacobian's columns are log weights, means and sds, by component.
-    """
+
+@compiled
+def _inverse_cdf_slopes(
+    weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels: np.ndarray, points: np.ndarray
+) -> np.ndarray:
+    """The Jacobian of those `points`, found implicitly. Its columns are log weights, means and sds, by component."""
     dimension, parts = means.shape
     size = parts * (1 + 2 * dimension)
-    points, jacobian = np.empty(levels.shape), np.zeros((len(levels), dimension, size))
+    jacobian = np.zeros((len(levels), dimension, size))
     shares, log_slopes, z = np.empty(parts), np.empty((parts, size)), np.empty(parts)
     for row in range(len(levels)):
         for part in range(parts):
@@ -55,7 +76,7 @@ def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels
                 log_slopes[part, column] = column == part
         for axis in range(dimension):
             level, slopes = levels[row, axis], jacobian[row, axis]
-            x = points[row, axis] = _mixture_quantile(level, shares, means[axis], sds[axis])
+            x = points[row, axis]
             density = 1e-300
             for part in range(parts):
                 z[part] = (x - means[axis, part]) / sds[axis, part]
@@ -76,7 +97,7 @@ def _inverse_cdf(weights: np.ndarray, means: np.ndarray, sds: np.ndarray, levels
                     log_slopes[part, column] -= steep * slopes[column]
                 log_slopes[part, parts + part * dimension + axis] += steep
                 log_slopes[part, parts + (parts + part) * dimension + axis] += steep * z[part] - 1 / sds[axis, part]
-    return points, jacobian
+    return jacobian
 
 
 class NormalMixture(OnUniforms):
@@ -107,21 +128,33 @@ class NormalMixture(OnUniforms):
 
     def _evaluate(self, theta: np.ndarray, latents: np.ndarray) -> Any:
         weights, log_slopes, means, sds = self._unpack(theta)
-        points, jacobian = _inverse_cdf(weights, means.T.copy(), sds.T.copy(), latents)
-        return points, np.concatenate([jacobian[..., : self._parts] @ log_slopes, jacobian[..., self._parts :]], 2)
+        mixture = weights, means.T.copy(), sds.T.copy()
+        points = _inverse_cdf(*mixture, latents)
+
+        def jacobian() -> np.ndarray:
+            slopes = _inverse_cdf_slopes(*mixture, latents, points)
+            return np.concatenate([slopes[..., : self._parts] @ log_slopes, slopes[..., self._parts :]], axis=2)
+
+        return points, jacobian
 
     def _weighted_draw(self, theta: np.ndarray, part: np.ndarray, normal: np.ndarray) -> Draw:
         """Standard normals, (n, d), each in the component that `part` gives it. They share that component's weight."""
         weights, log_slopes, means, sds = self._unpack(theta)
-        (count, d), parts = normal.shape, self._parts
-        jacobian, by_weight = np.zeros((count, d, len(theta))), np.zeros((parts, len(theta)))
-        for axis in range(d):
-            jacobian[np.arange(count), axis, parts - 1 + part * d + axis] = 1
-            jacobian[np.arange(count), axis, parts - 1 + (parts + part) * d + axis] = normal[:, axis]
+        count, dimension = normal.shape
+        parts = self._parts
+
+        def jacobian() -> Dense:
+            array = np.zeros((count, dimension, len(theta)))
+            for axis in range(dimension):
+                array[np.arange(count), axis, parts - 1 + part * dimension + axis] = 1
+                array[np.arange(count), axis, parts - 1 + (parts + part) * dimension + axis] = normal[:, axis]
+            return Dense(array)
+
+        by_weight = np.zeros((parts, len(theta)))
         by_weight[:, : parts - 1] = log_slopes
         shares = weights / np.bincount(part, minlength=parts)
         points = means.take(part, axis=0) + sds.take(part, axis=0) * normal
-        return Draw(points, lambda: jacobian, shares[part], by_weight.take(part, axis=0))
+        return Draw(points, jacobian, shares[part], by_weight.take(part, axis=0))
 
     def smooth_draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray) -> Draw:
         """Every component on all the latents, with its weight.

@@ -1,6 +1,7 @@
 """A generative model: a generator, its latents and its Jacobian."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,17 +10,8 @@ import numpy as np
 from .._checks import LARGEST, as_numbers, as_seed, listed, whole
 from .._limits import limits
 from .derivatives import NotFinite, central_differences
+from .jacobians.jacobian import Dense, Jacobian, Products
 from .summary import Summary
-
-
-class Products(NamedTuple):
-    """A Jacobian that is known only by what it does."""
-
-    push: Callable[[np.ndarray], np.ndarray]  # (p,) → (n, d): how the points move
-    pull: Callable[[np.ndarray], np.ndarray]  # (n, d) → (p,): the transpose
-
-
-Jacobian = np.ndarray | Products  # as an array, (n, d, p)
 
 
 class Draw(NamedTuple):
@@ -159,9 +151,7 @@ class Model:
     def jacobian(self, theta: Any, latents: Any) -> np.ndarray:
         """The derivative of `generate` in θ, of shape (n, d, p)."""
         jacobian = self.draw(self.checked_theta(theta), self.checked_latents(latents)).jacobian()
-        if isinstance(jacobian, Products):
-            return np.stack([jacobian.push(np.eye(1, len(self.names), p)[0]) for p in range(len(self.names))], -1)
-        return jacobian.copy()  # a model may keep its own
+        return jacobian.as_array().copy()  # a model may keep its own
 
     def checked_theta(self, theta: Any, role: str = "theta") -> np.ndarray:
         values = as_numbers(theta, role)
@@ -208,11 +198,10 @@ class Model:
 
         def jacobian() -> Jacobian:
             if self._products is not None:
-                push, pull = self._call("products", theta, latents)
-                return Products(lambda v: np.reshape(push(v), points.shape), lambda u: np.ravel(pull(u)))
+                return self._by_products(theta, latents, points.shape)
             if self._jacobian is None:
                 within = self._bounds if box is None else box
-                return central_differences(lambda at: self._points(at, latents), theta, points, within)
+                return Dense(central_differences(lambda at: self._points(at, latents), theta, points, within))
             found = as_numbers(self._call("jacobian", theta, latents), "The Jacobian")
             wanted = (*points.shape, len(theta))
             if found.shape != wanted and (points.shape[1], found.shape) != (1, wanted[::2]):
@@ -220,9 +209,25 @@ class Model:
                     f"The jacobian must return shape {wanted}, but returned {found.shape} at {self._describe(theta)}."
                 )
             self._require_finite(found, "jacobian", theta)
-            return found.reshape(wanted)
+            return Dense(found.reshape(wanted))
 
         return Draw(points, jacobian)
+
+    def _by_products(self, theta: np.ndarray, latents: np.ndarray, shape: tuple[int, ...]) -> Jacobian:
+        push, pull = self._call("products", theta, latents)
+
+        def checked(result: Any, wanted: tuple[int, ...]) -> np.ndarray:
+            values = as_numbers(result, "A product of the Jacobian")
+            if values.size != math.prod(wanted):
+                raise ValueError(f"A product of the Jacobian must have shape {wanted}, not {values.shape}.")
+            self._require_finite(values, "products", theta)
+            return values.reshape(wanted)
+
+        return Products(
+            lambda change: checked(push(change), shape),
+            lambda motion: checked(pull(motion), theta.shape),
+            (shape[0], shape[1], len(theta)),
+        )
 
     # What a fit asks of a model. The built-in ones answer from the data.
 
@@ -258,8 +263,11 @@ class Model:
         corner = np.where(np.arange(len(box)) % 2, box[:, 0], box[:, 1])
         return start + 0.45 * (corner - start)
 
-    def natural_units(self, data: Summary) -> np.ndarray:
-        """The natural size of each parameter that the box leaves open."""
+    def column_units(self, scales: np.ndarray) -> np.ndarray:
+        """Each parameter's unit, of shape (p,), where the data's columns have the units `scales`.
+
+        A parameter that means something to users keeps its own. Only mere weights follow the columns.
+        """
         return np.ones(len(self.names))
 
     def check_box(self, box: np.ndarray, role: str) -> None:

@@ -1,7 +1,6 @@
 """The warp: a normal cloud bent by bumps on a grid. More knots give it more freedom, and it is linear in θ."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
@@ -9,16 +8,12 @@ from .._checks import whole
 from .._limits import limits
 from ..witness.scales import middle_and_sds
 from .builtin import REAL, Flexible
-from .model import Draw, Jacobian, Products
+from .jacobians.shared import FeatureMatrix, SharedFeatures, times
+from .model import Draw
 from .summary import Summary
 
 _REACH = 2.5  # the grid covers this many standard deviations of the latents, on each side
-_MOST_DENSE = 600  # parameters; a larger Jacobian is only ever multiplied by
-
-
-def times(matrix: np.ndarray, columns: np.ndarray) -> np.ndarray:
-    """`matrix @ columns`, a column at a time. For so few, BLAS would spend most of its time rearranging the matrix."""
-    return np.matmul(matrix, columns.T.copy()[:, :, None])[:, :, 0].T.copy()
+_REMEMBERED = 3  # sets of latents: those that are shown, a step's fresh ones, and one more
 
 
 class Warp(Flexible):
@@ -42,40 +37,29 @@ class Warp(Flexible):
         bumps = (f"w{bump + 1}_{i}" for bump in range(len(self._centres)) for i in axes)
         self.names = (*(f"b{i}" for i in axes), *(f"a{i}_{j}" for j in axes for i in axes), *bumps)
         self._domain = (REAL,) * len(self.names)
-        self._latest = np.empty((0, d)), np.empty((0, 0))
-        self._dense: tuple[Any, Any] = None, None  # features, and the Jacobian that they make
+        self._latest: list[tuple[np.ndarray, FeatureMatrix]] = []
 
-    def features(self, latents: np.ndarray) -> np.ndarray:
+    def _features(self, latents: np.ndarray) -> FeatureMatrix:
         """Φ, of shape (n, p/d). A descent asks for the same latents again and again, so the latest are kept."""
-        known, features = self._latest
-        if not np.array_equal(known, latents):
+        entry = next((entry for entry in self._latest if np.array_equal(entry[0], latents)), None)
+        if entry is None:
             squared = sum(np.subtract.outer(z, c) ** 2 for z, c in zip(latents.T, self._centres.T, strict=True))
             bumps = np.exp(-np.minimum(squared / (2 * self._spacing**2), 100))
-            features = np.column_stack([np.ones(len(latents)), latents, bumps])
-            self._latest = latents.copy(), features
-        return features
+            entry = latents.copy(), FeatureMatrix(np.column_stack([np.ones(len(latents)), latents, bumps]))
+        self._latest = [entry, *(other for other in self._latest if other is not entry)][:_REMEMBERED]
+        return entry[1]
 
     def draw(self, theta: np.ndarray, latents: np.ndarray, box: np.ndarray | None = None) -> Draw:
-        features, d = self.features(latents), self._dimension
-        points = times(features, theta.reshape(-1, d))
+        features = self._features(latents)
+        points = times(features.values, theta.reshape(-1, self._dimension))
         self._require_finite(points, "generator", theta)
-
-        def jacobian() -> Jacobian:
-            if len(theta) > _MOST_DENSE:
-                return Products(lambda v: times(features, v.reshape(-1, d)), lambda u: times(features.T, u).ravel())
-            known, dense = self._dense
-            if known is not features:
-                dense = np.kron(features, np.eye(d)).reshape(len(points), d, len(theta))
-                dense.flags.writeable, self._dense = False, (features, dense)
-            return dense
-
-        return Draw(points, jacobian)
+        return Draw(points, lambda: SharedFeatures(features, np.ones(self._dimension)))
 
     def redundant(self) -> np.ndarray:
         return np.ones(len(self.names), bool)
 
-    def natural_units(self, data: Summary) -> np.ndarray:
-        return np.tile(data.scale, len(self.names) // self._dimension)
+    def column_units(self, scales: np.ndarray) -> np.ndarray:
+        return np.tile(scales, len(self.names) // self._dimension)
 
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         """A flow's own starting cloud, with no bumps."""

@@ -66,13 +66,21 @@ def context_from(record: Record) -> RunContext:
 def track_record(track: Track) -> Record:
     """Without the context, which the tracks of one result share."""
     own = {key: getattr(track, key) for key in ("method", "frames", "arrows", "weights", "mmd2_new", "grid")}
+    if track.particles is not None:
+        own["particles"] = track.particles
     return own | {"history": dict(track.history), "frame_iterations": track.iterations}
 
 
 def track_from(record: Record, context: RunContext) -> Track:
-    iterations, frames = record["frame_iterations"], record["frames"]
-    optional = rebuilt(Arrows, record.get("arrows")), record.get("weights"), record.get("mmd2_new"), record.get("grid")
-    return Track(record["method"], context, record["history"], iterations, frames, *optional)
+    return Track(
+        method=record["method"],
+        context=context,
+        history=record["history"],
+        iterations=record["frame_iterations"],
+        frames=record["frames"],
+        arrows=rebuilt(Arrows, record.get("arrows")),
+        **{key: record.get(key) for key in ("weights", "mmd2_new", "grid", "particles")},
+    )
 
 
 def tracks_from(records: Record, context: RunContext) -> dict[str, Track]:

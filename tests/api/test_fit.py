@@ -6,8 +6,6 @@ import pytest
 import reference
 
 import mmdparticles as mp
-from mmdparticles.descent.parametric.line_search import SearchedSteps
-from mmdparticles.descent.parametric.projected import ProjectedMover
 from mmdparticles.experiments import cases
 from mmdparticles.experiments.two_scale import exact_mmd2
 
@@ -235,18 +233,3 @@ def test_a_ridge_may_be_a_schedule_and_gd_says_that_it_has_none(rng, caplog):
     assert result.theta == pytest.approx(theta) and "ridge" not in caplog.text
     mp.fit(model, data, method="gd", ridge=1, **given)
     assert "GD has no ridge" in caplog.text
-
-
-def test_a_projected_mover_repeats_the_steps_that_it_undoes(rng):
-    objective = mp.fit("g-and-k", rng.gamma(2, size=100)).way.objective
-    mover = ProjectedMover(objective.at(objective.box.mean(axis=1), 2.0), SearchedSteps("pgd"))
-
-    def three_steps():
-        for iteration in range(3):
-            mover.take(mover.step(iteration, 2.0))
-        return mover.position.theta.tolist()
-
-    before, state, after = three_steps(), mover.state(), three_steps()
-    for _ in range(2):
-        mover.restore(state)
-        assert mover.position.theta.tolist() == before != after == three_steps()

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import mmdparticles as mp
-from mmdparticles.descent.recording import history, recorder
+from mmdparticles.descent.recording import readings, recorder
 from mmdparticles.witness.sums import short
 
 
 @pytest.fixture
 def reports(monkeypatch):
-    made, report = [], history.report
-    monkeypatch.setattr(history, "report", lambda *arguments: made.append(arguments) or report(*arguments))
+    made, report = [], readings.report
+    monkeypatch.setattr(readings, "report", lambda *arguments: made.append(arguments) or report(*arguments))
     return made
 
 

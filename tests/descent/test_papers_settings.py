@@ -137,14 +137,12 @@ def test_a_parameter_that_is_held_fixed_takes_no_part_in_the_projection(matrix_f
 
 def test_ngd_says_which_settings_it_ignores():
     run = mp.compare("affine", "moons", 30, 2, lockstep=True, methods=("ngd",), step_size=0.1, fresh=True)
-    assert list(run.mmd2) == ["free", "ngd"] and "ignores step_size and fresh" in run.notes[0]
+    assert list(run.mmd2) == ["free", "ngd"] and "ignores step_size" in run.notes[0]
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"ridge": 0}, "lockstep=True"),
-        ({"fresh": True}, "lockstep=True"),
         ({"lockstep": True, "ridge": -1}, "ridge"),
         ({"lockstep": True, "ridge": lambda step: -1}, "ridge at step 0"),
         ({"lockstep": True, "step_size": 1e9}, "diverged"),

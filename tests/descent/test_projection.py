@@ -4,9 +4,11 @@ import reference
 from scipy import linalg, optimize
 
 import mmdparticles as mp
-from mmdparticles.descent.parametric.projection import as_products, natural_matrix
-from mmdparticles.descent.parametric.quadratic import bounded_minimum
+from mmdparticles.descent.parametric.natural import NaturalProducts, natural_array
+from mmdparticles.inference.quadratic import bounded_minimum
+from mmdparticles.models.jacobians.jacobian import Dense
 from mmdparticles.witness.kernels import get_kernel
+from mmdparticles.witness.sums.cloud import Cloud
 
 
 @pytest.mark.parametrize("ridge", [0.0, 0.01])
@@ -29,8 +31,8 @@ def test_ngd_matrix_is_the_hessian_at_a_perfect_fit(kernel, rng):
     model, theta = mp.models.get("multivariate-normal"), np.array([0, 1, 1, 0.3, 0.8])
     latents = model.latent(rng, 30)
     points, jacobian = model.generate(theta, latents), model.jacobian(theta, latents)
-    matrix = natural_matrix(get_kernel(kernel), points, 0.9, jacobian)
-    operator = natural_matrix(get_kernel(kernel), points, 0.9, as_products(jacobian))
+    matrix = natural_array(get_kernel(kernel), Cloud(points), 0.9, jacobian)
+    operator = NaturalProducts(get_kernel(kernel), Cloud(points), 0.9, Dense(jacobian)).times
     for direction in rng.normal(size=(6, 5)):
         ends = [
             reference.mmd2(model.generate(theta + h * direction, latents), points, 0.9, kernel) for h in (3e-4, -3e-4)
@@ -51,7 +53,7 @@ def test_ngd_matrix_is_the_mean_over_pairs(kernel, count, d, p, rng):
     weighted = weights[:, None, None] * jacobian
     expected = np.einsum("iap,ijab,jbq->pq", weighted, hessians, weighted, optimize=True)
     np.testing.assert_allclose(
-        natural_matrix(get_kernel(kernel), points, d**0.5, jacobian, weights), expected, atol=1e-9
+        natural_array(get_kernel(kernel), Cloud(points, weights), d**0.5, jacobian), expected, atol=1e-9
     )
 
 

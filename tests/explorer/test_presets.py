@@ -82,7 +82,7 @@ def test_the_richer_warps():
 def test_the_local_minimum():
     page = Page("A local minimum")
     caught = page.after(150)
-    sigmas = page.session.run.model.position.theta
+    sigmas = page.session.run.model.theta
     assert sigmas[0] > sigmas[1] and caught.model_mmd > 0.1
     page.after(300, mode="anneal")
-    assert page.session.run.model.position.theta == pytest.approx([0.5, 3], abs=0.15)
+    assert page.session.run.model.theta == pytest.approx([0.5, 3], abs=0.15)

@@ -52,7 +52,7 @@ def test_the_toggle_switchs_quick_draws_are_its_usual_ones(count, rng):
     draw, thetas = model.drawer(latents, None), rng.uniform(*np.transpose(TOGGLE_SWITCH.bounds), (3, 7))
     for theta in thetas:
         np.testing.assert_allclose(draw(theta).points, model.generate(theta, latents), rtol=1e-9)
-        assert np.array_equal(draw(theta).jacobian(), model.jacobian(theta, latents))
+        assert np.array_equal(draw(theta).jacobian().as_array(), model.jacobian(theta, latents))
 
 
 def test_the_toggle_switchs_statistic_follows_the_null_and_does_not_depend_on_the_start():

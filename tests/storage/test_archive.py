@@ -84,7 +84,7 @@ def test_stored_files_open_whole(path, tmp_path):
             assert set(before.files) <= set(after.files)
         else:
             assert_migrated(json.loads(str(before["contents"]))["fields"], before, result, kept)
-    assert result.save(tmp_path / "a.svg").stat().st_size > 5000
+    assert np.asarray(Image.open(result.save(tmp_path / "a.png")).convert("L")).std() > 1
 
 
 def same(one, other):

@@ -9,8 +9,9 @@ from scipy.spatial.distance import cdist
 from scipy.special import kv
 
 import mmdparticles as mp
-from mmdparticles.descent.parametric.projection import natural_matrix
+from mmdparticles.descent.parametric.natural import natural_array
 from mmdparticles.witness.kernels import get_kernel
+from mmdparticles.witness.sums.cloud import Cloud
 
 
 def gaussian(u):
@@ -48,8 +49,10 @@ def test_gradient_and_natural_matrix_match_the_built_in_ones(function, terms, le
     assert_close(mp.witness_gradient(x, y, lengthscale, kernel=function), expected)
     assert np.isfinite(own.derivatives(2.0 ** np.arange(-80, 101))).all()
     if terms[0][1] != "laplace":
-        expected = sum(a * natural_matrix(get_kernel(name), x, wide * lengthscale, jacobian) for a, name, wide in terms)
-        assert_close(natural_matrix(own, x, lengthscale, jacobian), expected)
+        expected = sum(
+            a * natural_array(get_kernel(name), Cloud(x), wide * lengthscale, jacobian) for a, name, wide in terms
+        )
+        assert_close(natural_array(own, Cloud(x), lengthscale, jacobian), expected)
 
 
 @pytest.mark.parametrize("function", [wendland, lambda u: 7 / (1 + u), lambda u: np.exp(-(u**1.5))])

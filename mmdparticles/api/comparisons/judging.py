@@ -56,6 +56,6 @@ def judge(track: Track, model: Model, workspace: Workspace, particles: int, seed
     if new > own + _sampling_error(draws.mean_of(witness.particle_density), workspace.kernel.at_zero, particles):
         troubles.append(
             f"has memorised its latents: its particles end at an MMD of {own:.2g}, but new draws have {new:.2g}. "
-            "More particles or fewer parameters help, and in lockstep a larger ridge or fresh latents."
+            "More particles or fewer parameters help, or a larger ridge, or fresh latents."
         )
     return Judgement(mmd2, troubles)

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...descent.driver import drive
-from ...descent.parametric.line_search import SearchedSteps
-from ...descent.parametric.projected import ProjectedMover
+from ...descent.forces.force import MMDForce
+from ...descent.parametric.line_search import LineSearch
+from ...descent.parametric.mover import ModelMover
+from ...descent.parametric.ridges import DefaultRidge
+from ...descent.parametric.samples import Sample
 from ...descent.recording.surface import Surface
 from ...descent.recording.track import RunContext, Track
 from .mapping import Plane, roughness
@@ -28,12 +30,21 @@ def even_starts(region: np.ndarray, count: int) -> np.ndarray:
 
 
 def path_from(plane: Plane, start: np.ndarray, method: str, lengthscales: np.ndarray) -> np.ndarray:
-    """(steps + 1, q): the steps that a fit by this method takes, with no restart."""
+    """(steps + 1, q): the method's plain direction, with the line search and the ridge of a comparison."""
     box = np.column_stack([plane.theta(side) for side in plane.region.T])  # equal bounds hold the other parameters
-    position = dataclasses.replace(plane.objective, box=box).at(plane.theta(start), lengthscales[0])
-    mover = ProjectedMover(position, SearchedSteps(method, tolerance=_TOLERANCE))
-    ticks = drive({method: mover}, lengthscales.item, len(lengthscales) - 1)
-    return np.array([tick.steps[method].position.theta[plane.places] for tick in ticks])
+    objective = dataclasses.replace(plane.objective, box=box)
+    force = MMDForce(objective.workspace, len(objective.latents), seed=0)
+    search = LineSearch(tolerance=_TOLERANCE)
+    mover = ModelMover(plane.theta(start), method, Sample(objective), force, DefaultRidge(), search)
+    path = [mover.theta]
+    resting_at = None  # the ℓ at which there was nothing more to gain
+    for iteration, lengthscale in enumerate(lengthscales[:-1].tolist()):
+        if lengthscale != resting_at:
+            step = mover.step(iteration, lengthscale)
+            mover.take(step)
+            resting_at = None if step.move.step_size else lengthscale
+        path.append(mover.theta)
+    return np.array(path)[:, plane.places]
 
 
 def _ends_lowest(plane: Plane, surface: Surface, ends: np.ndarray, lengthscale: float) -> np.ndarray:

@@ -2,25 +2,38 @@
 
 import functools
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...models.builtin import even_uniforms, normal_quantile
 from ...witness.sums.cloud import Cloud
 from ...witness.target import Witness
-from ..parametric.objective import Position
-from ..parametric.projection import as_products
 from ..workspace import Workspace
 
 _STEP_SIZE = 0.5  # γ: a whole move would take a particle all the way, and all the others move too
 FEWEST_DRAWS = 2048  # that stand for a closed form or a weighted target; evenly drawn, they add next to no error
 
 
-class Push(NamedTuple):
+class Wanted(NamedTuple):
+    """What a force asks of a cloud."""
+
     move: np.ndarray  # (n, d), before γ
     witness: Witness | None = None  # of the whole target at the particles themselves, if the force has read it
     density: np.ndarray | None = None  # (n,): the kernel density where the MMD's force was read
+
+
+class Placed(Protocol):
+    """A model's particles, which keep their own witness."""
+
+    @property
+    def particles(self) -> Cloud: ...
+
+    @property
+    def lengthscale(self) -> float: ...
+
+    @property
+    def witness(self) -> Witness: ...
 
 
 @dataclass
@@ -37,18 +50,16 @@ class Force:
     def move(self, particles: Cloud, lengthscale: float, iteration: int) -> np.ndarray:
         raise NotImplementedError
 
-    def push(self, particles: Cloud, lengthscale: float, iteration: int, remaining: float) -> Push:
+    def on_free(self, particles: Cloud, lengthscale: float, iteration: int, remaining: float) -> Wanted:
         """For free particles. `remaining` is the share of the run that is still to come."""
-        return Push(self.move(particles, lengthscale, iteration))
+        return Wanted(self.move(particles, lengthscale, iteration))
 
-    def step_sizes(self, push: Push, lengthscale: float, remaining: float) -> np.ndarray:
+    def step_sizes(self, wanted: Wanted, lengthscale: float, remaining: float) -> np.ndarray:
         """γ, unless the user gives one: of shape (n, 1), or (1, 1) if all share it."""
         return np.array([[_STEP_SIZE]])
 
-    def on_model(self, position: Position, iteration: int) -> tuple[np.ndarray, np.ndarray]:
-        """The move of a model's particles, and g = −mean Jᵀ·move."""
-        move = self.move(Cloud(position.particles.points), position.lengthscale, iteration)
-        return move, -as_products(position.jacobian).pull(move) / len(move)
+    def on_model(self, position: Placed, iteration: int) -> Wanted:
+        return Wanted(self.move(Cloud(position.particles.points), position.lengthscale, iteration))
 
     @functools.cached_property
     def target(self) -> Cloud:
@@ -73,22 +84,22 @@ class MMDForce(Force):
     def __post_init__(self) -> None:
         self._rng, self._noisy = np.random.default_rng([self.seed, 2]), bool(self.batch or self.noise)
 
-    def push(self, particles: Cloud, lengthscale: float, iteration: int, remaining: float) -> Push:
+    def on_free(self, particles: Cloud, lengthscale: float, iteration: int, remaining: float) -> Wanted:
         target, points, at = self.workspace.target, particles.points, None
         if self.batch:
             target = target.minibatch(self.batch, self._rng)
         if self.noise:  # the gradient is read at a jittered position, and the particle itself is not jittered
             at = Cloud(points + self.noise * lengthscale * remaining * self._rng.normal(size=points.shape))
         witness = target.witness_at(particles, lengthscale, at)
-        return Push(-witness.gradient, None if self._noisy else witness, witness.density)
+        return Wanted(-witness.gradient, None if self._noisy else witness, witness.density)
 
-    def step_sizes(self, push: Push, lengthscale: float, remaining: float) -> np.ndarray:
-        sizes = self._natural_step_sizes(push, lengthscale, remaining)
+    def step_sizes(self, wanted: Wanted, lengthscale: float, remaining: float) -> np.ndarray:
+        sizes = self._natural_step_sizes(wanted, lengthscale, remaining)
         if self._noisy:  # averaging out a noisy gradient takes steps that fade
             sizes *= min(1.0, 2 * remaining + 0.02)
         return sizes
 
-    def _natural_step_sizes(self, push: Push, lengthscale: float, remaining: float) -> np.ndarray:
+    def _natural_step_sizes(self, wanted: Wanted, lengthscale: float, remaining: float) -> np.ndarray:
         """One over the witness's curvature at each particle.
 
         A kernel with a kink has no curvature to go by. Its steps fade with the share of the run that is
@@ -97,11 +108,10 @@ class MMDForce(Force):
         kernel = self.workspace.kernel
         if kernel.name == "energy":
             size = max(lengthscale / 2, self.workspace.spread) * (remaining**2 + 0.01)
-            return np.full((len(push.move), 1), size)
-        assert push.density is not None
+            return np.full((len(wanted.move), 1), size)
+        assert wanted.density is not None
         share = 1 / kernel.curvature if kernel.curvature else 0.5 * remaining + 0.02
-        return share * lengthscale**2 / np.maximum(push.density[:, None], 1e-12)
+        return share * lengthscale**2 / np.maximum(wanted.density[:, None], 1e-12)
 
-    def on_model(self, position: Position, iteration: int) -> tuple[np.ndarray, np.ndarray]:
-        """This g moves a mixture's weights too, since the witness says where weight is missing."""
-        return -position.witness.gradient, position.gradient
+    def on_model(self, position: Placed, iteration: int) -> Wanted:
+        return Wanted(-position.witness.gradient, position.witness)

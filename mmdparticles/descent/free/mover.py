@@ -8,7 +8,7 @@ import numpy as np
 from ...witness.sums.cloud import Cloud
 from ...witness.target import Witness
 from ..driver import Motion
-from ..forces.force import Force, Push
+from ..forces.force import Force, Wanted
 from ..forces.registry import FORCES
 from ..schedules import Schedule
 
@@ -54,11 +54,14 @@ class FreeMover:
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         remaining = max(1 - (iteration - self.began) / max(self.steps, 1), 0.0)
-        push = self.force.push(self.particles, lengthscale, iteration, remaining)
-        step_sizes = self._step_sizes(push, iteration, lengthscale, remaining)
-        velocity = step_sizes * push.move
-        motion = None if self.force.name == "mmd" else Motion(*[velocity / lengthscale] * 2)
-        return FreeStep(iteration, lengthscale, self.particles, push.witness, step_sizes, velocity, motion)
+        wanted = self.force.on_free(self.particles, lengthscale, iteration, remaining)
+        step_sizes = self._step_sizes(wanted, iteration, lengthscale, remaining)
+        velocity = step_sizes * wanted.move
+        motion = None
+        if self.force.name != "mmd":
+            in_lengthscales = velocity / lengthscale
+            motion = Motion(wanted=in_lengthscales, made=in_lengthscales)
+        return FreeStep(iteration, lengthscale, self.particles, wanted.witness, step_sizes, velocity, motion)
 
     def take(self, step: FreeStep) -> None:
         self._require_steady(step)
@@ -71,10 +74,10 @@ class FreeMover:
     def restore(self, state: np.ndarray) -> None:
         self.particles = Cloud(state)
 
-    def _step_sizes(self, push: Push, iteration: int, lengthscale: float, remaining: float) -> np.ndarray:
+    def _step_sizes(self, wanted: Wanted, iteration: int, lengthscale: float, remaining: float) -> np.ndarray:
         if self.step_size is not None:
             return np.array([[self.step_size(iteration)]])
-        sizes = self.force.step_sizes(push, lengthscale, remaining)
+        sizes = self.force.step_sizes(wanted, lengthscale, remaining)
         return sizes if self.precondition else sizes.min(keepdims=True)
 
     def _require_steady(self, step: FreeStep) -> None:

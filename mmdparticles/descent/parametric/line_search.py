@@ -1,97 +1,85 @@
-"""Steps that need no tuning: the method's natural step, capped and then backtracked."""
+"""A length that needs no tuning, and is the same help to every method: a guess, capped and then backtracked."""
 
 import math
-from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...models.model import NotFinite
-from ..driver import Motion
+from .lengths import LengthRule, Move, Way
 from .objective import Position
-from .projected import Move, ProjectedStep
-from .quadratic import proposal
 
-SETTLED, STALLED = "settled", "stalled"  # why there is no step to take
+_ARMIJO = 1e-4  # the usual share of its promise that a step must keep
+_MOST_TRIALS = 30  # each at least halves the step
+_HEAVY_TAIL = 0.1  # the share of the particles that may go further than the cap
+_SHORTEST, _LONGEST = 0.25, 1e3  # of the next first trial, as multiples of the natural step
+_GROWTH = 25.0  # from one step to the next: along a flat valley, the right length is many times that across it
 
 
-@dataclass
-class SearchedSteps:
-    """The method's natural step, capped so that particles move at most a lengthscale, then backtracked."""
+class Landing(NamedTuple):
+    position: Position
+    share: float  # of the change that was searched along
+    best_share: float = 1.0  # what would have been best, by a parabola
 
-    method: str
-    secant: bool = True  # whether PGD learns the curvature that its matrix misses
-    reach: float = math.inf  # a further cap on the particles' motion
-    tolerance: float = 1e-6  # of the sampling noise: as a mover's rule, it takes no step that gains less
-    _resting_at: float = 0.0  # the ℓ at which there was nothing more to gain
-    _secants: deque = field(default_factory=lambda: deque(maxlen=10))
-    _lengthscale: float = 0.0
-    _first_share: float = 1.0  # of the proposal, to try first: what would have been best at the last step
-    _quiet: int = 0  # steps in a row that gained next to nothing
 
-    def move(self, position: Position, iteration: int) -> Move:
-        """As a mover's rule: where there is nothing to gain, the model stands still until ℓ changes."""
-        found = SETTLED if position.lengthscale == self._resting_at else self.attempt(position, self.tolerance)
-        self._resting_at = position.lengthscale if isinstance(found, str) else 0.0
-        return Move(position, 0.0) if isinstance(found, str) else found
+def negligible_gain(position: Position, tolerance: float) -> float:
+    """`tolerance` of the MMD² that sampling leaves, and no less than rounding."""
+    return max(tolerance * position.noise, 1e-15 * abs(position.witness.energy))
 
-    def motion(self, step: ProjectedStep) -> Motion:
-        """In shares of a lengthscale that a free step would go. What is made has the length that matches best."""
-        position, wanted, made = step.position, -step.witness.gradient, step.possible
-        if self.method != "pgd":
-            made = position.velocity(proposal(position, self.method))
-            made = made * (np.sum(made * wanted) / (np.sum(made * made) or 1.0))
-        pace = position.lengthscale / abs(step.witness.density.mean())
-        return Motion(pace * wanted, pace * made)
 
-    def attempt(self, position: Position, tolerance: float) -> Move | str:
-        """A move downhill; or why there is none that gains over `tolerance` of the sampling noise."""
-        if position.lengthscale != self._lengthscale:
-            self._lengthscale, self._quiet = position.lengthscale, 0
-            self._secants.clear()
-        objective, gradient = position.objective, position.gradient
-        noise = objective.noise(position.particles.mean_of(position.witness.particle_density))
-        negligible = max(tolerance * noise, 1e-15 * abs(position.witness.energy))
-        move = proposal(position, self.method, self._secants)
-        promise = -2 * float(gradient @ move)  # the fall in MMD², to first order
-        # Until secants have corrected it, the matrix understates what a flat direction has to give.
-        informed = len(self._secants) >= min(len(move), 3) or not self.secant
-        if self._quiet >= 3 or 0 <= promise <= negligible * (1 if informed else 1e-3):
-            return SETTLED
-        found = self._search(position, move, promise, negligible) if promise > 0 else None
-        if found is None:
-            if not self._secants:
-                return SETTLED if promise < 0.1 * noise else STALLED
-            self._secants.clear()
-            return self.attempt(position, tolerance)
-        following = found.position
-        self._quiet = self._quiet + 1 if position.witness.energy - following.witness.energy < negligible else 0
-        if self.secant and self.method == "pgd":
-            moved = (following.theta - position.theta) / objective.units
-            change = (following.gradient - gradient) * objective.units
-            if moved @ change > 0:
-                self._secants.append((moved, change))
-        return found
+def next_first_share(landing: Landing, growth: float) -> float:
+    """What would have been best at this step, but at most `growth` times what was taken."""
+    return min(max(min(landing.best_share, growth * landing.share), _SHORTEST), _LONGEST)
 
-    def _search(self, position: Position, move: np.ndarray, promise: float, negligible: float) -> Move | None:
-        objective = position.objective
-        squared = np.square(position.velocity(move)).sum(axis=1)
-        rank = int(0.9 * (len(squared) - 1))  # the few particles in a heavy tail may go further
-        motion = math.sqrt(np.partition(squared, rank)[rank])
-        share = 1.0 if self._secants or self.method == "ngd" else self._first_share
-        share = min(share, min(position.lengthscale, self.reach) / max(motion, 1e-300))
-        for attempt in range(30):
-            try:
-                trial = objective.at((position.theta + share * move).clip(*objective.box.T), position.lengthscale)
-                gain = position.witness.energy - trial.witness.energy
-                # Where the parabola through what was promised and what was gained has its lowest point.
-                better = 0.5 / max(1 - gain / (share * promise), 0.25)
-                if gain > 1e-4 * share * promise and np.isfinite(trial.gradient).all():  # Armijo's usual rule
-                    self._first_share = min(max(share * better, 0.25), 1e3)
-                    return Move(trial, share)
-                share *= min(max(better, 0.1), 0.5)
-            except NotFinite:
-                share *= 0.25
-            if attempt >= 2 and share * promise < negligible:
-                break
-        return None
+
+def backtrack(position: Position, change: np.ndarray, share: float, cap: float, negligible: float) -> Landing | None:
+    """Try `share` of `change`, or less if particles would move further than `cap`; then less, until MMD² falls."""
+    promise = -2 * float(position.gradient @ change)  # the fall in MMD², to first order
+    squared = np.square(position.jacobian.push(change)).sum(axis=1)
+    rank = int((1 - _HEAVY_TAIL) * (len(squared) - 1))
+    share = min(share, cap / max(math.sqrt(np.partition(squared, rank)[rank]), 1e-300))
+    for attempt in range(_MOST_TRIALS):
+        try:
+            trial = position.moved(share * change)
+            gain = position.witness.energy - trial.witness.energy
+            # Where the parabola through what was promised and what was gained has its lowest point.
+            better = 0.5 / max(1 - gain / (share * promise), 1e-6)
+            if gain > _ARMIJO * share * promise and np.isfinite(trial.gradient).all():
+                return Landing(trial, share, share * better)
+            share *= min(max(better, 0.1), 0.5)
+        except NotFinite:
+            share *= 0.25
+        if attempt >= 2 and share * promise < negligible:
+            break
+    return None
+
+
+@dataclass(frozen=True)
+class LineSearch(LengthRule):
+    """For the MMD's force. It begins with the length that suits the particles' own natural steps."""
+
+    reach: float = math.inf  # a cap on the particles' motion, besides ℓ
+    tolerance: float = 1e-6  # of the sampling noise: a step that promises less is not taken
+    first_share: float = 1.0  # of that natural length, to try first: what would have been best at the last step
+
+    def room(self, position: Position) -> Position:
+        """A parameter that the gradient presses against a bound is held, or the direction might lead nowhere."""
+        return position.holding(position.blocked(-position.gradient))
+
+    def __call__(self, position: Position, way: Way, iteration: int) -> Move:
+        update = np.where(position.blocked(-way.update), 0.0, way.update)
+        slope = float(way.gradient @ update)
+        curvature = position.curvature_along(update)
+        if not (slope > 0 and curvature > 0):
+            return Move(position.theta, 0.0, self, position)
+        natural = slope / curvature
+        negligible = negligible_gain(position, self.tolerance)
+        landing = None
+        if 2 * natural * slope * self.first_share > negligible:
+            cap = min(position.lengthscale, self.reach)
+            landing = backtrack(position, -natural * update, self.first_share, cap, negligible)
+        if landing is None:
+            return Move(position.theta, 0.0, self, position)
+        following = replace(self, first_share=next_first_share(landing, _GROWTH))
+        return Move(landing.position.theta, natural * landing.share, following, landing.position)

@@ -9,6 +9,7 @@ from ...witness.target import Target, Witness
 
 DOMINANCE_CONSTANT = 0.01  # the paper's C
 _TINY = 1e-300
+REPORTED = ("mmd2", "mmd2_current", "gradient_norm", "log_dominance_left", "log_dominance_right")
 
 
 def report(target: Target, witness: Witness, lengthscale: float, final: float, last: bool = False) -> dict[str, float]:

@@ -1,58 +1,83 @@
 """A history that costs nothing until it is read.
 
-What a step knows is noted at once. The diagnostics take further sums, so each row keeps its cloud until then.
+What a step knows is noted at once. The rest takes further sums or a factorisation, so each row keeps a `Reading`,
+which measures a value when it is first asked for.
 """
 
-import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...witness.sums.cloud import Cloud
-from ...witness.target import Target, Witness
-from ..driver import Step
-from .diagnostics import as_columns, report
+from .diagnostics import as_columns
+from .readings import Reading, Row
 
 
-class Reading:
-    """The diagnostics of one step, as `report` gives them."""
+class History(dict[str, Any]):
+    """Columns by name: a dict in which a column is None until it is first read, and then measured.
 
-    def __init__(self, target: Target, step: Step, lengthscale: float, final: float, last: bool) -> None:
-        cloud, totals = step.particles, step.witness and step.witness.totals  # and none of the sums' arrays
-        self._state: Any = target, cloud.points, cloud.weights, totals, lengthscale, final, last
-        self._row: dict[str, float] = {}
+    It is a true dict, since pandas takes no other mapping. Every way to a value leads through `__getitem__`.
+    """
 
-    def measure(self) -> dict[str, float]:
-        if state := self._state:
-            target, points, weights, totals, lengthscale, final, last = state
-            cloud = Cloud(points, weights)
-            witness = Witness.of_totals(cloud, totals) if totals else target.witness_at(cloud, lengthscale)
-            self._row, self._state = report(target, witness, lengthscale, final, last), None
-        return self._row
+    def __init__(self, noted: Mapping[str, np.ndarray], readings: Sequence[Reading]) -> None:
+        super().__init__(dict.fromkeys([*noted, *readings[-1].keys]))
+        self.update(noted)
+        self.readings = readings
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_row": self.measure(), "_state": None}
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> "History":
+        return cls(as_columns([row.facts for row in rows]), [row.reading for row in rows])
 
-
-class History(Mapping[str, np.ndarray]):
-    """Columns by name: the `noted` ones, and those of the `readings`."""
-
-    def __init__(self, noted: dict[str, np.ndarray], readings: Sequence[Reading]) -> None:
-        self._noted, self.readings = noted, readings
-
-    @functools.cached_property
-    def _measured(self) -> dict[str, np.ndarray]:
-        return as_columns([reading.measure() for reading in self.readings])
+    def at(self, key: str, rows: Sequence[int] | np.ndarray) -> np.ndarray:
+        """Some rows of a column, without the cost of measuring the others."""
+        column = super().__getitem__(key)
+        return np.array([self.readings[row][key] for row in rows]) if column is None else column[np.asarray(rows)]
 
     def __getitem__(self, key: str) -> np.ndarray:
-        return self._measured[key] if key in self.readings[-1].measure() else self._noted[key]
+        if super().__getitem__(key) is None:
+            self[key] = self.at(key, range(len(self.readings)))
+        return super().__getitem__(key)
 
-    def __iter__(self) -> Iterator[str]:
-        return iter([*self._noted, *self.readings[-1].measure()])
+    def __iter__(self) -> Iterator[str]:  # because of it, dict(history) and **history ask for each item
+        return super().__iter__()
 
-    def __len__(self) -> int:
-        return len(self._noted) + len(self.readings[-1].measure())
+    def _measured(self) -> dict[str, np.ndarray]:
+        return {key: self[key] for key in self}
 
-    def __or__(self, more: dict[str, np.ndarray]) -> "History":
-        return History(self._noted | more, self.readings)
+    def get(self, key: str, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+    def pop(self, key: str, *default: Any) -> Any:
+        self.get(key)
+        return super().pop(key, *default)
+
+    def popitem(self) -> Any:
+        self._measured()
+        return super().popitem()
+
+    def setdefault(self, key: str, default: Any = None) -> Any:
+        self.get(key)
+        return super().setdefault(key, default)
+
+    def items(self) -> Any:
+        return self._measured().items()
+
+    def values(self) -> Any:
+        return self._measured().values()
+
+    def copy(self) -> "History":
+        twin = History({}, self.readings)
+        twin.clear()
+        twin.update(super().items())
+        return twin
+
+    def __or__(self, more: Any) -> "History":  # type: ignore[override]
+        twin = self.copy()
+        twin.update(more)
+        return twin
+
+    def __repr__(self) -> str:
+        return repr(self._measured())
+
+    def __reduce__(self) -> Any:
+        return dict, (self._measured(),)

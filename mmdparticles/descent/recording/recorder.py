@@ -1,6 +1,7 @@
 """From the driver's ticks to tracks."""
 
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -8,9 +9,9 @@ import numpy as np
 from ..._progress import on_interrupt
 from ..driver import Step, Tick
 from ..workspace import Workspace
-from .diagnostics import as_columns
 from .film import Film
-from .history import History, Reading
+from .history import History
+from .readings import Moment, Row, row_of
 from .track import Arrows, RunContext, Track
 
 Made = TypeVar("Made")
@@ -28,8 +29,7 @@ def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
 class _Entry(NamedTuple):
     """One mover at one reported iteration."""
 
-    facts: dict[str, Any]
-    reading: Reading
+    row: Row
     frame: np.ndarray | None
     weights: np.ndarray | None
     arrows: Arrows | None
@@ -43,9 +43,9 @@ class Recorder:
 
     def __init__(self, workspace: Workspace, final: float, reported: Collection[int], film: Film | None = None) -> None:
         self._workspace, self._final, self._reported, self._film = workspace, final, reported, film
-        self._entries: dict[int, dict[str, _Entry]] = {}
+        self._entries: dict[int, dict[Any, _Entry]] = {}
 
-    def follow(self, ticks: Iterable[Tick], result: Callable[[dict[str, Track], Tick], Made]) -> Made:
+    def follow(self, ticks: Iterable[Tick], result: Callable[[dict[Any, Track], Tick], Made]) -> Made:
         """Record the ticks, and make a `result` of the tracks and the last tick. Ctrl-C keeps the run so far."""
         tick = None
         with on_interrupt(lambda: tick and result(self._tracks(tick), tick)):
@@ -60,7 +60,7 @@ class Recorder:
         if tick.iteration in self._reported:
             self._report(tick, last=False)
 
-    def _tracks(self, last: Tick) -> dict[str, Track]:
+    def _tracks(self, last: Tick) -> dict[Any, Track]:
         self._report(last, last=True)
         return {name: self._track(name, last) for name in last.steps}
 
@@ -72,20 +72,22 @@ class Recorder:
         self._entries[tick.iteration] = {name: self._entry(tick, step, last) for name, step in tick.steps.items()}
 
     def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
-        target, scales, particles = self._workspace.target, self._workspace.scales, step.particles
-        facts = {"iteration": tick.iteration, **step.facts(), "lengthscale": tick.lengthscale}
-        reading = Reading(target, step, tick.lengthscale, self._final, last)
-        if last or particles.points.size * len(self._reported) * len(tick.steps) > _MOST_WAITING:
-            reading.measure()
+        row = row_of(self._workspace.target, tick.iteration, step, Moment(tick.lengthscale, self._final, last))
+        if last:
+            row.reading["mmd2"]  # a result has it at hand
+        if row.reading.waiting * len(self._reported) * len(tick.steps) > _MOST_WAITING:
+            row.reading.release()
         if self._film is not None:
-            return _Entry(facts, reading, None, None, None)
+            return _Entry(row, None, None, None)
+        scales = self._workspace.scales
+        particles = step.particles
         shown = particles.probes(_SHOWN)
         weights = None if particles.weights is None else particles.weights[shown] / particles.weights[shown].sum()
-        return _Entry(facts, reading, particles.points[shown] * scales, weights, arrows_of(step, scales))
+        return _Entry(row, particles.points[shown] * scales, weights, arrows_of(step, scales))
 
-    def _track(self, name: str, last: Tick) -> Track:
+    def _track(self, name: Any, last: Tick) -> Track:
         entries = [by_name[name] for by_name in self._entries.values()]
-        history = History(as_columns([entry.facts for entry in entries]), [entry.reading for entry in entries])
+        history = History.of([entry.row for entry in entries])
         if self._film is None:
             iterations, frames = history["iteration"], np.array([entry.frame for entry in entries])
             marks = [entry.arrows for entry in entries]
@@ -93,4 +95,9 @@ class Recorder:
             iterations, frames, marks = self._film.finish(last.iteration, *self._lone_cloud(last))
         arrows = Arrows(*np.stack([mark for mark in marks if mark], 1)) if marks[0] else None
         weights = None if entries[0].weights is None else np.array([entry.weights for entry in entries])
-        return Track(name, RunContext.of(self._workspace, self._final), history, iterations, frames, arrows, weights)
+        context = RunContext.of(self._workspace, self._final)
+        track = Track(name, context, history, iterations, frames, arrows, weights)
+        particles = last.steps[name].particles.points
+        if self._film is None and len(particles) > _SHOWN:
+            return replace(track, particles=particles * self._workspace.scales)
+        return track

@@ -1,7 +1,7 @@
 """A track: the record of one mover, as plain arrays. Results, pictures and files are all made of tracks."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,18 +46,19 @@ class Track:
 
     method: str  # "free", "gd", "ngd" or "pgd"
     context: RunContext
-    history: History | dict[str, np.ndarray]  # a row for each reported iteration; a model's has theta
+    history: dict[str, np.ndarray]  # a row for each reported iteration; a model's has theta
     iterations: np.ndarray  # (f,): of the frames
     frames: np.ndarray  # (f, n, d)
     arrows: Arrows | None = None
     weights: np.ndarray | None = None  # (f, n), where the model moves weight between its particles
     mmd2_new: float | None = None  # of new draws from a compared model, at its end
     grid: np.ndarray | str | None = None  # (f, lines, points, d): a model's latent grid, or why it has none
+    particles: np.ndarray | None = None  # (all, d): the last cloud, where the frames hold only a part of it
 
     def mmd2(self, row: int = -1) -> float:
         """One row's, by default the last, without the cost of reading the others."""
         if isinstance(self.history, History):
-            return self.history.readings[row].measure()["mmd2"]
+            return float(self.history.at("mmd2", [row])[0])
         return float(self.history["mmd2"][row])
 
 
@@ -77,7 +78,7 @@ def gap(cloud: np.ndarray, twins: np.ndarray) -> np.ndarray:
     return np.sqrt(np.square(cloud - twins).sum(axis=-1).mean(axis=-1))
 
 
-def with_gaps(tracks: dict[str, Track]) -> dict[str, Track]:
+def with_gaps(tracks: dict[Any, Track]) -> dict[Any, Track]:
     """Tracks that began with the same particles, each with its `gap` to the "free" one in its history."""
     twins = tracks["free"].frames
     return {name: replace(t, history=t.history | {"gap": gap(t.frames, twins)}) for name, t in tracks.items()}
