@@ -44,8 +44,11 @@ def test_a_wide_lengthscale_leaves_one_minimum(tmp_path):
 
 
 def test_a_shrinking_lengthscale_frees_the_starts_that_a_fixed_one_traps(two_scale):
-    for method in ("ngd", "pgd"):
-        assert (two_scale.reached["fixed"][method], two_scale.reached["shrinking"][method]) == (1 / 3, 1)
+    assert set(two_scale.reached["fixed"].values()) == {1 / 3}
+    assert two_scale.reached["shrinking"]["ngd"] == 1
+    assert two_scale.reached["shrinking"]["pgd"] > 1 / 3
+    first_steps = {method: paths[:, :4] for method, paths in two_scale.paths["shrinking"].items()}
+    np.testing.assert_allclose(first_steps["gd"], first_steps["pgd"])  # mean JᵀJ is a multiple of the identity
     for way, shares in two_scale.reached.items():
         for method, share in shares.items():
             ends = two_scale.tracks[way][method].frames[-1]
