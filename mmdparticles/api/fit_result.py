@@ -1,6 +1,8 @@
 """What a fit returns: its estimate, printed, drawn and stored."""
 
+import contextlib
 import dataclasses
+import functools
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -14,15 +16,20 @@ from ..inference.intervals import Intervals, bootstrap
 from ..inference.options import FitOptions
 from ..inference.replay import Replay
 from ..render.picture import views
+from ..render.picture.histograms import Draws
 from ..render.picture.look import Look
-from ..render.picture.scene import Scene
+from ..render.picture.scene import Scene, digits_for, number, plain
+from ..render.picture.table import Entry, Table
 from ..storage import records
 from ..storage.records import Record
 from ..storage.sheets import Sheet
+from ..witness.scales import representatives
 from .model_card import ModelCard, ModelResult
 from .result import plain_data
 
 _STORED = ("theta", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "seed")
+# In the draws that check a model. Ten to a row of data add little to the band, and the most add 2 MB to a file.
+_FEWEST_NUMBERS, _MOST_NUMBERS = 20_000, 250_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +69,7 @@ class FitResult(ModelResult, kind="fit"):
     _intervals: Intervals | None = None
     _troubles: tuple[str, ...] = ()  # with which `reason` begins
     outlier_share: float | None = None
+    _stored_draws: np.ndarray | None = None
 
     _summary_keys = (
         *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
@@ -142,13 +150,15 @@ class FitResult(ModelResult, kind="fit"):
         lines.append(
             f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"
         )
+        estimates = [f"{self.theta[place]:.{self._digits(place, 6)}g}" for place in range(len(names))]
+        room = max(12, *map(len, estimates))
         lines.append(
-            f"  {'parameter':<{width}} {'estimate':>12}"
+            f"  {'parameter':<{width}} {'estimate':>{room}}"
             + (f"   {100 * intervals.level:g}% interval" if intervals else "")
         )
         for place, name in enumerate(names):
-            limits = "   {:.5g} to {:.5g}".format(*intervals.limits[place]) if intervals else ""
-            lines.append(f"  {name:<{width}} {self.theta[place]:>12.6g}{limits}")
+            ends = [f"{end:.{self._digits(place, 5)}g}" for end in intervals.limits[place]] if intervals else []
+            lines.append(f"  {name:<{width}} {estimates[place]:>{room}}   {' to '.join(ends)}".rstrip())
         if len(names) < len(self.names):
             lines.append(f"  and {len(self.names) - len(names):,} more")
         if self.outlier_share is not None:
@@ -169,7 +179,7 @@ class FitResult(ModelResult, kind="fit"):
 
     def record(self) -> Record:
         own = {key: getattr(self, key) for key in _STORED}
-        own |= {"troubles": self._troubles, "outlier_share": self.outlier_share}
+        own |= {"troubles": self._troubles, "outlier_share": self.outlier_share, "draws": self._draws}
         own |= {"options": records.options_record(self._options), "intervals": self._intervals}
         return super().record() | records.track_record(self.track) | own
 
@@ -183,15 +193,61 @@ class FitResult(ModelResult, kind="fit"):
             _intervals=records.rebuilt(Intervals, record["intervals"]),
             _troubles=record.get("troubles", ()),
             outlier_share=record.get("outlier_share"),
+            _stored_draws=record.get("draws"),
         )
 
+    @functools.cached_property
+    def _draws(self) -> np.ndarray:
+        """What the still checks against the data. A file keeps them, since it cannot keep the model's code."""
+        if self._stored_draws is not None:
+            return self._stored_draws
+        dimension = self.target.shape[1]
+        count = int(np.clip(10 * len(self.target), _FEWEST_NUMBERS, _MOST_NUMBERS)) // dimension
+        with contextlib.suppress(ValueError):  # there is no code, or it fails on some latents
+            draws = self.sample(max(count, 100), self.seed)
+            if np.isfinite(draws).all():
+                return draws
+        return self.track.frames[-1]
+
+    def _digits(self, place: int, least: int) -> int:
+        """Enough to tell an estimate from its neighbours, however far from zero the data lie."""
+        value = self.theta[place]
+        digits = [digits_for(value, np.ptp(self.bounds[place]) / 1000, least)]
+        if self._intervals is not None:
+            digits.append(digits_for(value, np.ptp(self._intervals.limits[place]) / 10, least))
+        low, middle, high = self._data_quantiles
+        for centre, spread in zip(np.abs(middle), high - low, strict=True):
+            if abs(value) > spread:  # or it is no place among the data
+                digits.append(digits_for(min(abs(value), centre), spread / 100, least))
+        return max(digits)
+
+    @functools.cached_property
+    def _data_quantiles(self) -> np.ndarray:
+        return np.quantile(representatives(self.target.cloud(), 2000), [0.25, 0.5, 0.75], axis=0)
+
+    def _estimates(self) -> Table:
+        entries = []
+        for place, name in enumerate(self.names):
+            digits = self._digits(place, 4)
+            remark = ""
+            if self._intervals is not None:
+                low, high = self._intervals.limits[place]
+                remark = f"({number(low, digits)} to {number(high, digits)})"
+            entries.append(Entry(f"{plain(name, 24)} = {number(self.theta[place], digits)}", remark))
+        level = "" if self._intervals is None else f", with {100 * self._intervals.level:g}% intervals"
+        return Table(f"Estimates{level}", entries)
+
     def _scene(self, look: Look) -> Scene:
-        track, model = self.track, self.model
+        track = self.track
+        model = self.model
+        share = 1 - (self.outlier_share or 0)
         if self.outlier_share is not None:  # the model's density is drawn to cover the inliers alone
-            weights = np.full(track.frames.shape[:2], (1 - self.outlier_share) / track.frames.shape[1])
-            track = dataclasses.replace(track, weights=weights)
+            track = dataclasses.replace(track, weights=np.full(track.frames.shape[:2], share / track.frames.shape[1]))
             model += f" with {self.outlier_share:.0%} outliers"
-        return views.fit_scene(track, model, self.names, self.converged, look)
+        title = f"{model} fitted to {self.target.title}" + ("" if self.converged else " (not converged)")
+        if views.shows_check(look):
+            return views.check_scene(track, Draws(self._draws, share), self._estimates(), title, look)
+        return views.fit_scene(track, self.names, title, look)
 
     def _sheet(self) -> Sheet:
         columns = {"parameter": self.names, "estimate": self.theta.tolist()}

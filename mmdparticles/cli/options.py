@@ -11,7 +11,7 @@ from .._checks import listed
 from .._limits import limits
 from ..descent import schedules
 from ..descent.forces.registry import FORCES
-from ..render.picture.look import LAYERS
+from ..render.picture.look import LAYERS, VIEWS
 from ..witness.kernels import KERNELS
 from .own_code import name_or_function
 
@@ -65,7 +65,7 @@ def _add_picture(parser: Parser) -> None:
     group.add_argument("--title", help='the heading; "" removes all headings')
     group.add_argument("--layers", metavar="A,B", help=f"any of {listed(LAYERS)}")
     group.add_argument("--colour", "--color", help="start, speed, picture, or a matplotlib colour")
-    group.add_argument("--view", help="3d, pca, or two columns such as x,z")
+    group.add_argument("--view", help=f"{', '.join(VIEWS)}, or two columns such as x,z")
     group.add_argument("--at", metavar="0,10,40", help="the step or steps that a still shows (default: the last)")
     group.add_argument(
         "--seconds", type=float, help="how long the motion lasts (default 5, or 2 for each leg of a morph)"

@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.text import Text
+from PIL import Image
 
 from ..picture.colours import INK
 from ..picture.raster import dot_styles, levels, palette, splat
@@ -45,6 +46,12 @@ def write(artist: Text, text: str) -> None:
         artist.set_usetex(False)
         if not text.isascii():
             artist.set_fontproperties(font_for(text, artist.get_fontproperties()))
+
+
+def _resized(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
+    """Enlarged without blur, or reduced by averaging."""
+    how = Image.Resampling.NEAREST if width >= pixels.shape[1] else Image.Resampling.BOX
+    return np.asarray(Image.fromarray(pixels).resize((width, height), how))
 
 
 def _within_sight(values: np.ndarray, axis: Axis) -> np.ndarray:
@@ -88,6 +95,20 @@ class Brush:
         image.set_clip_path(self.axes.patch)
         return Painter(image, lambda frame: image.set_data(pixels(frame)))
 
+    def _image_layer(self, layer: Layer) -> Painter:
+        colours = palette(layer, self.theme)
+
+        def pixels(frame: int) -> np.ndarray:
+            found = levels(layer, layer.at(frame))
+            return found if found.ndim == 3 else colours.take(found, axis=0)
+
+        if not layer.crisp:
+            return self._image(pixels, "bilinear")
+        if self.scatter:  # the user may yet resize the axes
+            return self._image(pixels, "nearest")
+        width, height = (max(round(side * self.zoom), 1) for side in self.panel.box[2:])
+        return self._image(lambda frame: _resized(pixels(frame), width, height), "nearest")
+
     def _marked_dots(self, layer: Layer) -> Painter:
         dots = self.axes.scatter([], [], marker="o", color="none", linewidths=0, snap=False)
 
@@ -105,8 +126,7 @@ class Brush:
 
     def _layer(self, layer: Layer) -> Painter:
         if layer.kind == "image":
-            colours = palette(layer, self.theme)
-            return self._image(lambda frame: colours.take(levels(layer, layer.at(frame)), axis=0), "bilinear")
+            return self._image_layer(layer)
         if layer.kind == "area":
             shape = Polygon(np.zeros((1, 2)), color=self.theme[layer.colour], alpha=layer.alpha, linewidth=0)
             return Painter(self.axes.add_artist(shape), lambda frame: shape.set_xy(self._seen(layer.at(frame))))

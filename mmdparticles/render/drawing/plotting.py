@@ -47,6 +47,18 @@ def _dress(axes: Axes, theme: Theme) -> None:
             text.set_color(theme[INK])
 
 
+def _inset_axes(axes: Axes, panel: Panel, inset: Panel) -> Axes:
+    width, height = panel.box[2:]
+    left, top, wide, high = inset.box
+    inner = axes.inset_axes((left / width, 1 - (top + high) / height, wide / width, high / height), zorder=2)
+    inner.set_facecolor(axes.get_facecolor())
+    inner.locator_params(nbins=2)
+    inner.tick_params(labelsize="x-small")
+    for side in (inner.xaxis, inner.yaxis):
+        side.label.set_fontsize("small")
+    return inner
+
+
 def _draw(axes: Axes, panel: Panel, title: str, key: list[Layer], theme: Theme) -> None:
     brush = Brush(axes, panel, theme, 2 * axes.figure.dpi / DPI, scatter=True)
     brush.paint()
@@ -62,7 +74,10 @@ def _draw(axes: Axes, panel: Panel, title: str, key: list[Layer], theme: Theme) 
         axes.spines[:].set_visible(False)
     if title:
         write(axes.set_title(" "), title)
-    brush.add_legend(key or panel.layers, loc="upper left", fontsize="small", facecolor=theme.panel)
+    for inset in panel.insets:
+        _draw(_inset_axes(axes, panel, inset), inset, "", [], theme)
+    corner = "upper right" if panel.insets else "upper left"
+    brush.add_legend(key or panel.layers, loc=corner, fontsize="small", facecolor=theme.panel)
 
 
 def plot(scene_for: Callable[[Look], Scene], look: Look, ax: Any, style_given: bool) -> Any:

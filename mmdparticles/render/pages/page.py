@@ -33,7 +33,8 @@ def _png(image: Image.Image) -> str:
 
 def _image(layer: Layer, values: np.ndarray, theme: Theme) -> str:
     image = Image.fromarray(levels(layer, values)[::-1])
-    image.putpalette(palette(layer, theme).tobytes(), "RGBA")
+    if values.ndim == 2:
+        image.putpalette(palette(layer, theme).tobytes(), "RGBA")
     return _png(image)
 
 
@@ -85,6 +86,7 @@ def _layer(panel: Panel, layer: Layer, scene: Scene) -> dict[str, Any]:
         "label": plain(layer.label),
         "size": layer.size,
         "alpha": layer.alpha,
+        "crisp": layer.crisp,
         "trail": TRAIL_FRAMES if layer.kind == "trails" else 0,
         "styles": _pieces(lambda f: _styles(layer, f, theme), frames) if layer.marks and not splatted else None,
     }
@@ -141,7 +143,8 @@ def _widest(scene: Scene) -> float | None:
 
 
 def player(scene: Scene) -> str:
-    data = as_json(scene) | {"rate": scene.look.fps, "playlist": scene.playlist(), "widest": _widest(scene)}
+    data = as_json(scene) | {"rate": scene.look.fps, "playlist": scene.playlist()}
+    data |= {"widest": _widest(scene), "folds": scene.folds}
     parts = {
         "TITLE": html.escape(plain(scene.title) or "Particles"),
         "STYLE": asset("view.css") + _theme_style(scene),

@@ -12,6 +12,7 @@ from .colours import FAINT
 from .scene import Layer, Marks, plain
 
 _ELEVATION, _FIRST_AZIMUTH, _TURN = math.radians(20), math.radians(-90), math.radians(120)
+_LARGEST_MATRIX = 400  # rows of one whose eigenvectors are found at once; the time goes by the cube
 _READABLE = 0.2  # the least share of a common frame that each target should fill
 
 
@@ -110,11 +111,25 @@ class TurningCamera(Camera):
         return names
 
 
+def _eigenvectors(centred: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the rows' scatter matrix, with their eigenvalues first and in rising order."""
+    if centred.shape[1] <= _LARGEST_MATRIX:
+        return np.linalg.eigh(centred.T @ centred)
+    # The leading ones lie in the span of some of the rows, which is a far smaller space than a picture's pixels.
+    rows = np.random.default_rng(0).choice(len(centred), _LARGEST_MATRIX, replace=len(centred) < _LARGEST_MATRIX)
+    span = np.linalg.qr(centred[rows].T)[0]
+    within = centred @ span
+    variances, directions = np.linalg.eigh(within.T @ within)
+    variances[0] += np.square(centred).sum() - variances.sum()  # what the span misses still counts in the whole
+    return variances, span @ directions
+
+
 def _principal(points: np.ndarray, scales: np.ndarray, count: int) -> Camera:
     centre = points.mean(axis=0)
     centred = (points - centre) / scales
-    variances, directions = np.linalg.eigh(centred.T @ centred)
-    directions, shares = directions[:, ::-1][:, :count], variances[::-1][:count] / (variances.sum() or 1.0)
+    variances, directions = _eigenvectors(centred)
+    directions = directions[:, ::-1][:, :count]
+    shares = variances[::-1][:count] / (variances.sum() or 1.0)
     basis = directions * np.sign(directions[np.abs(directions).argmax(axis=0), range(count)]) / scales[:, None]
     labels = [f"PC {k + 1} of {len(scales)} ({share:.0%} of variance)" for k, share in enumerate(shares)]
     return Camera(centre, basis, np.ones(count), labels if count == 2 else ["PC 1", "PC 2", "PC 3"])

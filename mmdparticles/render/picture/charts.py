@@ -9,7 +9,7 @@ from ...descent.recording.track import Rung, Track
 from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST
-from .scene import Axis, Box, Layer, Moving, Panel, Word, number, plain, span
+from .scene import Axis, Box, Layer, Moving, Panel, Word, digits_for, number, plain, span
 from .terrain import Terrain
 from .timeline import Series, Timeline
 
@@ -68,7 +68,8 @@ def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
             def title(frame: int) -> str:
                 width = made.box[2]
                 name = plain(names[place], max(int(width / 7.2) - 8, 4))
-                return f"{name} = {number(now(frame), 4 if width > 170 else 3)}"
+                digits = digits_for(now(frame), np.ptp(values) / 10, 4 if width > 170 else 3)
+                return f"{name} = {number(now(frame), digits)}"
 
             made.title = title
             return made

@@ -6,5 +6,5 @@ INK, GREY, PALE, FAINT = "#1C2633", "#667080", "#99A1AD", "#D5D9DF"
 # The witness's two signs. In lower case, so that no style replaces them with two that look alike.
 TOO_MANY, TOO_FEW = SKY.lower(), PURPLE.lower()
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK, GREY)
-METHOD_COLOURS = {"free": BLUE, "gd": PURPLE, "ngd": GREEN, "pgd": VERMILION}
-METHOD_NAMES = {"free": "free flow", "gd": "GD", "ngd": "NGD", "pgd": "PGD"}
+METHOD_COLOURS = {"free": BLUE, "gd": PURPLE, "ngd": GREEN, "pgd": VERMILION, "adam": SKY}
+METHOD_NAMES = {"free": "free flow", "gd": "GD", "ngd": "NGD", "pgd": "PGD", "adam": "Adam"}

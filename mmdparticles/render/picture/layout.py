@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .scene import Box, grid_of
 from .sizes import Printed, Size
 
@@ -37,6 +39,10 @@ class Arrangement(NamedTuple):
 
     def is_roomy(self, title_width: float) -> bool:
         """Whether the clouds are about square and as wide as their titles, and the charts are more than legible."""
+        if not self.clouds:  # then the charts are the picture
+            return all(
+                wide >= title_width and high >= np.clip(0.45 * wide, 100, 300) for _, _, wide, high in self.charts
+            )
         clouds = all(wide >= title_width and high >= min(0.85 * wide, 330) for _, _, wide, high in self.clouds)
         return clouds and all(wide >= 85 and high >= max(60, 0.25 * wide) for _, _, wide, high in self.charts)
 

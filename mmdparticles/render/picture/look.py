@@ -14,6 +14,8 @@ from .sizes import Size, checked_size
 from .theme import LIGHT, Theme, theme_of
 
 LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "grid", "curve", "axes", "legend")
+VIEWS = ("3d", "pca", "pairs", "images")
+_OF_CLOUDS = frozenset({"trails", "witness", "arrows", "grid"})  # the layers that tiles and pairs lack
 COLOURINGS = ("start", "speed", "picture")
 OPTIONS: tuple[str, ...] = ("style", "size", "title", "layers", "colour", "color", "dot", "transparent", "view", "at")
 OPTIONS += ("seconds", "frames", "fps", "hold")
@@ -65,6 +67,11 @@ class Look:
         """How many the motion takes."""
         return self.frame_count or max(round((self.seconds or _USUAL_SECONDS) * self.fps), 2)
 
+    @property
+    def plain_colour(self) -> str | None:
+        """The one colour that was chosen for all the particles, if one was."""
+        return self.colour if isinstance(self.colour, str) and self.colour.startswith("#") else None
+
     def require_suits(self, target: Points, last_step: int | None) -> None:
         """Refuse what a run to `target` cannot show. A command asks this before it computes."""
         if self.at and last_step is not None and max(self.at) > last_step:
@@ -77,12 +84,25 @@ class Look:
                 f'colour="picture" needs the colours of a picture, and {target.title} has none{earlier}. '
                 'Flow to a picture file, or choose "start", "speed" or a colour.'
             )
-        least = 1 if self.view is None else 3 if self.view == "3d" else 2
+        self._require_view_suits(target)
+        least = 1 if self.view in (None, "images", "pairs") else 3 if self.view == "3d" else 2
         if target.shape[1] < least:
             raise ValueError(
                 f"That view needs {least} columns, and {target.title} has {target.shape[1]}: leave it out."
             )
         self.columns(target)
+
+    def _require_view_suits(self, target: Points) -> None:
+        view = self.view or ("images" if target.image_shape else None)
+        if view == "images" and target.image_shape is None:
+            raise ValueError(
+                f"The images view needs rows that are pictures, and {target.title} was not read as such. Give their "
+                "size when you read it, as in --images 8x8 or mp.read_points(..., images=(8, 8)), or try --view pairs."
+            )
+        if view in ("images", "pairs") and (lacking := sorted(_OF_CLOUDS & (self.layers or set()))):
+            raise ValueError(f"The {view} view has no {listed(lacking, 'or')} layer: leave it out, or try --view pca.")
+        if view == "images" and self.colour is not None and self.plain_colour is None:
+            raise ValueError("Tiles take one colour for all, such as teal or grey: give one, or try --view pca.")
 
     def refuse(self, picture: str, names: Sequence[str]) -> None:
         """Options that are about particles, for a `picture` that has none."""
@@ -98,7 +118,7 @@ class Look:
         chosen = [places.get(str(column)) for column in self.view]
         if None in chosen or chosen[0] == chosen[1]:
             raise ValueError(
-                f'view must be "3d", "pca", or two of {listed(target.names)} (or their numbers from 1), '
+                f"view must be {', '.join(VIEWS)}, or two of {listed(target.names)} (or their numbers from 1), "
                 f"not {listed(self.view)}."
             )
         return [place for place in chosen if place is not None]
@@ -155,10 +175,10 @@ def _colour(colour: Any) -> str | np.ndarray:
 
 def _view(view: Any) -> str | tuple[str | int, ...]:
     parts = _parts(view)
-    if len(parts) == 1 and str(parts[0]).lower() in ("3d", "pca"):
+    if len(parts) == 1 and str(parts[0]).lower() in VIEWS:
         return str(parts[0]).lower()
     if len(parts) != 2:
-        raise ValueError(f'view must be "3d", "pca", or two columns such as x,z, not {view!r}.')
+        raise ValueError(f"view must be {', '.join(VIEWS)}, or two columns such as x,z, not {view!r}.")
     return tuple(parts)
 
 

@@ -11,15 +11,16 @@ from ...data.points import Points
 from ...descent.recording.track import Track
 from . import charts
 from .camera import bulk
-from .cast import Cast, Performance, is_stipple
+from .cloud_view import CloudComposer
 from .clouds import Stage
 from .colours import BLUE, INK
-from .compose import Composer, Show, compose
+from .compose import Show, compose
 from .layout import own_size
 from .look import LAYERS, Look
 from .scene import DOT, Layer, Scene
 from .timeline import Timeline
 from .tints import Tints, colours_at
+from .track_layers import TrackLayers, TrackStyle, is_stipple
 
 FRAME = (960, 600)  # the usual size, whose proportions the shapes are fitted to
 _LEG_SECONDS = 2
@@ -111,7 +112,7 @@ class _Journey:
         return Track("free", legs[-1].context._replace(target=whole), history, steps, frames)
 
 
-class _MorphComposer(Composer):
+class _MorphComposer(CloudComposer):
     def __init__(self, journey: _Journey, show: Show, look: Look) -> None:
         self._journey = journey
         super().__init__(show, look)
@@ -152,18 +153,20 @@ class _MorphComposer(Composer):
         current = np.maximum(np.ceil(self._progress - 1e-9) - 1, 0)
         layers: list[Layer] = []
         for place, leg in enumerate(self._journey.legs if self.layers & _OF_A_LEG else []):
-            cast = Cast(leg, "", BLUE, self.layers, lacks=frozenset(LAYERS) - _OF_A_LEG)
-            own = Performance(cast, stage, self.timeline, self._look, None).layers(frame)
+            style = TrackStyle(leg, "", BLUE, self.layers, lacks=frozenset(LAYERS) - _OF_A_LEG)
+            own = TrackLayers(style, stage, self.timeline, self._look, None).layers(frame)
             layers[:0] = [_only_while(layer, (current == place).item) for layer in own]
         return layers
 
 
 def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -> Scene:
     """The `legs` count their steps on from each other. Unless a title is given, the picture has no headings."""
+    if look.view in ("images", "pairs"):
+        raise ValueError(f'A morph is one cloud, with no view "{look.view}": leave it out, or draw one of its legs.')
     journey, look = _Journey(first, legs, loops), replace(look, title=look.title or "")
     needs_one_scale = (look.layers or frozenset()) - {"particles", "trails", "legend"} or len(look.at or ()) > 1
     track = journey.track(None if needs_one_scale else look.panel or own_size(FRAME, look.size))
-    cast = Cast(track, "", INK if is_stipple(track) else BLUE, frozenset({"particles"}), lacks=_OF_A_LEG)
+    style = TrackStyle(track, "", INK if is_stipple(track) else BLUE, frozenset({"particles"}), lacks=_OF_A_LEG)
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)], "MMD to the next shape"), charts.lengthscale_chart(track)]
 
     def caption(timeline: Timeline, frame: int) -> str:
@@ -172,6 +175,6 @@ def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -
         return f"{shape.title}{DOT}step {step:,.0f}"
 
     on_a_line = first.shape[1] == 1  # where the highest density sets the scale
-    show = Show("", [cast], shown, caption, FRAME, loops, journey.shapes if on_a_line else ())
+    show = Show("", [style], shown, caption, FRAME, loops, journey.shapes if on_a_line else ())
     scene = compose(show, look, functools.partial(_MorphComposer, journey))
     return scene if look.still else replace(scene, rests=tuple(rests_of(look, len(legs), loops).tolist()), loops=loops)

@@ -58,19 +58,21 @@ def dot_styles(layer: Layer, frame: int, theme: Theme) -> tuple[np.ndarray, np.n
     """Each dot's red, green, blue and opacity, (n, 4), and its radius."""
     tints, fades, sizes = layer.marks(frame) if layer.marks else Marks()
     colours = np.empty((len(layer.at(frame)), 4))
-    colours[:, :3] = _rgb(theme[layer.colour]) if tints is None else tints
+    colours[:, :3] = rgb(theme[layer.colour]) if tints is None else tints
     colours[:, 3] = layer.alpha * (1 if fades is None else fades)
     return colours, layer.size * (np.ones(len(colours)) if sizes is None else sizes)
 
 
-def _rgb(colour: str) -> np.ndarray:
+def rgb(colour: str) -> np.ndarray:
     return np.frombuffer(bytes.fromhex(colour[1:7]), np.uint8) / 255
 
 
 def palette(layer: Layer, theme: Theme) -> np.ndarray:
     """The (256, 4) bytes of colour and opacity that `levels` index."""
+    if layer.shades is not None:
+        return layer.shades
     ramp = np.linspace(-1 if layer.negative else 0, 1, 256)
-    colours = np.where(ramp[:, None] < 0, _rgb(theme[layer.negative or layer.colour]), _rgb(theme[layer.colour]))
+    colours = np.where(ramp[:, None] < 0, rgb(theme[layer.negative or layer.colour]), rgb(theme[layer.colour]))
     return np.rint(255 * np.column_stack([colours, np.abs(ramp) * layer.alpha])).astype(np.uint8)
 
 

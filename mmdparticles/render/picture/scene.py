@@ -20,6 +20,9 @@ from .sizes import NO_ROOM, Printed
 TRAIL_FRAMES = 4
 HEADING_LINE = 18  # pixels from one line of a heading to the next
 DOT = "   ·   "  # between the parts of a caption
+_LETTER = 7.3  # pixels across a tick's digit
+_SHORT_TICK = 4  # letters, which leave room for a label in any margin
+_FAR_FROM_ZERO = 30  # times an axis's span: beyond that, its ticks all begin with the same digits
 Limits = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, width, height, in the scene's pixels
 Moving = Callable[[int], np.ndarray]  # from a frame's number
@@ -49,7 +52,8 @@ class Layer:
 
     "dots", "rings", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen; "trails"
     joins each point to where it was in the frames before. "image" fills the panel with values
-    (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour.
+    (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour. With `shades`
+    they index those instead; and an image of (rows, columns, 4) is red, green, blue and opacity.
     """
 
     kind: str
@@ -60,6 +64,8 @@ class Layer:
     alpha: float = 1.0
     negative: str = ""
     marks: Callable[[int], Marks] | None = None
+    shades: np.ndarray | None = None  # (256, 4) bytes of colour and opacity
+    crisp: bool = False  # whether an image's pixels stay squares when it is enlarged
     encoded: list[str] = field(default_factory=list)  # a still image as the page gets it, made once
 
     @property
@@ -81,6 +87,8 @@ class Axis(NamedTuple):
     ticked: bool = True
     whole: bool = False
     crowded: bool = False  # whether another panel stands close by, which leaves no room for a tick at either end
+    origin: float = 0.0  # the ticks' texts count from this value,
+    unit: float = 1.0  # in this unit
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Where values lie along the axis, from 0 to 1."""
@@ -89,26 +97,63 @@ class Axis(NamedTuple):
             return np.log(np.maximum(values, 1e-300) / low) / math.log(high / low)
         return (values - low) / (high - low)
 
-    def ticks(self, length: float) -> list[tuple[float, str]]:
-        """Round values with their texts, for an axis of `length` pixels."""
+    def _round_values(self, length: float, most: int) -> np.ndarray:
         from matplotlib.ticker import MaxNLocator
 
-        (low, high), most = self.limits, int(np.clip(length / 60, 2, 6))
-        if not self.ticked:
-            return []
-        if self.log:
+        low, high = self.limits
+        if self.log and high / low >= 4:
             decades = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
             sparse = (1, 2, 5) if high / low < 12 else (1, 3) if high / low < 100 else (1,)
             values = np.outer(10.0 ** decades[:: 1 + len(decades) // (most + 4)], sparse).ravel()
-        if not self.log or high / low < 4:
+        else:
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
         values = values[(values >= low) & (values <= high)]
         if self.log and 22 * len(values) > length:  # they would touch
             values = values[::2]
-        if self.crowded:
-            values = values[np.abs(self.share(values) - 0.5) < 0.5 - 6 / length]
-        digits = 6 if self.log else max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
-        return [(float(v), number(0.0 if abs(v) < 1e-9 * (high - low) and not self.log else v, digits)) for v in values]
+        return values[np.abs(self.share(values) - 0.5) < 0.5 - 6 / length] if self.crowded else values
+
+    def ticks(self, length: float) -> list[tuple[float, str]]:
+        """Round values with their texts, for an axis of `length` pixels."""
+        if not self.ticked:
+            return []
+        low, high = self.limits
+        most = int(np.clip(length / 60, 2, 6))
+        values = self._round_values(length, most)
+        if self.crowded and len(values) < 2:  # one tick gives no scale
+            values = self._round_values(length, 2 * most + 1)
+        if self.crowded and len(values) > 2 and 26 * len(values) > length:
+            values = values[[0, -1]]
+        if self.origin:  # the subtraction leaves rounding errors, far below a tick's last digit
+            shown = np.round((values - self.origin) / self.unit, 2 - math.floor(math.log10((high - low) / self.unit)))
+            return [(float(value), number(rest + 0.0, 6)) for value, rest in zip(values, shown, strict=True)]
+        digits = max(6, 3 + math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
+        shown = np.where((np.abs(values) < 1e-9 * (high - low)) & (not self.log), 0.0, values) / self.unit
+        return [(float(value), number(rest, digits)) for value, rest in zip(values, shown, strict=True)]
+
+    def shortened(self, length: float, most: float) -> "Axis":
+        """If a tick has over `most` letters, all count from a round origin or in a round unit, as the label says."""
+
+        def longest(axis: Axis) -> int:
+            return max((len(text) for _, text in axis.ticks(length)), default=0)
+
+        if longest(self) <= most or self.origin or self.unit != 1:
+            return self
+        low, high = self.limits
+        axis = self
+        shift = ""
+        if max(abs(low), abs(high)) > _FAR_FROM_ZERO * (high - low):
+            ticks = [value for value, _ in self.ticks(length)]
+            roundest = min(ticks, key=lambda value: len(f"{value:.14e}".partition("e")[0].rstrip("0")))
+            axis = axis._replace(origin=roundest)
+            digits = digits_for(roundest, (high - low) / 100, 6)
+            shift = f" {'−' if roundest > 0 else '+'} {number(abs(roundest), digits)}"
+        scale = ""
+        if longest(axis) > _SHORT_TICK:
+            power = math.floor(math.log10(max(abs(low - axis.origin), abs(high - axis.origin))))
+            axis = axis._replace(unit=10.0**power)
+            scale = f" / {number(float(f'{axis.unit:e}'))}" if power else ""
+        name = plain(self.label or "value", max(int(length // 6) - len(shift + scale) - 2, 4))
+        return axis._replace(label=f"({name}{shift}){scale}" if shift and scale else name + shift + scale)
 
 
 BARE = Axis((0, 1), ticked=False)
@@ -126,6 +171,10 @@ class Panel:
     title_colour: str = INK
     aspect: float | None = None  # of a unit of y to a unit of x, where that must be kept
     wraps: bool = False  # whether there is room for a long title to take more lines
+    insets: list["Panel"] = field(default_factory=list)  # which share it, where it stands for the user's own axes
+
+    def all_layers(self) -> list[Layer]:
+        return [layer for panel in (self, *self.insets) for layer in panel.layers]
 
     def title_at(self, frame: int) -> str:
         title = self.title(frame) if callable(self.title) else self.title
@@ -139,6 +188,16 @@ class Panel:
     def shares(self, points: np.ndarray) -> np.ndarray:
         """Points as shares of the panel's width and height, kept within sight of it."""
         return np.column_stack([self.x.share(points[:, 0]), self.y.share(points[:, 1])]).clip(-50, 50)
+
+    def shorten_ticks(self) -> None:
+        """Where they would push an axis's name out of its margin, or run into each other."""
+        left, _, width, height = self.box
+        margin = min(left, 78) - (26 if self.y.label else 8)
+        self.y = self.y.shortened(1.3 * height, max(margin / _LETTER, _SHORT_TICK))
+        places = self.x.share(np.array([value for value, _ in self.x.ticks(0.8 * width)]))
+        if self.x.label:
+            apart = width * np.diff(places).min(initial=1)
+            self.x = self.x.shortened(0.8 * width, np.clip(apart / _LETTER, _SHORT_TICK + 1, 10))
 
     def legend_columns(self) -> int:
         """How many of the legend's entries fit side by side above the panel."""
@@ -166,10 +225,14 @@ class Scene:
     heading_lines: int = 1  # that there is room for
     rests: tuple[int, ...] = ()  # the frames that show a morph's finished shapes
     loops: bool = False  # whether the last frame is the first again
+    folds: bool = True  # whether a narrow page may stand its panels under each other
 
     def __post_init__(self) -> None:
         if isinstance(self.look.size, Printed) and any(min(panel.box[2:]) <= 0 for panel in self.panels):
             raise ValueError(NO_ROOM)
+        if not self.look.panel:  # the user's own axes make their own ticks
+            for panel in self.panels:
+                panel.shorten_ticks()
 
     def playlist(self) -> list[int]:
         """The frames in the order of playing. A run rests at its end for 2 s, and a morph at each shape for 1 s."""
@@ -202,8 +265,15 @@ class Scene:
 
 def number(value: float, digits: int = 3) -> str:
     in_full = 10 ** min(digits, 4) <= abs(value) < 1e7 and (digits < 6 or value == round(value))
-    text = f"{value:,.0f}" if in_full else f"{value:.{digits}g}"
+    text = f"{value:,.0f}" if in_full else f"{value:{',' if digits > 6 else ''}.{digits}g}"
     return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")
+
+
+def digits_for(value: float, resolution: float, least: int) -> int:
+    """The significant digits with which `value` shows a change of `resolution`; at `least` so many."""
+    if not 0 < resolution < abs(value) < math.inf:
+        return least
+    return int(np.clip(math.floor(math.log10(abs(value))) - math.floor(math.log10(resolution)) + 1, least, 16))
 
 
 def width_of(text: str) -> int:

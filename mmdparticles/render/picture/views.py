@@ -1,6 +1,7 @@
 """What each kind of result shows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,20 +10,33 @@ from ..._checks import listed
 from ...descent.recording.surface import Surface
 from ...descent.recording.track import RunContext, Rung, Track, held_back
 from ...witness.kernels import get_kernel
-from . import charts
+from . import charts, checks
 from .camera import one_frame_suits
-from .cast import Cast, is_stipple
-from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, PALE, SERIES
+from .cloud_view import CloudComposer
+from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, ORANGE, PALE, SERIES
 from .compose import Chart, Show, compose
+from .histograms import Draws
 from .layout import own_size, usual_size
 from .look import Look
+from .pair_view import PairComposer
 from .scene import DOT, Layer, Panel, Scene, number, span
+from .table import Table
+from .tile_view import TileComposer
 from .timeline import Series, Timeline
+from .track_layers import TrackStyle, is_stipple
 
 _SIZE = (960, 600)
 _BASIC = frozenset({"target", "particles", "curve", "axes", "legend"})
 _FREE, _MODEL = _BASIC | {"trails", "lengthscale"}, _BASIC | {"trails", "arrows"}
 _NO_MODEL = frozenset({"grid"})  # what the free flow goes without, where it stands beside a model
+
+
+def scene_of(show: Show, look: Look) -> Scene:
+    """In the view that was asked for; by default tiles for stacks of pictures, and clouds for all else."""
+    are_stacks = all(style.track.context.target.image_shape for style in show.styles)
+    if look.view == "images" or (look.view is None and are_stacks):
+        return compose(show, look, TileComposer)
+    return compose(show, look, PairComposer if look.view == "pairs" else CloudComposer)
 
 
 def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
@@ -41,17 +55,52 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
 
 
 def flow_scene(track: Track, count: int, look: Look) -> Scene:
-    cast = Cast(track, "", INK, _FREE - {"target"}) if is_stipple(track) else Cast(track, "", BLUE, _FREE)
+    style = TrackStyle(track, "", INK, _FREE - {"target"}) if is_stipple(track) else TrackStyle(track, "", BLUE, _FREE)
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
     title = f"{count:,} particles flow to {track.context.target.title}"
-    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
 
-def fit_scene(track: Track, model: str, names: Sequence[str], converged: bool, look: Look) -> Scene:
-    cast = Cast(track, "", BLUE, _BASIC, keys=("data", "model"))
+def fit_scene(track: Track, names: Sequence[str], title: str, look: Look) -> Scene:
+    """The way to an estimate, with the optimiser's traces."""
+    style = TrackStyle(track, "", BLUE, _BASIC, keys=("data", "model"))
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
-    title = f"{model} fitted to {track.context.target.title}" + ("" if converged else " (not converged)")
-    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
+
+
+def shows_check(look: Look) -> bool:
+    """Whether a fit's picture is the check of its model. Choosing layers or steps asks for the way there instead."""
+    return look.still and look.layers is None and look.at is None
+
+
+def check_scene(track: Track, draws: Draws, estimates: Table, title: str, look: Look) -> Scene:
+    """The fitted model against the data, over a table of its estimates."""
+    target = track.context.target
+    dimension = target.shape[1]
+    colours = (ORANGE, BLUE) if look.colour is None else (PALE, look.plain_colour or BLUE)
+    is_plain = look.colour is look.plain_colour  # other colourings belong to the track's own particles
+    if is_plain and target.image_shape is None:  # about as many dots as the data have, so that neither hides the other
+        dots = draws.points[:: max(len(draws.points) // int(np.clip(len(target), 300, 1000)), 1)]
+        track = replace(track, iterations=track.iterations[-1:], frames=dots[None], weights=None)
+    style = TrackStyle(track, "", BLUE, _BASIC, keys=("data", "model"), draws=draws)
+    blank = np.empty((0, 2))
+    key = [Layer("area", blank, colours[1], "95% band", alpha=0.25)]
+    shown = []
+    if dimension == 1 and is_plain:
+        shown = [checks.histogram_chart(target, 0, draws, colours), checks.quantile_chart(target, draws, colours)]
+        style = style._replace(usual=frozenset({"curve", "axes", "legend"}))
+        key[:0] = [Layer("area", blank, colours[0], "data", alpha=0.55), Layer("line", blank, colours[1], "model")]
+        look = replace(look, view=None if look.view == "pairs" else look.view)
+    elif dimension == 2 and look.view != "pairs" and target.image_shape is None:
+        shown = [checks.histogram_chart(target, place, draws, colours) for place in range(2)]
+    elif look.view is None and dimension > 2 and target.image_shape is None and not look.panel:
+        look = replace(look, view="pairs")
+    banded = look.view == "pairs" or (shown and (dimension == 1 or not look.panel))
+
+    def caption(timeline: Timeline, frame: int) -> str:
+        return DOT.join([f"{len(target):,} rows", *_caption(track)(timeline, frame).split(DOT)[1:]])
+
+    return scene_of(Show(title, [style], shown, caption, _SIZE, key=key if banded else (), table=estimates), look)
 
 
 def _in_a_sentence(model: str) -> str:
@@ -61,8 +110,10 @@ def _in_a_sentence(model: str) -> str:
     return model if model.lower().endswith("model") else f"the {model} model"
 
 
-def _model_cast(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> Cast:
-    return Cast(track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE, remark=held_back(track))
+def _model_style(track: Track, twins: Track, name: str, usual: frozenset[str] = _MODEL) -> TrackStyle:
+    return TrackStyle(
+        track, name, METHOD_COLOURS[track.method], usual, twins, ("target", ""), PALE, remark=held_back(track)
+    )
 
 
 def comparison_scene(
@@ -76,10 +127,10 @@ def comparison_scene(
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
     # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
     lacks = _NO_MODEL | ({"arrows"} if free.context.kernel is None else set())
-    casts = [Cast(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
+    styles = [TrackStyle(free, "Free flow", BLUE, _FREE, None, ("target", ""), PALE, lacks)]
     for track in models:
         own_step = " (its own step)" if lockstep and track.method == "ngd" else ""
-        casts.append(_model_cast(track, free, METHOD_NAMES[track.method] + own_step))
+        styles.append(_model_style(track, free, METHOD_NAMES[track.method] + own_step))
     shown = [charts.mmd_chart([charts.mmd(track) for track in tracks.values()]), charts.gap_chart(models)]
     shown.append(charts.residual_chart(models))
     shown += [charts.kept_and_lost_chart(tracks["pgd"])] if "pgd" in tracks else []
@@ -87,12 +138,12 @@ def comparison_scene(
     locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
     steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
     title = f"Free particles and {_in_a_sentence(model)}, on {free.context.target.title}"
-    return compose(Show(title, casts, shown, _caption(free, False, steps), (1280, 680)), look)
+    return scene_of(Show(title, styles, shown, _caption(free, False, steps), (1280, 680)), look)
 
 
 def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     name = METHOD_NAMES[track.method]
-    cast = _model_cast(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
+    style = _model_style(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
     shown = [
         charts.mmd_chart([charts.mmd(twins), charts.mmd(track)], "MMD, beside the free flow's"),
         charts.gap_chart([track]),
@@ -100,17 +151,17 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
     subject = _in_a_sentence(model)
     title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.context.target.title}"
-    return compose(Show(title, [cast], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
 
 def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
-    casts = [Cast(free, "Free flow: no model", BLUE, _FREE, None, ("target", "free particles"), PALE, _NO_MODEL)]
+    styles = [TrackStyle(free, "Free flow: no model", BLUE, _FREE, None, ("target", "free particles"), PALE, _NO_MODEL)]
     for rung in rungs:
-        cast = _model_cast(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
-        casts.append(cast._replace(keys=("target", "a model's particles")))
+        style = _model_style(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
+        styles.append(style._replace(keys=("target", "a model's particles")))
     title = "PGD follows the free flow as far as its model allows"
     caption = _caption(free, False, f"all start from the same particles, and flow to {free.context.target.title}")
-    return compose(Show(title, casts, charts.ladder_charts(rungs), caption, usual_size(len(casts) + 1)), look)
+    return scene_of(Show(title, styles, charts.ladder_charts(rungs), caption, usual_size(len(styles) + 1)), look)
 
 
 def _unnamed_force(track: Track, label: str) -> str:
@@ -143,11 +194,11 @@ def _spread_chart(spreads: Sequence[Spread], title: str) -> Chart:
 def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], standard: RunContext, look: Look) -> Scene:
     """`mmd2` is in the order of the tracks, and measured as the `standard` says."""
     lacks = _NO_MODEL if any(track.method != "free" for track in tracks.values()) else frozenset()
-    casts = [
-        Cast(track, label, colour, _FREE, None, ("target", ""), PALE, remark=_unnamed_force(track, label))
+    styles = [
+        TrackStyle(track, label, colour, _FREE, None, ("target", ""), PALE, remark=_unnamed_force(track, label))
         for colour, (label, track) in zip(SERIES, tracks.items(), strict=False)
     ]
-    casts = [cast._replace(lacks=lacks) if cast.track.method == "free" else cast for cast in casts]
+    styles = [style._replace(lacks=lacks) if style.track.method == "free" else style for style in styles]
     mixed = any(track.context.kernel != standard.kernel for track in tracks.values())
     kernel = f", {get_kernel(standard.kernel).name} kernel" if mixed and standard.kernel else ""
     chart = _spread_chart(mmd2, f"MMD at ℓ = {number(standard.lengthscale)}{kernel}")
@@ -162,7 +213,7 @@ def side_by_side_scene(tracks: Mapping[str, Track], mmd2: Sequence[Spread], stan
         return DOT.join([f"step {timeline.steps[frame]:,.0f}", *remarks])
 
     title = f"Side by side, on {' and '.join(targets)}"
-    return compose(Show(title, casts, [chart], caption, usual_size(len(casts) + 1)), look)
+    return scene_of(Show(title, styles, [chart], caption, usual_size(len(styles) + 1)), look)
 
 
 def require_no_particles(look: Look) -> None:

@@ -49,7 +49,7 @@ const CONTROLS_HEIGHT = 56;
     const widest = scene.widest ?? Infinity;
     const legible = LEAST_ZOOM * width;
     const inNotebook = parent !== window; // whose frame has the whole scene's shape
-    const folds = room < Math.min(legible, widest, inNotebook ? PHONE : Infinity);
+    const folds = scene.folds && room < Math.min(legible, widest, inNotebook ? PHONE : Infinity);
     let fitting = (innerHeight - CONTROLS_HEIGHT) * width / height;
     if (innerHeight < PHONE && !inNotebook) fitting = Math.max(fitting, legible); // a phone on its side scrolls
     document.querySelector("main").style.maxWidth = folds ? "none" : `${Math.min(fitting, widest)}px`;

@@ -175,6 +175,7 @@ function paint(pen, layer, frame, zoom) {
   pen.fillStyle = pen.strokeStyle = layer.colour;
   if (layer.kind === "image") {
     pen.globalAlpha = 1;
+    pen.imageSmoothingEnabled = !layer.crisp || width < piece.width;
     pen.drawImage(piece, 0, 0, width, height);
     return;
   }

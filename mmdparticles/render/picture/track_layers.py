@@ -14,6 +14,7 @@ from .camera import TurningCamera
 from .clouds import Stage
 from .colours import GREY, INK, ORANGE, PALE
 from .edges import outside
+from .histograms import Draws
 from .look import Look
 from .scene import TRAIL_FRAMES, Box, Layer, Moving, Panel, Word
 from .timeline import Timeline
@@ -21,8 +22,8 @@ from .timeline import Timeline
 _MOST_TRAILED = 20_000
 
 
-class Cast(NamedTuple):
-    """A track's part in a picture."""
+class TrackStyle(NamedTuple):
+    """How a track appears in a picture."""
 
     track: Track
     name: str  # the panel's title
@@ -33,6 +34,7 @@ class Cast(NamedTuple):
     target_colour: str = ORANGE  # grey where the particles have colours that orange would blur
     lacks: frozenset[str] = frozenset()  # layers that it goes without, even if they are asked for
     remark: str = ""  # at the foot of its panel
+    draws: Draws | None = None  # many more than its particles, for histograms with a band
 
 
 def is_stipple(track: Track) -> bool:
@@ -51,25 +53,25 @@ def _recorded_grid(track: Track) -> np.ndarray:
     raise ValueError(f"{rule}, but {track.grid}: leave it out, or try affine, warp or network on two columns.")
 
 
-class Performance:
-    """A cast on a stage, along a timeline."""
+class TrackLayers:
+    """A track on a stage, along a timeline."""
 
-    def __init__(self, cast: Cast, stage: Stage, timeline: Timeline, look: Look, tints: Moving | None) -> None:
-        self._cast, self._stage, self._timeline, self._look, self._tints = cast, stage, timeline, look, tints
-        track = self._track = cast.track
-        self._wanted = (look.layers or cast.usual) - cast.lacks
+    def __init__(self, style: TrackStyle, stage: Stage, timeline: Timeline, look: Look, tints: Moving | None) -> None:
+        self._style, self._stage, self._timeline, self._look, self._tints = style, stage, timeline, look, tints
+        track = self._track = style.track
+        self._wanted = (look.layers or style.usual) - style.lacks
         self._cloud = timeline.follow(track, track.frames)
         self._weights = None if track.weights is None else timeline.follow(track, track.weights)
         self.lengthscale = timeline.value(track, track.history["lengthscale"])
-        self._colour = look.colour if isinstance(look.colour, str) and tints is None else cast.colour
-        self._target_colour = cast.target_colour if look.colour is None else PALE
+        self._colour = look.colour if isinstance(look.colour, str) and tints is None else style.colour
+        self._target_colour = style.target_colour if look.colour is None else PALE
 
     def _working_cloud(self, frame: int) -> Cloud:
         return Cloud(self._cloud(frame) / self._track.context.scales, self._weights(frame) if self._weights else None)
 
     def _particles(self) -> list[Layer]:
         stage, track, count = self._stage, self._track, self._track.frames.shape[1]
-        label = self._cast.keys[1] if self._tints is None else ""
+        label = self._style.keys[1] if self._tints is None else ""
         layers = stage.cloud_layers(self._cloud, self._colour, label, self._tints, self._weights)
         dots = layers[-1]
         if is_stipple(track):
@@ -105,7 +107,7 @@ class Performance:
 
     def layers(self, frame: int) -> list[Layer]:
         """`frame` is the one that a still will show."""
-        stage, wanted, track, twins = self._stage, self._wanted, self._track, self._cast.twins
+        stage, wanted, track, twins = self._stage, self._wanted, self._track, self._style.twins
         layers = []
         if "witness" in wanted:
             layers += fields.witness_layers(stage, track.context, self._working_cloud, self.lengthscale)
@@ -113,7 +115,7 @@ class Performance:
             layers.append(stage.camera.box())
         if "target" in wanted:
             target = stage.target_layer(track.context.target)
-            layers.append(dataclasses.replace(target, label=self._cast.keys[0], colour=self._target_colour))
+            layers.append(dataclasses.replace(target, label=self._style.keys[0], colour=self._target_colour))
         if "grid" in wanted:
             layers.append(motion.grid_layer(stage, self._timeline.follow(track, _recorded_grid(track))))
         trailed = self._look.layers or (stage.dimension > 1 and track.frames.shape[1] <= _MOST_TRAILED)
@@ -133,8 +135,8 @@ class Performance:
         fixed = motion.velocity_words(stage) if "arrows" in wanted and stage.dimension == 1 else []
         if corner:
             fixed.append(Word(1 - 6 / stage.shape[0], 1 - 11 / stage.shape[1], corner, INK, "right"))
-        if self._cast.remark and wanted & {"axes", "legend"}:
-            fixed.append(Word(0.5, 11 / stage.shape[1], self._cast.remark, self._cast.colour))
+        if self._style.remark and wanted & {"axes", "legend"}:
+            fixed.append(Word(0.5, 11 / stage.shape[1], self._style.remark, self._style.colour))
 
         @functools.lru_cache(1)
         def about_the_target(frame: int) -> list[Word]:
@@ -144,7 +146,7 @@ class Performance:
                     across, up = stage.shares(place[None])[0].clip(0.04, 0.96)
                     words.append(Word(across, up, name, GREY, "right" if across < 0.42 else "center"))
             if "target" in wanted:
-                name = f"of the {self._cast.keys[0]}"
+                name = f"of the {self._style.keys[0]}"
                 words += outside(stage, stage.placed(target.values, frame), GREY, name, words)
             return words
 
