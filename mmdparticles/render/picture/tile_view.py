@@ -109,7 +109,7 @@ class TileComposer(Composer):
                 self._data_layer(stack, both, range(own.columns + 1, both.columns)),
             ]
             label = self._label(style, frame, width) or style.keys[1]
-            return [self._panel((0, 0), both, layers, f"{label}, and data")]
+            return [self._panel((0, 0), both, layers, f"{label}, beside data")]
         left += (width - own.size[0] - _BETWEEN - data.size[0]) // 2
         beside = (left + own.size[0] + _BETWEEN, top)
         return [self._track_panel((left, top), own, style, frame), self._data_panel(beside, data, stack)]

@@ -10,6 +10,7 @@ from .raster import rgb
 from .scene import Layer, Moving
 
 _USUAL_TILES = 72  # in a large panel: enough to see the variety, and each large enough to judge
+_FEWEST = 20  # where a picture has so many pixels that they would not show in the usual tile
 _FEW = 24  # so few particles are all shown, even if that leaves a row short
 _LEAST_SIDE = 44  # pixels of the scene, below which a tile is hard to read
 _COARSEST = 6  # pixels of the scene to one of a picture's, above which the eye sees squares and no shape
@@ -31,11 +32,12 @@ class Sheet(NamedTuple):
     def filling(cls, image_shape: tuple[int, ...], width: float, height: float, count: int, zoom: float) -> "Sheet":
         """At most `count` tiles within a box. The file has `zoom` pixels to each of the scene's."""
         side = min(math.sqrt(width * height / _USUAL_TILES), _COARSEST * max(image_shape[:2]))
-        least = min(_LEAST_SIDE, width / 3, height / 2)
-        side = max(side, least, math.sqrt(width * height / count))
+        least = min(_LEAST_SIDE, width / 4.5, height / 3)
+        detailed = min(2 * max(image_shape[:2]), math.sqrt(width * height / _FEWEST))  # for a large picture
+        side = max(side, least, detailed, math.sqrt(width * height / count))
         while True:
             sheet = cls._of_side(image_shape, side, width, height, zoom)
-            if sheet.rows * sheet.columns >= min(count, _FEW) or side <= least:
+            if count > _FEW or sheet.rows * sheet.columns >= count or side <= least:
                 break
             side *= 0.9
         columns = min(sheet.columns, count)

@@ -63,7 +63,8 @@ const foot = (panels) => Math.max(0, ...panels.map((panel) => panel.box[1] + pan
 // The panel at a new width, with its title and its legend starting at `top`.
 function refitted(panel, left, top, room) {
   const [, , oldWidth, oldHeight] = panel.box;
-  const width = isNote(panel) ? Math.min(oldWidth, room) : room;
+  const areTiles = panel.layers.some((layer) => layer.crisp); // which would only grow coarser
+  const width = isNote(panel) || areTiles ? Math.min(oldWidth, room) : room;
   const scale = width / oldWidth;
   let height = oldHeight;
   if (panel.keepsShape) height = scale * oldHeight;
