@@ -12,6 +12,8 @@ from PIL import Image
 from scipy import ndimage, stats
 
 import mmdparticles as mp
+from mmdparticles.render.picture.camera import camera_for
+from mmdparticles.render.picture.histograms import band
 from mmdparticles.render.picture.scene import Axis
 from mmdparticles.storage import archive
 
@@ -210,3 +212,17 @@ def test_long_ticks_are_shortened_and_the_label_says_how(limits):
     for value, text in axis.ticks(400):
         assert len(text) <= 4
         assert float(text.replace("−", "-")) == pytest.approx(eval(formula, {"x": value}), abs=1e-3)
+
+
+@pytest.mark.parametrize("draws", [1000, 50_000])
+def test_the_band_holds_a_true_models_bars_95_times_in_100_however_few_its_draws(draws, rng):
+    seen = rng.binomial(2000, 0.2, 4000) / 2000
+    low, high = band(rng.binomial(draws, 0.2, 4000) / draws, 2000, draws)
+    assert np.mean((low <= seen) & (seen <= high)) == pytest.approx(0.95, abs=0.015)
+
+
+def test_principal_components_of_large_pictures_are_those_of_a_full_decomposition(rng):
+    rows = rng.normal(size=(500, 2)) * [30, 10] @ rng.normal(size=(2, 600)) + rng.normal(size=(500, 600))
+    seen = camera_for(mp.Points(rows), np.ones(600), "pca").flat(rows)
+    left, values, _ = np.linalg.svd(rows - rows.mean(axis=0), full_matrices=False)
+    np.testing.assert_allclose(np.abs(seen), np.abs(left[:, :2] * values[:2]), atol=0.1)
