@@ -11,13 +11,16 @@ import numpy as np
 from .._checks import as_seed, one_of
 from .._limits import limits
 from .._progress import on_interrupt
+from ..data.holdout import split
 from ..data.reading import read_points
+from ..descent.recording.score import Score
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Track, with_gaps
 from ..descent.schedules import steps_for
 from ..inference.options import FitOptions, as_model
 from ..models.model import Model
 from ..render.picture import views
+from ..render.picture.colours import METHOD_NAMES
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage.records import Record, context_from, rebuilt, tracks_from
@@ -29,6 +32,8 @@ from .comparisons.race import ByModel, Race
 from .landscapes.mapping import around_paths
 from .method_run import MethodRun
 from .model_card import ModelCard, ModelResult
+from .result import plain_data
+from .run import Row
 
 USUAL_STEPS = 120
 _METHODS = ("gd", "ngd", "pgd")
@@ -105,7 +110,7 @@ class Comparison(ModelResult, kind="comparison"):
 
     def __getitem__(self, method: str) -> MethodRun:
         track = self.tracks[one_of(method, "method", self.tracks)]
-        return MethodRun(track, None if method == "free" else self.tracks["free"], self._card)
+        return MethodRun(track, None if method == "free" else self.tracks["free"], self._card, self.seed)
 
     def __repr__(self) -> str:
         def mmds(values: Mapping[str, float | None]) -> str:
@@ -113,7 +118,21 @@ class Comparison(ModelResult, kind="comparison"):
             return ", ".join(f"{m if m == 'free' else m.upper()} {math.sqrt(v):.3g}" for m, v in known.items())
 
         ends = f"{self.model} on {self.target.title}{self._by_force()}, MMD {self._at_lengthscale()}: {mmds(self.mmd2)}"
-        return ends if self.mmd2_new is None else f"{ends}\nOn {NEW_DRAWS:,} new draws: {mmds(self.mmd2_new)}"
+        lines = [ends] if self.mmd2_new is None else [ends, f"On {NEW_DRAWS:,} new draws: {mmds(self.mmd2_new)}"]
+        lines += [
+            f"{METHOD_NAMES[method]}: {score!r}".replace("\n", "\n  ") for method, score in self._scores().items()
+        ]
+        return "\n".join(lines)
+
+    def _scores(self) -> dict[str, Score]:
+        return {method: track.score for method, track in self.tracks.items() if track.score is not None}
+
+    def rows(self) -> list[Row]:
+        """A flat dict of figures for each method, the free flow too, which `pandas.DataFrame` takes."""
+        return [row for method in self.tracks for row in self[method].rows()]
+
+    def summary(self) -> dict[str, Any]:
+        return super().summary() | ({"score": plain_data(self._scores())} if self._scores() else {})
 
     def record(self) -> Record:
         own = {"tracks": self.tracks, "seed": self.seed, "lockstep": self.lockstep, "landscape": self.landscape}
@@ -165,6 +184,7 @@ def compare(
     ridge: Any = None,
     step_size: Any = None,
     fresh: bool = False,
+    holdout: float | None = None,
     start: Any = None,
     bounds: Any = None,
     lengthscale: Any = None,
@@ -202,7 +222,7 @@ def compare(
     """
     steps = limits.count("steps", steps_for(lengthscale, USUAL_STEPS) if steps is None else steps)
     seed = as_seed(seed)
-    points = read_points(target)
+    points, held_out = split(read_points(target), holdout)
     stepping = StepOptions.checked(lockstep, ridge, step_size, fresh, force)
     options = FitOptions(
         start=start,
@@ -216,7 +236,7 @@ def compare(
         step_size=step_size,
     )
     methods = _checked_methods(methods, options.kernel, force)
-    race = Race({None: as_model(model)}, methods, points, options, stepping, seed)
+    race = Race({None: as_model(model)}, methods, points, options, stepping, seed, held_out)
     objective = race.starts[None].objective
     card = ModelCard.of(race.model(None), objective.latents)
 

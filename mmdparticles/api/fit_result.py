@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._progress import on_interrupt
+from ..descent.recording.gauge import whole_target
+from ..descent.recording.scoring import DRAWS, mmd2_of
 from ..descent.recording.track import RunContext, Track
 from ..inference.estimate import Estimate
 from ..inference.intervals import Intervals, bootstrap
@@ -24,8 +26,11 @@ from ..storage import records
 from ..storage.records import Record
 from ..storage.sheets import Sheet
 from ..witness.scales import representatives
+from ..witness.sums.cloud import Cloud
+from .comparisons.judging import NEW_DRAWS
 from .model_card import ModelCard, ModelResult
 from .result import plain_data
+from .run import Row, Run, figures
 
 _STORED = ("theta", "mmd2", "converged", "reason", "restarts", "iterations", "bounds", "seed")
 # In the draws that check a model. Ten to a row of data add little to the band, and the most add 2 MB to a file.
@@ -33,7 +38,7 @@ _FEWEST_NUMBERS, _MOST_NUMBERS = 20_000, 250_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FitResult(ModelResult, kind="fit"):
+class FitResult(Run, ModelResult, kind="fit"):
     """What `fit` returns.
 
     Attributes
@@ -70,6 +75,7 @@ class FitResult(ModelResult, kind="fit"):
     _troubles: tuple[str, ...] = ()  # with which `reason` begins
     outlier_share: float | None = None
     _stored_draws: np.ndarray | None = None
+    _stored_particles: int | None = None  # how many were simulated
 
     _summary_keys = (
         *("model", "method", "names", "theta", "mmd2", "lengthscale", "converged", "reason", "restarts"),
@@ -86,11 +92,34 @@ class FitResult(ModelResult, kind="fit"):
 
     @property
     def history(self) -> dict[str, np.ndarray]:
-        return dict(self.way.history)
+        return self.way.history.copy()
 
     @property
     def track(self) -> Track:
         return self.way if isinstance(self.way, Track) else self.way.track
+
+    @property
+    def shown_track(self) -> Track:
+        """With a share of outliers, the model's particles weigh only as much as the inliers."""
+        if self.outlier_share is None:
+            return self.track
+        frames, count = self.track.frames.shape[:2]
+        return dataclasses.replace(self.track, weights=np.full((frames, count), (1 - self.outlier_share) / count))
+
+    def _cloud(self) -> np.ndarray:
+        return self.sample(DRAWS, self.seed)
+
+    @property
+    def _particles(self) -> int | None:
+        return len(self.way.objective.latents) if isinstance(self.way, Replay) else self._stored_particles
+
+    def _row(self) -> Row:
+        mmd2_new = None
+        if self._card.model is not None and self.kernel is not None:
+            weights = np.full(NEW_DRAWS, (1 - (self.outlier_share or 0)) / NEW_DRAWS)
+            draws = Cloud(self.sample(NEW_DRAWS, self.seed) / self.scales, weights)
+            mmd2_new = mmd2_of(draws, whole_target(self.context), self.lengthscale)
+        return figures(self.method, self.seed, self._particles, self.iterations, self.lengthscale, self.mmd2, mmd2_new)
 
     def sample(self, count: int, seed: int | None = 0) -> np.ndarray:
         """Independent draws from the fitted model, of shape (count, d)."""
@@ -145,11 +174,10 @@ class FitResult(ModelResult, kind="fit"):
     def __repr__(self) -> str:
         names, intervals = self.names[:30], self._intervals
         width = max(9, *map(len, names))
+        optimiser = self._options.optimiser if self._options else self.method.upper()
         labels = ["WARNING" if self.converged else "NOT converged", *["WARNING"] * len(self._troubles)]
         lines = [f"{label}, {trouble}." for label, trouble in zip(labels, self._troubles, strict=False)]
-        lines.append(
-            f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {self.method.upper()}"
-        )
+        lines.append(f"{self.model} fitted to {self.target.title} ({len(self.target):,} points) by {optimiser}")
         estimates = [f"{self.theta[place]:.{self._digits(place, 6)}g}" for place in range(len(names))]
         room = max(12, *map(len, estimates))
         lines.append(
@@ -181,6 +209,7 @@ class FitResult(ModelResult, kind="fit"):
         own = {key: getattr(self, key) for key in _STORED}
         own |= {"troubles": self._troubles, "outlier_share": self.outlier_share, "draws": self._draws}
         own |= {"options": records.options_record(self._options), "intervals": self._intervals}
+        own |= {"simulated": self._particles}
         return super().record() | records.track_record(self.track) | own
 
     @classmethod
@@ -194,6 +223,7 @@ class FitResult(ModelResult, kind="fit"):
             _troubles=record.get("troubles", ()),
             outlier_share=record.get("outlier_share"),
             _stored_draws=record.get("draws"),
+            _stored_particles=record.get("simulated"),
         )
 
     @functools.cached_property
@@ -238,11 +268,10 @@ class FitResult(ModelResult, kind="fit"):
         return Table(f"Estimates{level}", entries)
 
     def _scene(self, look: Look) -> Scene:
-        track = self.track
+        track = self.shown_track
         model = self.model
         share = 1 - (self.outlier_share or 0)
-        if self.outlier_share is not None:  # the model's density is drawn to cover the inliers alone
-            track = dataclasses.replace(track, weights=np.full(track.frames.shape[:2], share / track.frames.shape[1]))
+        if self.outlier_share is not None:
             model += f" with {self.outlier_share:.0%} outliers"
         title = f"{model} fitted to {self.target.title}" + ("" if self.converged else " (not converged)")
         if views.shows_check(look):

@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import as_points, as_seed, positive, require_same_dimension, whole
 from .._limits import limits
 from .._progress import progress_bar
+from ..data.holdout import split
 from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..data.reading import read_points
@@ -30,12 +31,13 @@ from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive
 from ..storage.records import Record, context_from, last_cloud, track_from
-from ..storage.sheets import Sheet
+from ..storage.sheets import Sheet, rows_of
 from ..witness.kernels import KernelLike
 from ..witness.scales import reference_lengthscale
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
-from .result import Result, TrackResult
+from .result import Result
+from .run import Row, TrackResult, scored
 
 USUAL_STEPS = 400
 
@@ -69,8 +71,8 @@ class FlowRun(TrackResult, kind="flow"):
         return self.track.iterations
 
     @property
-    def steps(self) -> int:
-        return int(self.track.iterations[-1])
+    def history(self) -> dict[str, np.ndarray]:
+        return dict(self.track.history)  # one measurement gives all its columns
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -78,10 +80,16 @@ class FlowRun(TrackResult, kind="flow"):
 
     def __repr__(self) -> str:
         first, last = math.sqrt(self.track.mmd2(0)), math.sqrt(self.mmd2)
-        return (
+        return self._with_score(
             f"{len(self.particles):,} particles flowed to {self.target.title} in {self.steps:,} steps: MMD {first:.3g} "
             f"→ {last:.3g} {self._at_lengthscale()}{self._by_force()}"
         )
+
+    def _cloud(self) -> np.ndarray:
+        return self.particles
+
+    def _row(self) -> Row:
+        return self._figures(self.seed, len(self.particles))
 
     def record(self) -> Record:
         return super().record() | {"particles": self.particles, "seed": self.seed}
@@ -94,8 +102,7 @@ class FlowRun(TrackResult, kind="flow"):
         return views.flow_scene(self.track, len(self.particles), look)
 
     def _sheet(self) -> Sheet:
-        blocks = (self.particles[start : start + 65536] for start in range(0, len(self.particles), 65536))
-        return Sheet(self.names, (row for block in blocks for row in block.tolist()))
+        return Sheet(self.names, rows_of(self.particles))
 
 
 class State(NamedTuple):
@@ -151,6 +158,7 @@ class Flow:
         step_size: Any = None,
         kernel: KernelLike = "gaussian",
         weights: Any = None,
+        holdout: float | None = None,
         precondition: bool = True,
         momentum: bool = False,
         batch: int | None = None,
@@ -170,7 +178,9 @@ class Flow:
         self._precondition = precondition
         batch = None if batch is None else whole(batch, "batch")
         noise = positive(noise, "noise", or_zero=True)
-        workspace = self._workspace = Workspace(read_points(target).weighted(weights), how, standardise, lengthscale)
+        training, held_out = split(read_points(target).weighted(weights), holdout)
+        workspace = self._workspace = Workspace(training, how, standardise, lengthscale)
+        workspace.held_out = held_out
         first = self._start = _starting_particles(particles, start, workspace, np.random.default_rng([self._seed, 1]))
         self._force = new_force(force, workspace, len(first), self._seed, batch=batch, noise=noise)
         workspace.force = self._force.name
@@ -179,7 +189,7 @@ class Flow:
             anneal,
             round(HASTE * self.steps) if momentum and not callable(lengthscale) else self.steps,
             lambda: 2 * workspace.joint_spread(first),
-            lambda: reference_lengthscale(workspace.cloud, len(first)),
+            lambda: workspace.fine_enough(reference_lengthscale(workspace.cloud, len(first)), len(first)),
         )
         workspace.notes += schedules.shortfall(lengthscale, self.lengthscale, self.steps)
         # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
@@ -213,7 +223,8 @@ class Flow:
         recorder = Recorder(workspace, self.lengthscale, reported, film)
 
         def result(tracks: dict[str, Track], last: Tick) -> FlowRun:
-            return FlowRun(tracks["free"], last.steps["free"].particles.points * workspace.scales, self._seed)
+            particles = last.steps["free"].particles.points * workspace.scales
+            return FlowRun(scored(replace(tracks["free"], particles=particles), particles), particles, self._seed)
 
         return recorder.follow(progress_bar(self._ticks(), progress, "flowing", len(self)), result)
 
@@ -230,6 +241,7 @@ def flow(
     step_size: Any = None,
     kernel: KernelLike = "gaussian",
     weights: Any = None,
+    holdout: float | None = None,
     precondition: bool = True,
     momentum: bool = False,
     batch: int | None = None,
@@ -261,6 +273,8 @@ def flow(
         False holds the lengthscale fixed.
     step_size : float or schedule, optional
         The paper's γ. By default ℓ² over the kernel density at each particle.
+    holdout : float, optional
+        A share of the rows, at most 2,000, that the flow never sees. The result is scored on them.
     precondition : bool
         False gives all particles the smallest of those steps, which makes it a plain gradient flow.
     momentum : bool
@@ -289,6 +303,7 @@ def flow(
         step_size=step_size,
         kernel=kernel,
         weights=weights,
+        holdout=holdout,
         precondition=precondition,
         momentum=momentum,
         batch=batch,

@@ -24,6 +24,7 @@ from .comparisons.movers import StepOptions
 from .comparisons.race import ByModel, Race
 from .model_card import ModelCard
 from .result import Result
+from .run import Row
 
 USUAL_STEPS = 200
 _METHODS, _MOST_RUNGS = ("pgd", "gd"), 11
@@ -111,6 +112,12 @@ class Ladder(Result, kind="ladder"):
         for knots, parameters, *figures in zip(self.knots, self.parameters, *columns, strict=True):
             lines.append(f"{knots:>7}{parameters:>12,}" + ("{:>12.3g}{:>10.3g}" * len(shown)).format(*figures))
         return "\n".join(lines)
+
+    def rows(self) -> list[Row]:
+        """A flat dict of figures for the free flow, and for each method on each rung."""
+        free = self[0]["free"].rows()[0] | {"knots": None}
+        rungs = [(knots, self[place]) for place, knots in enumerate(self.knots)]
+        return [free, *(rung[method].rows()[0] | {"knots": knots} for knots, rung in rungs for method in _METHODS)]
 
     def record(self) -> Record:
         return super().record() | {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..descent.recording.scoring import DRAWS
 from ..descent.recording.track import Track
 from ..render.picture import views
 from ..render.picture.colours import METHOD_NAMES
@@ -14,7 +15,7 @@ from ..render.picture.scene import Scene
 from ..storage.records import Record, context_from, track_from
 from ..storage.sheets import Sheet
 from .model_card import ModelCard, ModelResult
-from .result import TrackResult
+from .run import Row, TrackResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,16 +27,13 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
 
     twins: Track | None  # the free flow, unless this is it
     _card: ModelCard
+    seed: int | None  # an older file lacks it
 
     _summary_keys = ("method", "model", "names", "theta", "mmd2", "mmd2_new", "lengthscale", "standardised", "force")
 
     @property
     def method(self) -> str:
         return self.track.method
-
-    @property
-    def history(self) -> dict[str, np.ndarray]:
-        return self.track.history.copy()
 
     @property
     def latents(self) -> np.ndarray | None:
@@ -47,7 +45,7 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
 
     @property
     def particles(self) -> np.ndarray:
-        return self.frames[-1] if self.track.particles is None else self.track.particles
+        return self.track.last_cloud
 
     @property
     def theta(self) -> np.ndarray | None:
@@ -63,16 +61,22 @@ class MethodRun(TrackResult, ModelResult, kind="method"):
         who = "The free flow" if self.twins is None else f"{self.model} by {METHOD_NAMES[self.method]}"
         new = "" if self.mmd2_new is None else f"; on new draws {math.sqrt(self.mmd2_new):.3g}"
         where = f"on {self.target.title}{self._by_force()}"
-        return f"{who} {where}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}"
+        return self._with_score(f"{who} {where}: MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale()}{new}")
+
+    def _cloud(self) -> np.ndarray:
+        return self.particles if self.twins is None else self.sample(DRAWS, self.seed or 0)
+
+    def _row(self) -> Row:
+        return self._figures(self.seed, len(self.particles))
 
     def record(self) -> Record:
-        return super().record() | {"twins": self.twins}
+        return super().record() | {"twins": self.twins, "seed": self.seed}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "MethodRun":
         context = context_from(record)
         twins = track_from(record["twins"], context) if record["twins"] else None
-        return cls(track_from(record, context), twins, ModelCard.from_record(record, model))
+        return cls(track_from(record, context), twins, ModelCard.from_record(record, model), record.get("seed"))
 
     def _scene(self, look: Look) -> Scene:
         if self.twins is None:

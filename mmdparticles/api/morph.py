@@ -21,6 +21,7 @@ from ..storage.sheets import Sheet
 from ..witness.mixture import GaussianMixture
 from .flow import FlowRun, flow
 from .result import Result
+from .run import Row
 
 LEG_STEPS = 200
 
@@ -75,6 +76,10 @@ class Morph(Result, kind="morph"):
 
     def __repr__(self) -> str:
         return f"{len(self.particles):,} particles flowed through {' → '.join(self.shapes)} in {self.steps:,} steps"
+
+    def rows(self) -> list[Row]:
+        """A flat dict of figures for each leg."""
+        return [row | {"shape": leg.target.title} for leg in self.legs for row in leg.rows()]
 
     def record(self) -> Record:
         legs = [leg.record() for leg in self.legs]
@@ -154,7 +159,7 @@ def morph(
     require_shapes(len(targets))
     if loop not in (True, False):
         raise ValueError(f"loop must be True or False, not {loop!r}.")
-    if unused := sorted({"start", "weights", "standardise"} & set(options)):
+    if unused := sorted({"start", "weights", "standardise", "holdout"} & set(options)):
         raise ValueError(f"A morph takes no {unused[0]}: it begins on its first shape, and scales each shape itself.")
     shapes = [_framed(read_points(target)) for target in targets]
     for shape in shapes:

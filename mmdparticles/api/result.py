@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -13,12 +12,13 @@ from .._checks import log
 from .._files import check_output, replacing
 from ..data.pictures import is_dark_heavy_photograph
 from ..data.points import Points
-from ..descent.recording.track import RunContext, Track
+from ..descent.recording.score import Score
+from ..descent.recording.track import RunContext
 from ..render.output import MOVIES, STILLS, file_content, notebook_html, require_files_suit, save_pictures
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage import archive, sheets
-from ..storage.records import Record, context_record, track_record
+from ..storage.records import Record, context_record
 from ..witness.kernels import Kernel
 
 DATA = (".csv", ".npz")
@@ -59,7 +59,7 @@ class Result:
 
     @property
     def scales(self) -> np.ndarray:
-        """What each column was divided by, shape (d,)."""
+        """What each column was divided by, shape (d,). ℓ and every MMD are in these working units: x / scales."""
         return self.context.scales
 
     @property
@@ -174,32 +174,6 @@ class Result:
         return f"at lengthscale {self.lengthscale:.{digits}g}{units}"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class TrackResult(Result):
-    """A result that is one cloud's track."""
-
-    track: Track
-
-    @property
-    def context(self) -> RunContext:
-        return self.track.context
-
-    @property
-    def history(self) -> dict[str, np.ndarray]:
-        return dict(self.track.history)
-
-    @property
-    def frames(self) -> np.ndarray:
-        return self.track.frames
-
-    @property
-    def mmd2(self) -> float:
-        return self.track.mmd2()
-
-    def record(self) -> Record:
-        return super().record() | track_record(self.track)
-
-
 def result_from(record: Record, model: Any) -> Any:
     return _KINDS[record["kind"]].from_record(record, model)
 
@@ -224,6 +198,8 @@ def plain_data(value: Any) -> Any:
         return value.summary()
     if isinstance(value, Kernel):
         return value.name
+    if isinstance(value, Score):
+        return plain_data(vars(value))
     if isinstance(value, dict):
         return {key: plain_data(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic) and np.isfinite(value).all():

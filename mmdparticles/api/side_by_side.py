@@ -9,20 +9,18 @@ from typing import Any
 import numpy as np
 
 from .._checks import listed, require_same_dimension
+from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..descent.recording.gauge import mmd2_curve
-from ..descent.recording.track import RunContext
+from ..descent.recording.track import RunContext, Track, with_columns
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
 from ..storage.records import Record
 from ..storage.sheets import Sheet
-from .fit_result import FitResult
-from .flow import FlowRun
-from .method_run import MethodRun
 from .result import Result, result_from
+from .run import Row, Run
 
-Run = FlowRun | FitResult | MethodRun
 Curve = tuple[np.ndarray, np.ndarray]  # steps, and MMD² at them
 _MOST_RUNS = 8  # each has a colour of its own
 
@@ -56,9 +54,16 @@ class SideBySide(Result, kind="side by side"):
     def _all_under(self, label: str) -> list[Run]:
         return [self.runs[label], *self.repeats.get(label, ())]
 
+    def _track(self, run: Run) -> Track:
+        """With its columns in the order of the first run's."""
+        order = _column_order(self.target, run.target)
+        return run.shown_track if order == sorted(order) else with_columns(run.shown_track, order)
+
     @functools.cached_property
     def _curves(self) -> dict[str, list[Curve]]:
-        return {label: [mmd2_curve(run.track, self.context) for run in self._all_under(label)] for label in self.runs}
+        return {
+            label: [mmd2_curve(self._track(run), self.context) for run in self._all_under(label)] for label in self.runs
+        }
 
     @property
     def mmd2(self) -> dict[str, float]:
@@ -72,6 +77,10 @@ class SideBySide(Result, kind="side by side"):
     def __repr__(self) -> str:
         ends = ", ".join(f"{label} {math.sqrt(value):.3g}" for label, value in self.mmd2.items())
         return f"{'Median ' if self.repeats else ''}MMD {self._at_lengthscale()}: {ends}"
+
+    def rows(self) -> list[Row]:
+        """A flat dict of figures for each run, as it measures itself, with its label."""
+        return [{"label": label} | run.rows()[0] for label in self.runs for run in self._all_under(label)]
 
     def record(self) -> Record:
         runs = [run.record() for run in self.runs.values()]
@@ -90,7 +99,7 @@ class SideBySide(Result, kind="side by side"):
         return [run.target for label in self.runs for run in self._all_under(label)]
 
     def _scene(self, look: Look) -> Scene:
-        tracks = {label: run.track for label, run in self.runs.items()}
+        tracks = {label: self._track(run) for label, run in self.runs.items()}
         return views.side_by_side_scene(tracks, list(map(_spread, self._curves.values())), self.context, look)
 
     def _sheet(self) -> Sheet:
@@ -102,6 +111,12 @@ class SideBySide(Result, kind="side by side"):
             for step, value in zip(steps.tolist(), values.tolist(), strict=True)
         )
         return Sheet(names, rows)
+
+
+def _column_order(first: Points, other: Points) -> list[int]:
+    """Where the other table has each column of the first. Names that cannot be matched are refused."""
+    places = Points(np.arange(other.shape[1])[None], names=other.names)
+    return in_order_of(first, places).values[0].astype(int).tolist()
 
 
 def _spread(curves: Sequence[Curve]) -> views.Spread:
@@ -117,7 +132,7 @@ def side_by_side(runs: Mapping[Any, Run | Sequence[Run]]) -> SideBySide:
     Parameters
     ----------
     runs : {label: run, or a list of runs}
-        Each is a flow, a fit, or one method of a comparison, such as ``comparison["pgd"]``.
+        Each is a flow, a fit, a training, or one method of a comparison, such as ``comparison["pgd"]``.
         A list shows its first run's cloud, and the median MMD with its quartiles.
     """
     if not isinstance(runs, Mapping):
@@ -130,7 +145,7 @@ def side_by_side(runs: Mapping[Any, Run | Sequence[Run]]) -> SideBySide:
         group = list(given) if isinstance(given, Sequence) else [given]
         if not group or not all(isinstance(run, Run) for run in group):
             raise ValueError(
-                f'"{label}" must be a flow, a fit or one method of a comparison, as in comparison["pgd"], '
+                f'"{label}" must be a flow, a fit, a training or one method of a comparison, as in comparison["pgd"], '
                 "or a list of one or more of those."
             )
         shown[label] = group[0]
@@ -138,4 +153,5 @@ def side_by_side(runs: Mapping[Any, Run | Sequence[Run]]) -> SideBySide:
             repeats[label] = group[1:]
         for run in group:
             require_same_dimension(f'"{label}"', len(run.scales), f'"{first}"', len(shown[first].scales))
+            _column_order(shown[first].target, run.target)
     return SideBySide(shown, repeats)

@@ -22,6 +22,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--methods", metavar="A,B", help="some of gd, ngd and pgd (default: all)")
     options.add_lockstep(parser)
     options.add_force(parser)
+    options.add_holdout(parser)
     options.add_common(parser, FORMATS, default="compare")
     fitting.add_model(parser)
     options.add_lengthscale(parser)

@@ -59,7 +59,7 @@ def read_data(arguments: Arguments) -> tuple[Points, np.ndarray | None]:
     return dataclasses.replace(both, values=both.values[:, :-1], names=both.names[:-1]), both.values[:, -1]
 
 
-def _own_model(path: Path, name: str) -> Model:
+def own_model(path: Path, name: str) -> Model:
     defined = run_file(path, f"the model {name}")
     if not isinstance(model := defined.get(name), Model):
         found = [key for key, value in defined.items() if isinstance(value, Model)]
@@ -71,7 +71,7 @@ def _own_model(path: Path, name: str) -> Model:
 
 def read_model(arguments: Arguments) -> Model:
     if match := IN_A_FILE.fullmatch(arguments.model):
-        return _own_model(Path(match[1]), match[2] or "model")
+        return own_model(Path(match[1]), match[2] or "model")
     options: dict[str, Any] = {}
     for text in arguments.option:
         if not (match := re.fullmatch(r"(\w+)=([0-9]+(?:,[0-9]+)*)", text)):

@@ -27,6 +27,7 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--start", metavar="SHAPE|FILE", help="the starting cloud: any target, or a saved run")
     parser.add_argument("--steps", type=options.count, metavar="T", help="default 400")
     options.add_force(parser)
+    options.add_holdout(parser)
     options.add_common(parser, FORMATS, default="flow")
     reading.add_reading(parser)
     group = options.add_descent(parser)

@@ -77,7 +77,9 @@ def _add_picture(parser: Parser) -> None:
     group.add_argument("--dot", type=float, help="a factor on the size of the dots, from 0.1 to 10")
 
 
-def add_common(parser: Parser, formats: Sequence[str] = (), default: str = "", seeded: bool = True) -> None:
+def add_common(
+    parser: Parser, formats: Sequence[str] = (), default: str = "", seeded: bool = True, as_json: bool = True
+) -> None:
     """With no output and no --json, a command with a `default` name writes a picture under it."""
     group = parser.add_argument_group("output")
     if formats:
@@ -85,7 +87,8 @@ def add_common(parser: Parser, formats: Sequence[str] = (), default: str = "", s
         kinds = f"{' '.join(formats)}{usual}; may be repeated"
         group.add_argument("-o", "--output", action="append", default=[], metavar="FILE", help=kinds)
         parser.set_defaults(formats=formats, default_name=default)
-    group.add_argument("--json", action="store_true", help="print the result as JSON")
+    if as_json:
+        group.add_argument("--json", action="store_true", help="print the result as JSON")
     group.add_argument("--quiet", action="store_true", help="no progress bar and no notes")
     if seeded:
         group.add_argument("--seed", type=count, default=0, help="the same seed gives the same result (default 0)")
@@ -114,10 +117,18 @@ def add_force(parser: Parser) -> None:
     parser.add_argument("--force", type=name_or_function("force"), help=f"{forces} (default mmd)")
 
 
+def add_holdout(parser: Parser, usual: str = "none") -> None:
+    parser.add_argument(
+        "--holdout", type=float, metavar="SHARE", help=f"of the rows, left out to score the run on (default {usual})"
+    )
+
+
 def add_lockstep(parser: Parser) -> None:
-    group = parser.add_argument_group("the paper's settings, in lockstep (R and S are numbers or schedules)")
+    group = parser.add_argument_group("the paper's settings (R and S are numbers or schedules)")
     group.add_argument("--ridge", type=schedule, metavar="R", help="lambda; 0 is the exact projection")
-    group.add_argument("--step-size", type=schedule, metavar="S", help="gamma, for the free flow, GD and PGD")
+    group.add_argument(
+        "--step-size", type=schedule, metavar="S", help="gamma, for the free flow, GD and PGD in lockstep"
+    )
     group.add_argument("--fresh", action="store_true", help="estimate each step on new latents")
 
 

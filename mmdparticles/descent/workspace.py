@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import listed, log
 from ..data.points import Points
 from ..models.summary import Summary
-from ..witness.scales import spread
+from ..witness.scales import neighbourly_lengthscale, spread
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
 from ..witness.target import Target
@@ -23,6 +23,7 @@ class Workspace:
     """A target in working units: each column divided by its entry of `scales`."""
 
     force = "mmd"  # the name of what moves the particles towards it
+    held_out: Points | None = None  # rows that are no part of the target, to score the run on
 
     def __init__(
         self, points: Points, summation: Summation, standardise: Any, lengthscale: Any, outliers: bool = False
@@ -69,6 +70,12 @@ class Workspace:
     def spread(self) -> float:
         """The target's root mean square distance from its mean. A far group counts, and a stray value does not."""
         return spread(self._to_reach)
+
+    def fine_enough(self, lengthscale: float, count: int) -> float:
+        """A default final ℓ for `count` particles. What suits a table would leave pictures noisy."""
+        if self.points.image_shape is None:
+            return lengthscale
+        return min(lengthscale, neighbourly_lengthscale(self.cloud, count))
 
     def aimed_at(self, cloud: Cloud, summation: Summation) -> "Workspace":
         """The same units, with another target and kernel for a descent."""

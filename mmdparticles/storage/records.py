@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..data.points import Points
+from ..descent.recording.score import Score
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import Arrows, RunContext, Rung, Track
 from ..descent.schedules import Decay
@@ -21,6 +22,7 @@ _KEYS: dict[type, tuple[str, ...]] = {
     Intervals: ("limits", "level", "replicates", "failed"),
     OwnKernel: ("table",),
     Rung: ("knots", "parameters", "tracks"),
+    Score: ("mmd2", "mmd2_real", "mmd2_normal", "excess", "nearest", "copies", "copies_real", "lengthscale", "notes"),
     Surface: ("region", "lengthscales", "mmd2", "minima"),
 }
 _TARGET_KEYS = ("values", "weights", "names", "title", "notes", "kind")
@@ -52,20 +54,31 @@ def _points_from(record: Record) -> Points:
     return Points(**{key: record[key] for key in _TARGET_KEYS}, mixture=mixture, **added)
 
 
+def _points_record(points: Points) -> Record:
+    return {key: getattr(points, key) for key in (*_TARGET_KEYS, "mixture", *_LATER_TARGET_KEYS)}
+
+
 def context_record(context: RunContext) -> Record:
-    target = {key: getattr(context.target, key) for key in (*_TARGET_KEYS, "mixture", *_LATER_TARGET_KEYS)}
-    return context._asdict() | {"target": target}
+    held_out = None if context.held_out is None else _points_record(context.held_out)
+    return context._asdict() | {"target": _points_record(context.target), "held_out": held_out}
 
 
 def context_from(record: Record) -> RunContext:
-    target, scales, standardised = _points_from(record["target"]), record["scales"], record["standardised"]
-    kernel, force = _kernel_from(record["kernel"]), record.get("force", "mmd")
-    return RunContext(target, scales, standardised, kernel, record["lengthscale"], record["notes"], force)
+    return RunContext(
+        target=_points_from(record["target"]),
+        scales=record["scales"],
+        standardised=record["standardised"],
+        kernel=_kernel_from(record["kernel"]),
+        lengthscale=record["lengthscale"],
+        notes=record["notes"],
+        force=record.get("force", "mmd"),
+        held_out=_points_from(record["held_out"]) if record.get("held_out") else None,
+    )
 
 
 def track_record(track: Track) -> Record:
     """Without the context, which the tracks of one result share."""
-    own = {key: getattr(track, key) for key in ("method", "frames", "arrows", "weights", "mmd2_new", "grid")}
+    own = {key: getattr(track, key) for key in ("method", "frames", "arrows", "weights", "mmd2_new", "grid", "score")}
     if track.particles is not None:
         own["particles"] = track.particles
     return own | {"history": dict(track.history), "frame_iterations": track.iterations}
@@ -79,6 +92,7 @@ def track_from(record: Record, context: RunContext) -> Track:
         iterations=record["frame_iterations"],
         frames=record["frames"],
         arrows=rebuilt(Arrows, record.get("arrows")),
+        score=rebuilt(Score, record.get("score")),
         **{key: record.get(key) for key in ("weights", "mmd2_new", "grid", "particles")},
     )
 

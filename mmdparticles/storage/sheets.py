@@ -1,9 +1,13 @@
 """A table as CSV."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+
+_NUMBERS_AT_ONCE = 100_000
 
 
 class Sheet(NamedTuple):
@@ -17,10 +21,21 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if risky else cell
 
 
-def write_csv(sheet: Sheet, path: Path) -> None:
+def rows_of(array: np.ndarray) -> Iterator[list[float]]:
+    """A block at a time, since Python's numbers take far more memory than an array's."""
+    count = 1 + _NUMBERS_AT_ONCE // array.shape[1]
+    for start in range(0, len(array), count):
+        yield from array[start : start + count].tolist()
+
+
+def write_rows(sheet: Sheet, file: TextIO) -> None:
     header, rows = sheet
+    # A semicolon or tab in a name must not start a cell where a spreadsheet splits on those.
+    quoting = csv.QUOTE_ALL if any(mark in name for name in header for mark in ";\t\r") else csv.QUOTE_MINIMAL
+    csv.writer(file, quoting=quoting, lineterminator="\n").writerow(map(_inert, header))  # type: ignore[arg-type]
+    csv.writer(file, lineterminator="\n").writerows([_inert(first), *rest] for first, *rest in rows)
+
+
+def write_csv(sheet: Sheet, path: Path) -> None:
     with open(path, "w", newline="", encoding="utf-8", errors="replace") as file:
-        # A semicolon or tab in a name must not start a cell where a spreadsheet splits on those.
-        quoting = csv.QUOTE_ALL if any(mark in name for name in header for mark in ";\t\r") else csv.QUOTE_MINIMAL
-        csv.writer(file, quoting=quoting, lineterminator="\n").writerow(map(_inert, header))  # type: ignore[arg-type]
-        csv.writer(file, lineterminator="\n").writerows([_inert(first), *rest] for first, *rest in rows)
+        write_rows(sheet, file)

@@ -1,10 +1,15 @@
-"""Lengths taken from the data. None of them costs more than a sort."""
+"""Lengths taken from the data. None of them looks at all pairs of a large cloud."""
 
 import math
 
 import numpy as np
 
+from .neighbours import nearest_two
 from .sums.cloud import Cloud
+
+_FELT = 4  # other points that one point feels, at ℓ(n)
+_ROWS_FOR_PAIRS = 1000  # enough for a mean or a median over pairs
+_LEAST_SHARE = 0.6  # of the distance between neighbouring rows: at a shorter ℓ they would hardly feel each other
 
 
 def distinct(cloud: Cloud) -> Cloud:
@@ -47,18 +52,29 @@ def size_of_a_point(points: np.ndarray) -> float:
     return float(np.abs(points).max()) or 1.0
 
 
+def weighted_median(values: np.ndarray, weights: np.ndarray | None) -> float:
+    if weights is None:
+        return float(np.median(values))
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
+
+
+def _for_pairs(cloud: Cloud) -> np.ndarray:
+    """Equally weighted points that stand for the cloud, few enough to take all their pairs."""
+    points = cloud.points
+    if len(points) <= _ROWS_FOR_PAIRS and cloud.weights is None:
+        return points
+    # Sorted first, so that the order of the rows does not matter.
+    if cloud.weights is None and points.shape[1] == 1:
+        return representatives(Cloud(np.sort(points, axis=0)), _ROWS_FOR_PAIRS)
+    order = np.lexsort(points.T[::-1]) if len(points) < 10**5 else np.argsort(points[:, 0])
+    return representatives(cloud.subset(order), _ROWS_FOR_PAIRS)
+
+
 def median_distance(cloud: Cloud) -> float:
     """The median non-zero distance between points, over at most 1,000 of them."""
     from scipy.spatial.distance import pdist
 
-    points = cloud.points
-    if len(points) > 1000 or cloud.weights is not None:
-        # Sorted first, so that the order of the rows does not matter.
-        if cloud.weights is None and points.shape[1] == 1:
-            ordered = Cloud(np.sort(points, axis=0))
-        else:
-            ordered = cloud.subset(np.lexsort(points.T[::-1]) if len(points) < 10**5 else np.argsort(points[:, 0]))
-        points = representatives(ordered, 1000)
+    points = _for_pairs(cloud)
     distances = pdist(points)
     ties = len(distances) - np.count_nonzero(distances)
     if ties < len(distances):
@@ -89,3 +105,30 @@ def reference_lengthscale(cloud: Cloud, particles: int) -> float:
     tree = KDTree(points, balanced_tree=False, compact_nodes=False)
     found = float(np.median(tree.query(asked, [min(rank, len(points) - 1) + 1])[0]))
     return max(found, 1e-13 * size_of_a_point(asked))
+
+
+def neighbourly_lengthscale(cloud: Cloud, count: int) -> float:
+    """ℓ(n): the Gaussian lengthscale at which one of `count` points of the cloud feels about four others.
+
+    There the mean kernel between two rows that differ in value is 4/n. On rounded data, and on data with no
+    structure, that can be shorter than the gaps between the rows, so it has a floor.
+    """
+    from scipy.optimize import brentq
+    from scipy.spatial.distance import pdist
+
+    rows = distinct(cloud).points
+    if len(rows) == 1:
+        return 0.01 * size_of_a_point(rows)
+    gaps = nearest_two(representatives(Cloud(rows), _ROWS_FOR_PAIRS), rows)[:, 1]
+    floor = _LEAST_SHARE * float(np.median(gaps))
+    squares = pdist(_for_pairs(cloud), "sqeuclidean")
+    squares = np.sort(squares[squares > 0])
+    squares = squares[len(squares) // 40_000 :: 1 + len(squares) // 20_000]  # quantiles, which give the same means
+    wanted = min(_FELT / count, 0.5)  # a handful of points cannot each feel four others
+
+    def surplus(log_lengthscale: float) -> float:
+        return np.exp(squares * (-0.5 * math.exp(-2 * log_lengthscale))).mean() - wanted
+
+    if not len(squares) or surplus(math.log(floor)) >= 0:
+        return floor
+    return math.exp(brentq(surplus, math.log(floor), 0.5 * math.log(squares[-1]), xtol=1e-6))

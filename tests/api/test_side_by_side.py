@@ -83,3 +83,24 @@ def test_other_units_keep_their_own_frames_and_long_labels_wrap(rng, tmp_path):
     np.testing.assert_allclose(large.get_xlim(), 1000 * np.array(small.get_xlim()), rtol=1e-6)
     texts = [text.text or "" for text in ElementTree.parse(both.save(tmp_path / "a.svg")).iterfind(".//{*}text")]
     assert label not in texts and label in " ".join(texts)
+
+
+def test_no_cloud_is_thinned_to_be_measured(rng):
+    data = rng.normal(size=(5500, 4))
+    first, second = (mp.flow(data, 200, 20, lengthscale=final, momentum=True) for final in (2.0, 1.5))
+    wanted = mp.mmd2(second.particles, data, 2.0)
+    assert mp.side_by_side({"a": first, "b": second}).mmd2["b"] == pytest.approx(wanted, rel=0.01)
+
+
+def test_columns_are_matched_by_name(rng):
+    values = rng.normal(size=(100, 2)) * [1, 90]
+    first = mp.flow(mp.Points(values, names=("height", "weight")), 20, 9)
+    second = mp.flow(mp.Points(values[:, ::-1], names=("weight", "height")), 20, 9)
+    wanted = mp.mmd2(second.particles[:, ::-1] / first.scales, values / first.scales, first.lengthscale)
+    assert mp.side_by_side({"a": first, "b": second}).mmd2["b"] == pytest.approx(wanted, rel=0.01)
+
+
+def test_a_fit_keeps_its_share_of_outliers(rng):
+    data = np.r_[rng.normal(0, 1, 150), rng.normal(60, 1, 50)]
+    first, second = (mp.fit("normal", data, outliers=True, lengthscale=final) for final in (1.0, 1.001))
+    assert mp.side_by_side({"a": first, "b": second}).mmd2["b"] == pytest.approx(first.mmd2, rel=0.02)

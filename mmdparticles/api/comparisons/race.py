@@ -17,9 +17,12 @@ from ...descent.parametric.lockstep import Pacemaker
 from ...descent.parametric.objective import Position
 from ...descent.recording.latent_grid import bent_grids
 from ...descent.recording.recorder import Recorder
+from ...descent.recording.scoring import DRAWS
 from ...descent.recording.track import RunContext, Track, with_gaps
+from ...descent.workspace import Workspace
 from ...inference.options import FitOptions
 from ...models.model import Model
+from ..run import scorer_for
 from .judging import judge
 from .movers import OnShownLatents, StepOptions, free_mover, model_mover
 from .start import common_start, comparison_lengthscale
@@ -51,6 +54,7 @@ class Race:
     options: FitOptions
     stepping: StepOptions
     seed: int
+    held_out: Points | None = None
 
     @functools.cached_property
     def starts(self) -> dict[int | None, Position]:
@@ -88,6 +92,7 @@ class Race:
             lambda: 2 * workspace.joint_spread(particles.points),
             lambda: comparison_lengthscale(first.objective),
         )
+        workspace.held_out = self.held_out
         workspace.force = free.force.name
         workspace.notes += self.stepping.ignored_by(self.methods)
         workspace.notes += schedules.shortfall(self.options.lengthscale, final, steps)
@@ -112,6 +117,20 @@ class Race:
             tracks[runner] = replace(track, method=runner.method, mmd2_new=mmd2_new, grid=grid)
             for trouble in troubles:
                 workspace.remark(f"{runner} {trouble}")
+        if self.held_out is not None:
+            tracks = self._scored(tracks, workspace)
         context = RunContext.of(workspace, tracks["free"].context.lengthscale)
         tracks = {name: replace(track, context=context) for name, track in tracks.items()}
         return tracks["free"], {key: {m: tracks[Runner(key, m)] for m in self.methods} for key in self.models}
+
+    def _scored(self, tracks: dict[Any, Track], workspace: Workspace) -> dict[Any, Track]:
+        clouds: dict[Any, np.ndarray] = {"free": tracks["free"].last_cloud}
+        for runner in self._runners():
+            if tracks[runner].mmd2_new is not None:  # or else its generator gives no new draws
+                clouds[runner] = self.model(runner.knots).sample(tracks[runner].history["theta"][-1], DRAWS, self.seed)
+        scorer = scorer_for(tracks["free"].context)
+        scores = {name: scorer.score(cloud / workspace.scales) for name, cloud in clouds.items()}
+        for name, score in scores.items():
+            for note in score.notes:
+                workspace.remark(f"{'The free flow' if name == 'free' else name}: {note}")
+        return {name: replace(track, score=scores.get(name)) for name, track in tracks.items()}

@@ -37,5 +37,7 @@ def common_start(options: FitOptions, model: Model, points: Points, seed: int) -
 
 def comparison_lengthscale(objective: Objective) -> float:
     """Between the fine ℓ that suits free particles and the wide one that suits a fit."""
-    cloud = objective.workspace.cloud
-    return math.sqrt(reference_lengthscale(cloud, len(objective.latents)) * median_distance(cloud))
+    workspace = objective.workspace
+    count = len(objective.latents)
+    between = math.sqrt(reference_lengthscale(workspace.cloud, count) * median_distance(workspace.cloud))
+    return workspace.fine_enough(between, count)

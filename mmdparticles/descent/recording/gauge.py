@@ -8,9 +8,12 @@ from ...witness.scales import representatives
 from ...witness.summation import Summation
 from ...witness.sums.cloud import Cloud
 from ...witness.target import Target
+from .scoring import in_working_units, mmd2_of
 from .track import RunContext, Track
 
 _MOST_EXACT = 5000  # points of a cloud that stand for it, where sums have no quicker way than over all pairs
+_CURVE_SECONDS = 3.0
+_FEWEST_POINTS, _MOST_POINTS = 5, 100  # of a curve
 
 
 class Gauge:
@@ -22,11 +25,7 @@ class Gauge:
 
     @classmethod
     def of(cls, context: RunContext) -> "Gauge":
-        kernel, target = known_kernel(context), context.target
-        if target.mixture is not None and kernel == "gaussian" and not context.standardised:
-            return cls(kernel, target.mixture)
-        cloud = target.cloud()
-        return cls(kernel, Cloud(cloud.points / context.scales, cloud.weights))
+        return cls(known_kernel(context), _source(context))
 
     def affordable(self, cloud: Cloud) -> Cloud:
         if len(cloud) > _MOST_EXACT and self._summation.takes_all_pairs(cloud.points.shape[1]):
@@ -62,15 +61,32 @@ def known_kernel(context: RunContext) -> str | Kernel:
     return context.kernel
 
 
+def _source(context: RunContext) -> Cloud | GaussianMixture:
+    """The target in working units, as the run itself summed over it."""
+    if context.target.mixture is not None and context.kernel == "gaussian" and not context.standardised:
+        return context.target.mixture
+    return in_working_units(context.target, context.scales)
+
+
+def whole_target(context: RunContext) -> Target:
+    return Target(_source(context), Summation(get_kernel(known_kernel(context))))
+
+
 def mmd2_curve(track: Track, standard: RunContext) -> tuple[np.ndarray, np.ndarray]:
     """Steps, and the track's MMD² at them under the kernel, scales and final lengthscale of the `standard`."""
     own = track.context
-    if (own.kernel, own.lengthscale) == (standard.kernel, standard.lengthscale) and (
-        own.scales == standard.scales
-    ).all():
+    lengthscale = standard.lengthscale
+    if (own.kernel, own.lengthscale) == (standard.kernel, lengthscale) and (own.scales == standard.scales).all():
         return track.history["iteration"], track.history["mmd2"]
-    gauge = Gauge.of(standard._replace(target=own.target))
-    rows = np.unique(np.linspace(0, len(track.frames) - 1, 100).round().astype(int))
-    weights = [None] * len(track.frames) if track.weights is None else track.weights
-    clouds = (Cloud(track.frames[row] / standard.scales, weights[row]) for row in rows)
-    return track.iterations[rows], np.array([gauge.mmd2(cloud, standard.lengthscale) for cloud in clouds])
+    target = whole_target(standard._replace(target=own.target))
+
+    def cloud(row: int) -> Cloud:
+        if track.weights is not None:
+            return Cloud(track.frames[row] / standard.scales, track.weights[row])
+        return Cloud((track.last_cloud if row == len(track.frames) - 1 else track.frames[row]) / standard.scales)
+
+    # No cloud is thinned, which would raise its MMD. Where sums are long, the curve has fewer points instead.
+    seconds = target.summation.exact_seconds(cloud(0), [cloud(0), own.target.cloud()])
+    count = int(np.clip(_CURVE_SECONDS / (seconds or 1e-9), _FEWEST_POINTS, _MOST_POINTS))
+    rows = np.unique(np.linspace(0, len(track.frames) - 1, count).round().astype(int))
+    return track.iterations[rows], np.array([mmd2_of(cloud(row), target, lengthscale) for row in rows])

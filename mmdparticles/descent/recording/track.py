@@ -9,6 +9,7 @@ from ...data.points import Points
 from ...witness.kernels import Kernel
 from ..workspace import Workspace
 from .history import History
+from .score import Score
 
 _HALVED = 0.51  # of a step; a bound that only trims a step holds nothing back
 
@@ -23,12 +24,19 @@ class RunContext(NamedTuple):
     lengthscale: float  # the final one
     notes: tuple[str, ...]
     force: str = "mmd"  # its name
+    held_out: Points | None = None  # rows that it never saw
 
     @classmethod
     def of(cls, workspace: Workspace, lengthscale: float) -> "RunContext":
-        kernel, notes = workspace.kernel.handle, tuple(workspace.notes)
         return cls(
-            workspace.points, workspace.scales, workspace.standardised, kernel, lengthscale, notes, workspace.force
+            target=workspace.points,
+            scales=workspace.scales,
+            standardised=workspace.standardised,
+            kernel=workspace.kernel.handle,
+            lengthscale=lengthscale,
+            notes=tuple(workspace.notes),
+            force=workspace.force,
+            held_out=workspace.held_out,
         )
 
 
@@ -54,12 +62,36 @@ class Track:
     mmd2_new: float | None = None  # of new draws from a compared model, at its end
     grid: np.ndarray | str | None = None  # (f, lines, points, d): a model's latent grid, or why it has none
     particles: np.ndarray | None = None  # (all, d): the last cloud, where the frames hold only a part of it
+    score: Score | None = None  # on the held-out rows
+
+    @property
+    def last_cloud(self) -> np.ndarray:
+        return self.frames[-1] if self.particles is None else self.particles
 
     def mmd2(self, row: int = -1) -> float:
         """One row's, by default the last, without the cost of reading the others."""
         if isinstance(self.history, History):
             return float(self.history.at("mmd2", [row])[0])
         return float(self.history["mmd2"][row])
+
+
+def with_columns(track: Track, order: list[int]) -> Track:
+    """The same run, with its columns in another `order`."""
+
+    def reordered(values: Any) -> Any:
+        return values[..., order] if isinstance(values, np.ndarray) else values
+
+    target = track.context.target
+    names = tuple(target.names[place] for place in order)
+    target = replace(target, values=reordered(target.values), names=names, mixture=None)
+    return replace(
+        track,
+        context=track.context._replace(target=target, scales=reordered(track.context.scales), held_out=None),
+        frames=reordered(track.frames),
+        arrows=track.arrows and Arrows(*map(reordered, track.arrows)),
+        grid=reordered(track.grid),
+        particles=reordered(track.particles),
+    )
 
 
 def held_back(track: Track) -> str:
