@@ -1,10 +1,12 @@
 """The order in which the default fit tries things: one descent, and then more only while it has cause for doubt."""
 
+import dataclasses
 import itertools
 import math
 
 import numpy as np
 
+from ..descent.parametric.objective import Position
 from .boxes import on_bounds, widened
 from .descents import OUT_OF_STEPS, Phase, descend
 from .differences import GaussNewtonSteps
@@ -99,30 +101,46 @@ def _is_confirmed(search: Search, ends: list[float]) -> bool:
     return agreeing - (len(ends) - agreeing) >= (_LEAD if traits.family or best.rough else _BLIND_LEAD)
 
 
+def _roomier_box(search: Search) -> np.ndarray | None:
+    """The box with more room beside the best end, if a default bound is near it and can move."""
+    if not search.can_widen():
+        return None
+    box = search.objective.box
+    wider = widened(box, search.theta, search.objective.model.widest_box(box))
+    return None if np.array_equal(wider, box) else wider
+
+
 def _widen(search: Search) -> None:
     """Move the bounds that bind, for as long as that pays."""
     for _ in range(_MOST_BOXES):
-        box = search.objective.box
-        wider = widened(box, search.theta, search.objective.model.widest_box(box))
-        if np.array_equal(wider, box) or search.adrift():
+        wider = _roomier_box(search)
+        if wider is None or search.adrift():
             return
         search.improve(Start(search.theta), rough=False, box=wider)
-        if search.objective.box is box:
+        if search.objective.box is not wider:
             return
 
 
 def _check_by_differences(search: Search) -> None:
-    if search.can_take_differences() and _derivative_misleads(search):
+    """They get the room that the derivative had no use for: from a dent beside a bound, the way down crosses it."""
+    if not search.can_take_differences():
+        return
+    end = search.best.position
+    wider = _roomier_box(search)
+    if wider is not None:
+        end = dataclasses.replace(end, objective=dataclasses.replace(end.objective, box=wider))
+    if _derivative_misleads(search, end):
         search.best = search.best._replace(rough=True)
-        search.improve(Start(search.theta), rough=True)
+        search.improve(Start(search.theta), rough=True, box=wider)
 
 
-def _derivative_misleads(search: Search) -> bool:
+def _derivative_misleads(search: Search, end: Position) -> bool:
     """Whether the points do not follow it at the best end, or finite differences lead clearly lower from there.
 
     Even a smooth family's can, in a very heavy tail, where particles race past wild values and each leaves a dent.
     """
-    end, even, workspace = search.best.position, search.objective.quasi_random, search.objective.workspace
+    even = search.objective.quasi_random
+    workspace = search.objective.workspace
     if search.traits.smooth:
         if not even or workspace.bulk is workspace.cloud:
             return False

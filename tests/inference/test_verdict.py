@@ -39,6 +39,12 @@ def test_the_dents_of_a_very_heavy_tail_do_not_stop_a_fit(name, truth, seed):
     assert mp.fit(name, data).mmd2 < 1.08 * informed.mmd2
 
 
+@pytest.mark.parametrize("df", [0.5, 0.50037, 0.503, 0.52])
+def test_a_fit_that_begins_in_the_dents_beside_a_default_bound_crosses_it(df):
+    data = mp.models.get("student-t").sample([0, 1, 0.3], 1000)
+    assert mp.fit("student-t", data, start=[0.294, 2.774, df], anneal=False).theta[2] == pytest.approx(0.3, abs=0.07)
+
+
 def test_intervals_cross_a_default_bound():
     result = mp.fit("g-and-k", mp.models.get("g-and-k").sample([0, 1, 0, 0.03], 300, 3))
     assert result.intervals(0.9, 19)[3, 0] < 0
