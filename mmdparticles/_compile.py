@@ -36,7 +36,10 @@ def compiled(function: Callable[..., Any] | None = None, /, *, allocates: bool =
 
 
 def _public_jit(function: Callable[..., Any], **options: Any) -> Any:
-    function.__qualname__ += "_public"  # these cache files hold no digest, so they get names of their own
+    """These cache files cannot say what they hold. So each Numba and each state of the source gets names of its own."""
+    source = Path(function.__code__.co_filename)
+    changed = source.stat().st_mtime_ns if source.exists() else 0
+    function.__qualname__ += "_public_" + hashlib.sha256(f"{numba.__version__} {changed}".encode()).hexdigest()[:8]
     try:
         return numba.jit(function, cache=True, **options)
     except RuntimeError:  # a read-only install with no writable home

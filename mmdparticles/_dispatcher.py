@@ -10,6 +10,7 @@ import pickle
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import config
 from numba.core import caching, serialize
 from numba.core.registry import CPUDispatcher
@@ -23,22 +24,36 @@ def _say_once(note: str) -> None:
     log.warning(note)
 
 
-class _WithDigest(caching.CompileResultCacheImpl):
-    """Stores a digest with the machine code, which would crash the process if it were loaded damaged."""
+class _ProvenFiles(caching.IndexDataCacheFile):
+    """Data files that say what they hold, with a digest, since damaged machine code would crash the process.
 
-    def reduce(self, result: Any) -> tuple[bytes, bytes]:
-        payload = serialize.dumps(super().reduce(result))
-        return hashlib.sha256(payload).digest(), payload
+    The index alone proves nothing. Numba writes it first and reuses file numbers, so after a write that failed, or
+    that raced with another, it may point to the code of another signature or another version.
+    """
 
-    def rebuild(self, target_context: Any, stored: tuple[bytes, bytes]) -> Any:
+    def _label(self, key: Any) -> tuple[Any, ...]:
+        return numba.__version__, self._source_stamp, key
+
+    def save(self, key: Any, data: Any) -> None:
+        payload = serialize.dumps((self._label(key), data))
+        super().save(key, (hashlib.sha256(payload).digest(), payload))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        if stored is None:
+            return None
         digest, payload = stored
         if hashlib.sha256(payload).digest() != digest:
             raise ValueError("the digest differs")
-        return super().rebuild(target_context, pickle.loads(payload))
+        label, data = pickle.loads(payload)
+        return data if label == self._label(key) else None
 
 
 class _ForgivingCache(caching.FunctionCache):
-    _impl_class = _WithDigest
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._cache_file._source_stamp  # type: ignore[has-type]
+        self._cache_file = _ProvenFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
         try:

@@ -44,10 +44,33 @@ def test_a_damaged_cache_is_compiled_again_and_mended(tmp_path):
     assert (done.stdout, done.stderr) == ("42 1\n", "")
 
 
+@pytest.mark.parametrize("other", ["signature", "source", "version"])
+def test_an_index_that_points_to_other_code_is_not_believed(other, tmp_path):
+    """As a full disk leaves it: the index is new, and the data file is the one from before."""
+    usual = SCRIPT.format("")
+    earlier = {
+        "signature": usual.replace("double(21)", "double(0.5)"),
+        "source": usual.replace("2 * x", "3 * x"),
+        "version": usual,
+    }
+    version = "import numba; numba.__version__ = open('version').read()"
+    (tmp_path / "version").write_text("0.1" if other == "version" else "0.2")
+    (tmp_path / "script.py").write_text(version + earlier[other])
+    run(tmp_path)
+    (path,) = tmp_path.rglob("*double*.nbc")
+    stale = path.read_bytes()
+    (tmp_path / "version").write_text("0.2")
+    (tmp_path / "script.py").write_text(version + usual)
+    next(tmp_path.rglob("*double*.nbi")).unlink()
+    run(tmp_path)
+    path.write_bytes(stale)
+    assert run(tmp_path).stdout == "42 0\n"
+
+
 @pytest.mark.parametrize(
     "change",
     [
-        "del caching.CompileResultCacheImpl",
+        "del caching.IndexDataCacheFile",
         "del registry.CPUDispatcher",
         "caching.FunctionCache = type('FunctionCache', (), {'__init__': lambda self, function, more: None})",
     ],
