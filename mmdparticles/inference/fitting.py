@@ -34,7 +34,7 @@ def default_lengthscale(objective: Objective) -> float:
         usual = 2 ** (1 / len(workspace.scales)) * median_distance(densest_half(workspace.cloud))
     elif workspace.bulk is not workspace.cloud and usual > 2 * (tame := median_distance(workspace.bulk)):
         usual = tame
-    return objective.model.default_lengthscale(usual, workspace.summary, workspace.scales)
+    return objective.model.default_lengthscale(usual, workspace.summary, workspace.scales) / workspace.kernel.width
 
 
 class Fitting:
@@ -113,4 +113,5 @@ class Fitting:
         clouds = self.objective.at(theta, 1.0).particles, data
         both = [representatives(cloud, 256) for cloud in clouds]
         centre = (np.median(both[0], axis=0) + np.median(both[1], axis=0)) / 2
-        return 1.5 * max(np.sort(np.linalg.norm(p - centre, axis=1))[int(0.9 * (len(p) - 1))] for p in both)
+        radius = max(np.sort(np.linalg.norm(p - centre, axis=1))[int(0.9 * (len(p) - 1))] for p in both)
+        return 1.5 * radius / self.objective.workspace.kernel.width

@@ -92,6 +92,7 @@ class FitOptions:
             raise ValueError(f'NGD needs a kernel with two derivatives, not "{summation.kernel.name}": use "pgd".')
         if self.outliers and summation.kernel.name == "energy":
             raise ValueError('outliers needs a kernel that fades with distance, not "energy": leave the kernel out.')
+        summation.kernel.require_positive_definite(points.shape[1])
         model = model.for_dimension(points.shape[1])
         workspace = Workspace(points, summation, self.standardise, self.lengthscale, self.outliers)
         summary = workspace.summary

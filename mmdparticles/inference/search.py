@@ -56,7 +56,8 @@ class Search(Fitting):
     def take_the_models_lengthscale(self) -> None:
         """Descend again at the fitted model's own median distance, unless a heavy tail has reached for the outliers."""
         model, workspace = self.objective.model, self.objective.workspace
-        usual = min(median_distance(self.best.position.particles), _MOST_GROWTH * self.lengthscale)
-        self.lengthscale = model.default_lengthscale(usual, workspace.summary, workspace.scales)
+        width = workspace.kernel.width
+        usual = min(median_distance(self.best.position.particles), _MOST_GROWTH * self.lengthscale * width)
+        self.lengthscale = model.default_lengthscale(usual, workspace.summary, workspace.scales) / width
         self.best = self.best._replace(position=self.best.position.with_lengthscale(self.lengthscale))
         self.improve(Start(self.theta), self.best.rough, gain=-math.inf)

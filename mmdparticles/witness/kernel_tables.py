@@ -18,6 +18,9 @@ _PROBES = np.r_[0, 2.0 ** np.arange(OCTAVES[0] / 2, OCTAVES[1] / 2, 0.25)]
 _FIRST_CUTS = np.r_[0, np.outer(2.0 ** np.arange(OCTAVES[1] / 2), 1 + np.arange(8) / 8).ravel(), _FURTHEST]
 _TOLERANCES = (1e-14, 1e-12, 1e-10)  # of k(0): rounding, and then room for a formula that loses some digits
 _MOST_PIECES = 4000  # ten times what a smooth kernel needs
+_MOST_DIMENSIONS = 8  # in which a spectrum is checked: in more, its integral cancels beyond what float64 can tell
+_CLEARLY_NEGATIVE = 1e-3  # of the spectrum's peak
+_WAY_OUT = 'Sums and products of Gaussian, Matérn and imq kernels are safe; for −u, use "energy".'
 _JUMP = 1e-4  # of its whole fall, which a kernel may not make before the table begins
 _DIED_OUT = 1e6  # Bessel functions give NaN far beyond here, where they have long been 0
 _NODES = chebyshev.chebpts1(TERMS)
@@ -52,13 +55,12 @@ def _values(function: Callable[..., Any], distances: np.ndarray) -> np.ndarray:
 def _require_positive_definite(function: Callable[..., Any], probed: np.ndarray) -> None:
     """Necessary conditions, in any dimension: a peak at zero, and a Gram matrix of even points on a line."""
     rule, peak = "A kernel must be positive definite, or MMD² could be negative, but", np.abs(probed).argmax()
-    way_out = 'Sums and products of Gaussian, Matérn and imq kernels are safe; for −u, use "energy".'
     if probed[0] <= 0 or abs(probed[peak]) > probed[0] * (1 + _TOLERANCES[-1]):
         found = f"k(0) = {probed[0]:.3g} and k({_PROBES[peak]:.3g}) = {probed[peak]:.3g}"
-        raise ValueError(f"{rule} this one has no positive peak at zero: {found}. {way_out}")
+        raise ValueError(f"{rule} this one has no positive peak at zero: {found}. {_WAY_OUT}")
     if probed[0] - probed[1] >= _JUMP * np.ptp(probed):
         found = f"is {probed[0]:.3g} at zero, {probed[1]:.3g} just beside it and {probed[-1]:.3g} far away"
-        raise ValueError(f"A kernel must fall with distance, and not by a jump, but this one {found}. {way_out}")
+        raise ValueError(f"A kernel must fall with distance, and not by a jump, but this one {found}. {_WAY_OUT}")
     # Under Fejér's window, a Fourier sum is the Gram matrix's quadratic form on a wave, so none may be negative.
     width = _PROBES[np.argmax(probed[0] - probed >= np.ptp(probed) / 2)]
     spacings, steps = width * 4.0 ** np.arange(-4, 2), np.arange(513)
@@ -66,8 +68,32 @@ def _require_positive_definite(function: Callable[..., Any], probed: np.ndarray)
     if (least := waves.min(axis=1)).min() < -1e-8 * probed[0]:
         raise ValueError(
             f"{rule} on points {spacings[least.argmin()]:.3g} ℓ apart along a line, this one's Gram matrix has an "
-            f"eigenvalue of {least.min():.2g} or less. {way_out}"
+            f"eigenvalue of {least.min():.2g} or less. {_WAY_OUT}"
         )
+
+
+def not_positive_definite(dimension: int, evidence: str) -> ValueError:
+    return ValueError(
+        "A kernel must be positive definite, or MMD² could be negative, and in "
+        f"{dimension} dimension{'s' if dimension > 1 else ''} this one is not: {evidence}. {_WAY_OUT}"
+    )
+
+
+def require_positive_spectrum(function: Callable[..., Any], width: float, dimension: int) -> None:
+    """By Bochner's theorem. A kernel that passes on a line may fail in the plane, and then in any more dimensions.
+
+    The kernel is first multiplied by a Gaussian of a few times its `width`, which keeps a positive spectrum positive.
+    """
+    from scipy.special import hyp0f1
+
+    radii = np.linspace(0, 10, 1000)  # in the Gaussian's sds
+    frequencies = np.linspace(0, 40, 120)
+    for checked in range(2, min(dimension, _MOST_DIMENSIONS) + 1):
+        waves = hyp0f1(checked / 2, -np.square(np.outer(frequencies, radii)) / 4)  # the mean of cos(ω·x) on a sphere
+        for sd in (width, 4 * width):
+            spectrum = waves @ (function(sd * radii) * np.exp(-(radii**2) / 2) * radii ** (checked - 1))
+            if (share := spectrum.min() / np.abs(spectrum).max()) < -_CLEARLY_NEGATIVE:
+                raise not_positive_definite(dimension, f"its spectrum falls to {share:.2g} times its largest size")
 
 
 def _pieces(function: Callable[..., Any], tolerance: float) -> np.ndarray | None:

@@ -11,13 +11,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import one_of, positive
-from .kernel_tables import OCTAVES, TERMS, table_of
+from .kernel_tables import OCTAVES, TERMS, require_positive_spectrum, table_of
 from .sums.cloud import Cloud
 from .sums.exact import exact_field
 from .vector import profiles
 from .vector.tables import Piecewise, tabulate
 
 _DISTANCES = np.geomspace(2, 200, 400)  # in lengthscales, at which a kernel's tail is looked at
+_ALL_SCALES = 2.0 ** np.arange(-30, 30, 1 / 8)  # and those at which the shape of a user's kernel is
+_GAUSSIAN_HALF = math.sqrt(2 * math.log(2))  # where the Gaussian has fallen by half
+_ABOUT_ONE = np.array([1 / 3, 3])  # a kernel acts at the lengthscale if it falls between these u
+_ACTS = 0.1  # by so much of its whole fall
+_ONE_SCALE = 12  # a kernel's reach over the radius of its peak. The Gaussian has 2.1, and imq 10
 
 
 class Blend(NamedTuple):
@@ -72,6 +77,24 @@ class Kernel:
     def as_gaussians(self) -> Blend | None:
         """The kernel as a mean of other Gaussian ones, if it is one."""
         return None
+
+    @property
+    def width(self) -> float:
+        """About how far it reaches, in lengthscales. A default ℓ is divided by this."""
+        return 1.0
+
+    @property
+    def finest(self) -> float:
+        """The `width` of its sharpest part, which holds steps short until it spans the scene. Annealing begins so."""
+        return self.width
+
+    @property
+    def stiffness(self) -> "Kernel | None":
+        """A kernel whose mean is about ℓ² times the witness's curvature; None if `curvature` times this one will do."""
+        return None
+
+    def require_positive_definite(self, dimension: int) -> None:
+        """The built-in kernels are so in every dimension."""
 
 
 class _Gaussian(Kernel):
@@ -204,6 +227,55 @@ class OwnKernel(Kernel):
         u = np.sqrt(q)
         first = self.at(u, 1) / (2 * u)
         return first, (self.at(u, 2) - 2 * first) / (4 * q)
+
+    def fallen_by(self, share: float) -> float:
+        """The first u at which k has made that share of its whole fall."""
+        fall = self.at_zero - self.at(_ALL_SCALES)
+        return float(_ALL_SCALES[np.argmax(fall >= share * fall[-1])])
+
+    @functools.cached_property
+    def width(self) -> float:
+        whole_fall = self.at_zero - self.at(_ALL_SCALES[-1:])[0]
+        acts_at_one = np.ptp(self.at(np.linspace(*_ABOUT_ONE))) >= _ACTS * whole_fall
+        return 1.0 if acts_at_one else self.fallen_by(0.5) / _GAUSSIAN_HALF
+
+    @functools.cached_property
+    def finest(self) -> float:
+        return self.width if self.stiffness is None else self.stiffness.fallen_by(0.5) / _GAUSSIAN_HALF
+
+    @functools.cached_property
+    def stiffness(self) -> "OwnKernel | None":
+        return None if self._is_one_bump() else _stiffness(self)
+
+    def _is_one_bump(self) -> bool:
+        """Whether it falls steadily to nothing, on one scale that is about ℓ, as the built-in kernels do."""
+        shape = self.at(_ALL_SCALES) / self.at_zero
+        steady = np.diff(shape).max() < 1e-6 and abs(shape[-1]) < 0.01
+        sharpness = math.sqrt(abs(self.curvature)) if self.curvature else -self.table[0, -2] / self.at_zero
+        return bool(steady and self.width == 1 and sharpness * self.fallen_by(0.9) < _ONE_SCALE)
+
+    def require_positive_definite(self, dimension: int) -> None:
+        _require_positive_definite(self, dimension)
+
+
+@functools.lru_cache(maxsize=16)
+def _require_positive_definite(kernel: OwnKernel, dimension: int) -> None:
+    require_positive_spectrum(kernel.at, kernel.fallen_by(0.5), dimension)
+
+
+@functools.lru_cache(maxsize=16)
+def _stiffness(kernel: OwnKernel) -> OwnKernel:
+    """A sum of Gaussians that follows the largest |k′(u)|/u at or beyond each u. For the Gaussian, that ratio is k.
+
+    A step of ℓ² over its mean is a mean shift, which goes no further than the points that cause it.
+    """
+    nearest = kernel.fallen_by(1e-3 if kernel.curvature else 0.05)  # at a kink the ratio has no limit
+    u = _ALL_SCALES[np.searchsorted(_ALL_SCALES, nearest) :]
+    envelope = np.maximum.accumulate((np.abs(kernel.at(u, 1)) / u)[::-1])[::-1]
+    heights = envelope[:-1] - envelope[1:]
+    kept = envelope[:-1] > 1e-12 * envelope[0]
+    sds = u[1:][kept] / _GAUSSIAN_HALF
+    return OwnKernel.of(table_of(lambda at: np.exp(-np.square(at[:, None] / sds) / 2) @ heights[kept]))
 
 
 @functools.lru_cache(maxsize=16)

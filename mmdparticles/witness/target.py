@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile import compiled
+from .kernel_tables import not_positive_definite
+from .kernels import OwnKernel
 from .mixture import GaussianMixture
 from .summation import FINEST_TOLERANCE, Summation
 from .sums.bands import NO_WEIGHTS
@@ -18,6 +20,9 @@ from .sums.distances import Distances
 _LONG_SECONDS = 300
 _NOTHING = np.empty(0)
 _FEW = 20_000  # points in all, up to which every row of a history is worth summing again
+_THINNEST = 1e-12  # of k(0): the least density that a step is divided by
+_ROUGHLY = 1e-3  # the tolerance of sums that only size a step
+_ROUNDING = 1e-8  # of k(0): more than a kernel's table and float64 can make MMD² fall below zero
 _MARGIN = 400  # MMD² must be so many times the error of a kernel mean: it is made of four, and is to be within 1%
 
 
@@ -130,13 +135,35 @@ class Target:
         """
         constant = self._constant(lengthscale) if similarity is None else _Constant(similarity, 0.0)
         tolerance = self.summation.tolerance
-        value = max(witness.energy + constant.value, 0.0)  # a squared norm: what falls below zero is rounding
         least = _MARGIN * max(witness.error, constant.error)
+        value = self._squared_norm(witness.energy + constant.value, least, witness.at)
         if value >= least or (tolerance <= FINEST_TOLERANCE and not witness.single):
             return value
         digits = 0 if witness.single else math.ceil(math.log10(2 * least / max(value, least / 5000)))
         finer = self.in_float64(max(tolerance * 0.1**digits, min(tolerance, FINEST_TOLERANCE)))
         return finer.mmd2(finer.witness_at(witness.at, lengthscale, gradient=False), lengthscale, similarity)
+
+    def _squared_norm(self, value: float, error: float, at: Cloud) -> float:
+        """What falls below zero is the sums' `error` and rounding, or else proves that the kernel is none."""
+        kernel = self.summation.kernel
+        if isinstance(kernel, OwnKernel) and value < -error - _ROUNDING * kernel.at_zero:
+            raise not_positive_definite(at.points.shape[1], f"MMD² came to {value:.3g}")
+        return max(value, 0.0)
+
+    def stiffness(self, particles: Cloud, witness: Witness, lengthscale: float) -> np.ndarray:
+        """(n,): about ℓ² times the witness's curvature, where it was read. The natural step is ℓ² over this."""
+        kernel = self.summation.kernel
+        if not isinstance(kernel, OwnKernel) or kernel.stiffness is None:
+            return (kernel.curvature or 1.0) * np.maximum(witness.density, _THINNEST * kernel.at_zero)
+        assert isinstance(self.source, Cloud)
+        summation = Summation(kernel.stiffness, tolerance=_ROUGHLY)
+        field = summation.field(witness.at, [particles, self.source], lengthscale, gradient=False)
+        own, target = field.densities
+        share = 1 / len(particles) if particles.weights is None else particles.weights
+        if witness.at is particles:  # a particle exerts no force on itself, however sharp the kernel's peak is
+            own = own - share * kernel.stiffness.at_zero
+        alone = share * kernel.stiffness.at(np.array(kernel.fallen_by(0.5)))  # as if it had one neighbour
+        return np.maximum(np.maximum(own, target), 0.0) + alone + field.error
 
     @functools.cached_property
     def _distances(self) -> Distances | None:

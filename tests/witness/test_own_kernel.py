@@ -13,6 +13,8 @@ from mmdparticles.descent.parametric.natural import natural_array
 from mmdparticles.witness.kernels import get_kernel
 from mmdparticles.witness.sums.cloud import Cloud
 
+LATTICE = np.indices((20, 20)).reshape(2, -1).T
+
 
 def gaussian(u):
     return np.exp(-(u**2) / 2)
@@ -77,9 +79,64 @@ def test_a_grid_keeps_its_tolerance(rng):
     assert 0 < np.linalg.norm(quick - exact) < 2e-4 * np.linalg.norm(exact)
 
 
-def test_the_height_changes_no_flow():
-    flows = (mp.flow("moons", 40, 20, kernel=kernel) for kernel in ("imq", lambda u: 50 / np.sqrt(1 + u**2)))
-    assert_close(*(run.particles for run in flows))
+@pytest.mark.parametrize("height", [1e-30, 1e-3, 50, 1e30])
+def test_the_height_changes_no_flow(height, rng):
+    groups = np.r_[rng.normal(size=(150, 2)), rng.normal(40, 1, (50, 2))]  # so that particles fly too
+    flows = (mp.flow(groups, 40, 60, kernel=kernel) for kernel in ("imq", lambda u: height / np.sqrt(1 + u**2)))
+    assert_close(*(run.particles for run in flows), within=1e-4)
+
+
+def several(shape, *widths):
+    return lambda u: sum(shape(u / width) for width in widths)
+
+
+@pytest.mark.parametrize("momentum", [False, True])
+@pytest.mark.parametrize(
+    ("function", "dimension"),
+    [
+        (several(gaussian, 0.01, 0.1, 1, 10, 100), 2),
+        (several(gaussian, 1, 10, 100), 1),
+        (several(lambda u: np.exp(-u), 0.01, 1, 100), 2),
+        (lambda u: gaussian(u) + 1000, 2),
+        (lambda u: gaussian(u / 2) * np.cos(2 * u), 1),
+        (lambda u: gaussian(u) * (1 - u**2 / 2), 2),
+    ],
+    ids=["five scales", "wide scales", "kinks", "a constant", "waves", "a hat"],
+)
+def test_a_kernel_of_any_shape_flows_as_far_as_the_gaussian_by_its_own_measure(function, dimension, momentum, rng):
+    data = rng.normal(size=(200, dimension))
+    run = mp.flow(data, 50, 200, kernel=function, momentum=momentum)
+    assert np.abs(run.particles).max() < 5
+    assert run.mmd2 < 1.5 * mp.mmd2(mp.flow(data, 50, 200).particles, data, run.lengthscale, kernel=function)
+
+
+@pytest.mark.parametrize("width", [0.01, 30])
+def test_the_default_lengthscale_of_a_fit_makes_up_for_the_width(width, rng):
+    data = rng.normal(3, 2, 100)
+    fit, usual = (mp.fit("normal", data, kernel=kernel) for kernel in (several(gaussian, width), "gaussian"))
+    assert width * fit.lengthscale == pytest.approx(usual.lengthscale, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda data, kernel: mp.flow(data, 20, 1, kernel=kernel),
+        lambda data, kernel: mp.fit("multivariate-normal", data, kernel=kernel),
+        lambda data, kernel: mp.compare("affine", data, 20, 1, kernel=kernel),
+        lambda data, kernel: mp.mmd2(LATTICE, LATTICE + 50, 1.0, kernel=kernel),
+    ],
+    ids=["flow", "fit", "compare", "mmd2"],
+)
+def test_a_kernel_that_is_positive_definite_only_on_a_line_is_refused_in_the_plane(job, rng):
+    with pytest.raises(ValueError, match="in 2 dimensions this one is not"):
+        job(rng.normal(size=(200, 2)), lambda u: gaussian(u) * (1 - u**2))
+
+
+@pytest.mark.parametrize(
+    "function", [gaussian, several(gaussian, 0.01, 1, 100), lambda u: np.exp(-(np.sqrt(u) ** 1.5))]
+)
+def test_a_sound_kernel_is_accepted_in_many_dimensions(function, rng):
+    assert mp.flow(rng.normal(size=(30, 20)), 10, 2, kernel=function).mmd2 > 0
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ class Wanted(NamedTuple):
 
     move: np.ndarray  # (n, d), before γ
     witness: Witness | None = None  # of the whole target at the particles themselves, if the force has read it
-    density: np.ndarray | None = None  # (n,): the kernel density where the MMD's force was read
+    stiffness: np.ndarray | None = None  # (n,): ℓ² times the witness's curvature, where the MMD's force was read
 
 
 class Placed(Protocol):
@@ -82,7 +82,9 @@ class MMDForce(Force):
     caution = 0.7  # γ = 0.7 ℓ² over the free flow's largest density, since a model's cloud may be a little denser
 
     def __post_init__(self) -> None:
-        self._rng, self._noisy = np.random.default_rng([self.seed, 2]), bool(self.batch or self.noise)
+        self.workspace.kernel.require_positive_definite(len(self.workspace.scales))
+        self._rng = np.random.default_rng([self.seed, 2])
+        self._noisy = bool(self.batch or self.noise)
 
     def on_free(self, particles: Cloud, lengthscale: float, iteration: int, remaining: float) -> Wanted:
         target, points, at = self.workspace.target, particles.points, None
@@ -91,7 +93,9 @@ class MMDForce(Force):
         if self.noise:  # the gradient is read at a jittered position, and the particle itself is not jittered
             at = Cloud(points + self.noise * lengthscale * remaining * self._rng.normal(size=points.shape))
         witness = target.witness_at(particles, lengthscale, at)
-        return Wanted(-witness.gradient, None if self._noisy else witness, witness.density)
+        return Wanted(
+            -witness.gradient, None if self._noisy else witness, target.stiffness(particles, witness, lengthscale)
+        )
 
     def step_sizes(self, wanted: Wanted, lengthscale: float, remaining: float) -> np.ndarray:
         sizes = self._natural_step_sizes(wanted, lengthscale, remaining)
@@ -109,9 +113,9 @@ class MMDForce(Force):
         if kernel.name == "energy":
             size = max(lengthscale / 2, self.workspace.spread) * (remaining**2 + 0.01)
             return np.full((len(wanted.move), 1), size)
-        assert wanted.density is not None
-        share = 1 / kernel.curvature if kernel.curvature else 0.5 * remaining + 0.02
-        return share * lengthscale**2 / np.maximum(wanted.density[:, None], 1e-12)
+        assert wanted.stiffness is not None
+        share = 1.0 if kernel.curvature else 0.5 * remaining + 0.02
+        return share * lengthscale**2 / wanted.stiffness[:, None]
 
     def on_model(self, position: Placed, iteration: int) -> Wanted:
         return Wanted(-position.witness.gradient, position.witness)

@@ -45,7 +45,9 @@ class Momentum:
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = self._mover.step(iteration, lengthscale)
-        self._next_speed, move = _accelerate(self._speed, step.velocity, lengthscale)
+        self._next_speed, move = _accelerate(
+            self._speed, step.velocity, lengthscale * self._mover.force.workspace.kernel.width
+        )
         return step._replace(velocity=move)
 
     def take(self, step: FreeStep) -> None:

@@ -10,9 +10,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ...witness.summation import Summation
 from ...witness.sums.cloud import Cloud
 from ...witness.sums.exact import exact_field
-from ...witness.target import Witness
+from ...witness.target import Target, Witness
 from ..driver import Mover
 from ..workspace import Workspace
 from .mover import FreeStep
@@ -22,6 +23,7 @@ _FLIGHT = 0.05  # and how long they take, so that an animation shows them
 _STRAY = 2.5  # lengthscales from every target point
 _STARVED = 0.8  # the particles' density over the target's
 _DESERVED = 2.0  # particles' worth of the target's density, at a destination
+_WORTHWHILE = 1.2  # times k(0)/N, which a flight must gain for MMD² to fall
 _COARSE = 3.0  # times the final ℓ; below that, only strays fly
 _TWINS, _NUDGE = 1e-6, 1e-3  # times the final ℓ
 _SETTLING = 50  # steps; in a shorter run a place is mostly starved because the flow has not got there yet
@@ -50,7 +52,14 @@ class Rescue:
     """A free mover that leaves no strays, and no far group without its particles."""
 
     def __init__(self, mover: Mover, workspace: Workspace, steps: int, final: float, rng: np.random.Generator) -> None:
-        self._mover, self._workspace, self._final, self._rng = mover, workspace, final, rng
+        self._mover = mover
+        self._workspace = workspace
+        self._rng = rng
+        self._width = workspace.kernel.width
+        self._final = final * self._width
+        self._target = workspace.target
+        if workspace.kernel.stiffness is not None:  # with lobes or several scales, a low mean need not mean "far away"
+            self._target = Target(workspace.cloud, Summation(dtype=None))
         self._rounds, self._duration = set((_ROUNDS * steps).astype(int).tolist()), math.ceil(_FLIGHT * steps) or 1
         self._flights: _Flights | None = None
         self._settles = steps >= _SETTLING
@@ -81,12 +90,16 @@ class Rescue:
         step.velocity[twins] += _NUDGE * self._final * self._rng.normal(size=(len(twins), points.shape[1]))
 
     def _kernel(self, points: np.ndarray, source: np.ndarray, lengthscale: float) -> np.ndarray:
-        profile = self._workspace.kernel.profile(lengthscale)
+        profile = self._target.summation.kernel.profile(lengthscale)
         return exact_field(profile, points, [Cloud(source[None].copy())], gradient=False).densities[0]
 
     def _plan(self, step: FreeStep) -> _Flights | None:
-        target, particles, lengthscale = self._workspace.target, step.particles, step.lengthscale
-        here, count = step.witness or target.witness_at(particles, lengthscale), len(particles)
+        target = self._target
+        particles = step.particles
+        count = len(particles)
+        lengthscale = step.lengthscale * self._width
+        known = step.witness if target is self._workspace.target else None
+        here = known or target.witness_at(particles, lengthscale)
         strays, coarse = here.target_density < self._lonely, self._settles and lengthscale > _COARSE * self._final
         if not (coarse or strays.any()):
             return None
@@ -99,10 +112,12 @@ class Rescue:
         )
 
         # The odd point of a heavy tail does not deserve a particle, however low the witness is there.
-        arriving.open = arriving.target >= min(_DESERVED / count, np.median(there.target_density))
+        one_particle = target.summation.kernel.at_zero / count  # the density that it gives where it stands
+        arriving.open = arriving.target >= min(_DESERVED * one_particle, np.median(there.target_density))
 
+        least_gain = _WORTHWHILE * one_particle
         rows, destinations = [], []
-        while (pair := self._best_flight(leaving, arriving, strays[leaving.rows], coarse, count)) is not None:
+        while (pair := self._best_flight(leaving, arriving, strays[leaving.rows], coarse, least_gain)) is not None:
             origin, destination = leaving.points[pair[0]], arriving.points[pair[1]]
             leaving.open[pair[0]] = arriving.open[pair[1]] = False
             for places in (leaving, arriving):
@@ -126,7 +141,7 @@ class Rescue:
 
     @staticmethod
     def _best_flight(
-        leaving: _Places, arriving: _Places, strays: np.ndarray, coarse: bool, count: int
+        leaving: _Places, arriving: _Places, strays: np.ndarray, coarse: bool, least_gain: float
     ) -> tuple[int, int] | None:
         """A stray goes where it is wanted most. Any other particle goes only where too few are, and if MMD² falls."""
         origins, destinations = leaving.open & strays, arriving.open
@@ -137,4 +152,4 @@ class Rescue:
         origin = int(np.where(origins, leaving.witness, -np.inf).argmax())
         destination = int(np.where(destinations, arriving.witness, np.inf).argmin())
         gain = leaving.witness[origin] - arriving.witness[destination]
-        return (origin, destination) if stray or gain > 1.2 / count else None
+        return (origin, destination) if stray or gain > least_gain else None
