@@ -52,7 +52,7 @@ class _ProvenFiles(caching.IndexDataCacheFile):
 class _ForgivingCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        stamp = self._cache_file._source_stamp  # type: ignore[has-type]
+        stamp = self._impl.locator.get_source_stamp()
         self._cache_file = _ProvenFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, *arguments: Any) -> Any:
