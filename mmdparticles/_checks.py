@@ -37,6 +37,21 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
     return array if array.flags.carray else array.copy()
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view for users of an array that we own. Results measure it when they are read, so it must not change."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def for_loops(view: np.ndarray) -> np.ndarray:
+    """The array behind a `read_only` view, for which Numba would compile everything a second time."""
+    owner = view.base
+    if isinstance(owner, np.ndarray) and owner.flags.carray and owner.shape == view.shape:
+        return owner
+    return view.copy()  # it has been pickled or copied since
+
+
 def require_finite(array: np.ndarray, name: str) -> None:
     flat = array.ravel()
     if np.einsum("i,i", flat, flat) < LARGEST**2 or np.abs(flat).max() < LARGEST:  # the first takes a single pass

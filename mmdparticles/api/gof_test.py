@@ -129,7 +129,8 @@ def gof_test(
         )
     if points.weights is not None:
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
-    points = repeated(Points(points.values, None, points.names, points.title, points.notes, path=points.path), counts)
+    points = repeated(points, counts)
+    points = Points(points.values, None, points.names, points.title, points.notes, path=points.path)
     fitted = fit_by(chosen, as_model(model), points, as_seed(seed))
     try:
         return _concluded(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_lengthscale, as_points, as_weights, require_same_dimension
+from ..data.origin import Origin
 from ..data.pairing import in_order_of
 from ..data.points import Points
 from ..witness.kernels import KernelLike
@@ -17,17 +18,27 @@ from ..witness.target import Target, weighted_cloud
 _FEWER = 'Use fewer points, or summation="auto" in up to three dimensions.'
 
 
-def _cloud(values: Any, weights: Any, name: str) -> Cloud:
-    points = as_points(values, name)
-    if weights is None and isinstance(values, Points):
-        weights = values.weights
-    return weighted_cloud(points, None if weights is None else as_weights(weights, len(points)))
+def _cloud(values: Any, name: str) -> Cloud:
+    if isinstance(values, Points):
+        return values.cloud()
+    return Cloud(as_points(values, name))
 
 
-def _prepare(x: Cloud, y: Any, weights: Any, lengthscale: Any, summation: Summation) -> tuple[Target, float]:
-    if isinstance(y, GaussianMixture) and weights is not None:
-        raise ValueError("weights belong to a sample: give a mixture's weights to GaussianMixture.")
-    source = y if isinstance(y, GaussianMixture) else _cloud(y, weights, "y")
+def _source(x: Any, y: Any, weights: Any) -> Cloud | GaussianMixture:
+    """`y` with its `weights`, and with its columns in the order of `x`."""
+    if isinstance(y, GaussianMixture):
+        if weights is not None:
+            raise ValueError("weights belong to a sample: give a mixture's weights to GaussianMixture.")
+        return y
+    ordered = in_order_of(x, y)
+    if weights is None:
+        return _cloud(ordered, "y")
+    points = as_points(ordered, "y")
+    origin = y.origin if isinstance(y, Points) else Origin.of(y, len(points))
+    return weighted_cloud(points, as_weights(origin.matched(weights, "weights").values, len(points)))
+
+
+def _prepare(x: Cloud, source: Cloud | GaussianMixture, lengthscale: Any, summation: Summation) -> tuple[Target, float]:
     located = source.points if isinstance(source, Cloud) else source.means
     require_same_dimension("x", x.points.shape[1], "y", located.shape[1])
     if lengthscale is None:
@@ -57,7 +68,7 @@ def witness_gradient(
     kernel : "gaussian", "matern32", "matern52", "laplace", "imq", "energy", a Matern or a function
         A function takes an array of u = distance/ℓ.
     weights : array, shape (m,), optional
-        Weights of `y`, at any scale.
+        Weights of `y`, at any scale. If both have a pandas index with the same labels, they are matched by it.
     summation : "exact", "grid" or "auto"
         "grid" takes linear time, in one to three dimensions. "auto" takes the cheaper of the two.
     tolerance : float
@@ -78,7 +89,7 @@ def witness_gradient(
         return gradient
     how = Summation.checked(kernel, summation, tolerance, dtype)
     particles = Cloud(as_points(x, "x"))
-    target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
+    target, lengthscale = _prepare(particles, _source(x, y, weights), lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER, constant=False)
     if isinstance(target.source, Cloud):
         return how.field(particles, [particles, target.source], lengthscale, densities=False).gradient
@@ -103,8 +114,8 @@ def mmd2(
     which leaves out each point's pair with itself. The other arguments are `witness_gradient`'s.
     """
     how = Summation.checked(kernel, summation, tolerance, dtype)
-    particles = _cloud(x, None, "x")
-    target, lengthscale = _prepare(particles, in_order_of(x, y), weights, lengthscale, how)
+    particles = _cloud(x, "x")
+    target, lengthscale = _prepare(particles, _source(x, y, weights), lengthscale, how)
     target.warn_if_long(particles, 1, _FEWER)
     witness = target.witness_at(particles, lengthscale, gradient=False)
     biased = target.mmd2(witness, lengthscale)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_points, as_weights
+from .._checks import as_points, as_weights, for_loops, read_only
 from ..witness.mixture import GaussianMixture
 from ..witness.sums.cloud import Cloud
 from ..witness.target import weighted_cloud
+from .origin import Origin
 
 
 def as_image_shape(given: Any) -> tuple[int, ...]:
@@ -35,7 +36,7 @@ def pixels_text(image_shape: tuple[int, ...]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Points:
-    """A target. ``np.asarray(points)`` is its (m, d) values.
+    """A target. ``np.asarray(points)`` is its (m, d) values. Its arrays are read-only.
 
     Attributes
     ----------
@@ -57,6 +58,7 @@ class Points:
     mixture: GaussianMixture | None = None  # the closed form that `values` were drawn from
     colours: np.ndarray | None = None  # (m, 3) bytes of red, green and blue: a picture's own
     image_shape: tuple[int, ...] | None = None
+    origin: Origin = Origin(0)  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
         values = as_points(self.values, self.title).copy()  # results outlive what the caller does to its array
@@ -65,10 +67,14 @@ class Points:
         names = tuple(map(str, self.names)) or tuple(usual)
         if len(names) != dimension:
             raise ValueError(f"names must hold one name for each of the {dimension} columns, not {len(names)}.")
-        object.__setattr__(self, "values", values)
+        if self.origin.points != count:  # none was given, or these are no longer its rows
+            object.__setattr__(self, "origin", Origin.of(self.values, count))
+        object.__setattr__(self, "values", read_only(values))
         object.__setattr__(self, "names", names)
         if self.weights is not None:
-            object.__setattr__(self, "weights", as_weights(self.weights, count))
+            weights, notes = self.origin.matched(self.weights, "weights")
+            object.__setattr__(self, "weights", read_only(as_weights(weights, count)))
+            object.__setattr__(self, "notes", (*self.notes, *notes))
         if self.image_shape is not None:
             image_shape = as_image_shape(self.image_shape)
             if math.prod(image_shape) != dimension:
@@ -92,7 +98,8 @@ class Points:
         return self.values.shape
 
     def weighted(self, weights: Any) -> "Points":
+        """The `weights` may include those of rows that were dropped. With an index, they are matched by it."""
         return self if weights is None else dataclasses.replace(self, weights=weights, mixture=None)
 
     def cloud(self) -> Cloud:
-        return weighted_cloud(self.values, self.weights)
+        return weighted_cloud(for_loops(self.values), None if self.weights is None else for_loops(self.weights))

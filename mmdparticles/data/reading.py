@@ -75,7 +75,7 @@ def _as_points(found: Any, request: ReadOptions) -> Points:
             what = "a picture or has weights" if found.image_shape is None else "a stack of pictures"
             raise ValueError(f"{found.title} is {what}: --columns, --drop and --where are for tables.")
         named = [Column(name, values=values) for name, values in zip(found.names, found.values.T, strict=True)]
-        request.title, found = found.title, Table(named, range(1, len(found) + 1))
+        request.title, found = found.title, Table(named, range(1, len(found) + 1), origin=found.origin)
     request.notes += request.caveats
     return select(without_summary(found, request.notes), request)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_numbers
 from .._limits import limits
+from ..data.origin import Origin
 from ..data.points import Points
 
 
@@ -14,9 +14,7 @@ def repeated(points: Points, counts: Any) -> Points:
     """Each row as often as `counts` says, so that all that follows sees the sample that the table stands for."""
     if counts is None:
         return points
-    counts = as_numbers(counts, "counts")
-    if counts.shape != (len(points),):
-        raise ValueError(f"counts must hold one number for each row, shape ({len(points)},), not {counts.shape}.")
+    counts, notes = points.origin.matched(counts, "counts")
     unfit = np.flatnonzero(~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts)))
     if len(unfit):
         raise ValueError(
@@ -28,4 +26,12 @@ def repeated(points: Points, counts: Any) -> Points:
     limits.require("particles", counts.sum(), f"A table whose counts add up to {counts.sum():,.0f}")
     rows = np.repeat(np.arange(len(points)), counts.astype(int))
     weights = None if points.weights is None else points.weights[rows]
-    return dataclasses.replace(points, values=points.values[rows], weights=weights, mixture=None, colours=None)
+    return dataclasses.replace(
+        points,
+        values=points.values[rows],
+        weights=weights,
+        notes=(*points.notes, *notes),
+        mixture=None,
+        colours=None,
+        origin=Origin(len(rows)),
+    )

@@ -1,5 +1,7 @@
 """Everything that the user chose about a fit, so that it can be repeated exactly on other data."""
 
+import copy
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +60,9 @@ class FitOptions:
             raise ValueError(f"outliers must be True or False, not {self.outliers!r}: the fit finds their share.")
         if callable(self.kernel):  # workers, checkpoints and files get its table, and never its code
             object.__setattr__(self, "kernel", get_kernel(self.kernel))
+        for name in ("start", "bounds", "latents"):  # histories and intervals outlive what the caller does to them
+            if isinstance(getattr(self, name), Sized):
+                object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
         schedules.step_sizes(self.step_size)
         schedules.ridges(self.ridge)
         if self.steps is not None:

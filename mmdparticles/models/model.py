@@ -137,7 +137,7 @@ class Model:
     def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Independent latents, one for each row."""
         try:
-            latents = np.asarray(self._latent(rng, count))
+            latents = np.array(self._latent(rng, count))  # a copy, in case the function keeps its array
         except Exception as error:
             raise ValueError(f"latent(rng, {count}) raised {type(error).__name__}: {error}") from error
         if latents.shape[:1] != (count,):

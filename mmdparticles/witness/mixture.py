@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_numbers, as_points, as_weights, require_finite
+from .._checks import as_numbers, as_points, as_weights, for_loops, read_only, require_finite
 from .._compile import compiled
 from .vector.elementary import exp2
 from .vector.matrices import LINE
@@ -55,9 +55,9 @@ class GaussianMixture:
     """
 
     def __init__(self, means: Any, covariances: Any, weights: Any = None) -> None:
-        self.means = as_points(means, "means").copy()
+        self.means = read_only(as_points(means, "means").copy())
         count, dimension = self.means.shape
-        self.weights = as_weights(np.ones(count) if weights is None else weights, count)
+        self.weights = read_only(as_weights(np.ones(count) if weights is None else weights, count))
         matrices = as_numbers(covariances, "covariances")
         if matrices.shape in ((1,), (count,)):
             matrices = np.broadcast_to(matrices, count)[:, None, None] * np.eye(dimension)
@@ -71,7 +71,7 @@ class GaussianMixture:
         slack = 1e-12 * np.abs(matrices).max()
         if variances.min() < -slack or np.abs(matrices - matrices.transpose(0, 2, 1)).max() > slack:
             raise ValueError("covariances must be symmetric, with no negative variance in any direction.")
-        self.covariances = matrices.copy()
+        self.covariances = read_only(matrices.copy())
         self._variances, self._axes = np.maximum(variances, 0), np.ascontiguousarray(axes)
         self._differences: tuple[np.ndarray, ...] | None = None
 
@@ -84,7 +84,8 @@ class GaussianMixture:
 
     def sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
         """E k(x, Y) at each of the points, and its gradient."""
-        density, gradient = _smoothed(at.T.copy(), self.weights, self.means, self._variances, self._axes, lengthscale)
+        parts = for_loops(self.weights), for_loops(self.means), self._variances, self._axes
+        density, gradient = _smoothed(at.T.copy(), *parts, lengthscale)
         return density, np.ascontiguousarray(gradient.T)
 
     def self_similarity(self, lengthscale: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._checks import as_numbers
 from ..._limits import limits
+from ..origin import Origin
 from ..request import ReadOptions
 from .cells import Column, cell_text, of_numbers, of_objects
 from .decoding import explained
@@ -54,7 +55,7 @@ def as_table(source: Any, request: ReadOptions) -> Table | None:
         columns = [_of_series("x" if source.name in (None, "") else str(source.name), values, request)]
     else:
         return None
-    return Table(columns, range(1, len(source) + 1), labels=labels)
+    return Table(columns, range(1, len(source) + 1), labels=labels, origin=Origin.of(source, len(source)))
 
 
 def from_parquet(content: bytes, request: ReadOptions) -> Table | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import listed
+from ..origin import Origin
 from ..points import Points
 from ..request import ReadOptions
 from .cells import Column, Fault, is_missing, is_word, readings
@@ -215,4 +216,5 @@ def select(table: Table, request: ReadOptions) -> Points:
     names = tuple(column.name or f"column {place + 1}" for place, column in enumerate(chosen))
     title += "".join(f", {value}" for value in request.where.values())
     weights = None if table.weights is None else _require_numbers(table.weights, rows, table, title)[complete]
-    return Points(values if complete.all() else values[complete], weights, names, title, tuple(notes))
+    origin = (table.origin or Origin(len(complete))).keeping(complete)
+    return Points(values if complete.all() else values[complete], weights, names, title, tuple(notes), origin=origin)

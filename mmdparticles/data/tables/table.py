@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..._checks import listed
+from ..origin import Origin
 from ..request import ReadOptions
 from .cells import Column, decimal_mark, parse
 from .layout import Layout, find_layout
@@ -24,6 +25,7 @@ class Table(NamedTuple):
     weights: Column | None = None
     labels: Sequence[str] = ()  # the columns that pandas saved as its index
     short: Sequence[int] = ()  # the lines that had too few cells
+    origin: Origin | None = None  # if its rows have labels, or some have been dropped already
 
 
 def _names(layout: Layout, separator: str) -> list[Column]:
