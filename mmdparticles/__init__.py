@@ -17,6 +17,7 @@ from .api.project import project
 from .api.result import load
 from .api.side_by_side import side_by_side
 from .api.statistics import mmd2, witness_gradient
+from .api.train import train
 from .data.pictures import text_points
 from .data.points import Points
 from .data.reading import read_points
@@ -50,5 +51,6 @@ __all__ = [
     "schedules",
     "side_by_side",
     "text_points",
+    "train",
     "witness_gradient",
 ]

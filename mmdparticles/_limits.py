@@ -5,6 +5,14 @@ from typing import Any
 
 from ._checks import whole
 
+_UNITS = {
+    "file_bytes": "bytes",
+    "hidden": "hidden units",
+    "horizon": "time steps",
+    "latent_size": "latents",
+    "batch": "points in a step",
+}
+
 
 @dataclass(slots=True)
 class Limits:
@@ -22,10 +30,13 @@ class Limits:
     horizon: int = 100_000  # time steps of a built-in simulator
     knots: int = 128  # on a side of a warp
     starts: int = 1_000  # of a landscape
+    weights: int = 20_000_000  # of a network
+    latent_size: int = 4_096  # numbers in one latent of a network
+    batch: int = 100_000  # draws, and rows of the data, in one step of training
 
     def require(self, name: str, size: float, what: str) -> None:
         if size > getattr(self, name):
-            unit = {"file_bytes": "bytes", "hidden": "hidden units", "horizon": "time steps"}.get(name, name)
+            unit = _UNITS.get(name, name)
             raise ValueError(
                 f"{what} is over the limit of {getattr(self, name):,} {unit}. If you mean "
                 f"it, raise the limit with --limit {name}=N, or mp.limits.{name} = N in Python."

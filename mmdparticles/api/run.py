@@ -48,12 +48,12 @@ def scorer_for(context: RunContext, rows: Any = None, lengthscale: Any = None) -
     return Scorer(training, unseen, None if lengthscale is None else as_lengthscale(lengthscale))
 
 
-def scored(track: Track, cloud: np.ndarray) -> Track:
+def scored(track: Track, cloud: np.ndarray, lengthscale: float | None = None) -> Track:
     """The track with the score of its `cloud`, if rows were held out. Its notes are said, and join the run's."""
     context = track.context
     if context.held_out is None:
         return track
-    score = scorer_for(context).score(cloud / context.scales)
+    score = scorer_for(context, None, lengthscale).score(cloud / context.scales)
     for note in score.notes:
         log.warning(note)
     return dataclasses.replace(track, score=score, context=context._replace(notes=context.notes + score.notes))

@@ -74,8 +74,8 @@ def read_model(arguments: Arguments) -> Model:
         return own_model(Path(match[1]), match[2] or "model")
     options: dict[str, Any] = {}
     for text in arguments.option:
-        if not (match := re.fullmatch(r"(\w+)=([0-9]+(?:,[0-9]+)*)", text)):
+        if not (match := re.fullmatch(r"(\w+)=(?:([0-9]+(?:,[0-9]+)*)|([a-z]+))", text)):
             raise ValueError(f'--option needs NAME=NUMBER, such as components=3, not "{text}".')
-        values = [int(part) for part in match[2].split(",")]
+        values = [int(part) for part in match[2].split(",")] if match[2] else [match[3]]
         options[match[1]] = values if len(values) > 1 else values[0]
     return models.get(arguments.model, **options)

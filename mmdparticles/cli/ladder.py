@@ -10,13 +10,9 @@ EXAMPLES = """\
   mmdparticles ladder faithful.csv --knots 0,5,24 -o ladder.png -o ladder.csv"""
 
 
-def _knots(text: str) -> list[int]:
-    return [options.count(part) for part in text.split(",")]
-
-
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("target", nargs="?", default="ring", help=f"{reading.TARGETS} (default ring)")
-    parser.add_argument("--knots", type=_knots, metavar="A,B", help="on a side of each warp (default 0,3,8,24)")
+    parser.add_argument("--knots", type=options.counts, metavar="A,B", help="on a side of each warp (default 0,3,8,24)")
     parser.add_argument("--particles", type=options.count, metavar="N", help="default 400")
     parser.add_argument(
         "--steps", type=options.count, metavar="T", help=f"default {USUAL_STEPS}, or what a schedule needs"

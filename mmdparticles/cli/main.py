@@ -17,9 +17,9 @@ from .._checks import log, one_of, whole
 from .._limits import limits
 from .._progress import is_interrupt
 from .._signals import termination_as_interrupt
-from . import compare, draw, explore, fit, flow, ladder, landscape, morph, options, reproduce, sample, test
+from . import compare, draw, explore, fit, flow, ladder, landscape, morph, options, reproduce, sample, test, train
 
-_COMMANDS: list[Any] = [flow, morph, fit, compare, ladder, landscape, test, sample, draw, reproduce, explore]
+_COMMANDS: list[Any] = [flow, morph, fit, train, compare, ladder, landscape, test, sample, draw, reproduce, explore]
 
 
 class _Parser(argparse.ArgumentParser):

@@ -32,6 +32,10 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"needs a whole number, not {text!r}")
 
 
+def counts(text: str) -> list[int]:
+    return [count(part) for part in text.split(",")]
+
+
 def numbers(text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]

@@ -49,11 +49,11 @@ def polynomial(start: float, power: float, final: float = 0.0) -> Schedule:
     return Decay(positive(start, "start"), 1.0, positive(power, "power"), positive(final, "final", or_zero=True))
 
 
-def annealing(start: float, final: float, steps: int) -> Decay:
-    """The default: geometric over the first 80% of the steps, then constant."""
+def annealing(start: float, final: float, steps: int, share: float = _SHRINKING_SHARE) -> Decay:
+    """The default: geometric over the first `share` of the steps, then constant."""
     if start <= final:
         return Decay(final, final=final)
-    return Decay(start, (final / start) ** (1 / max(1, int(_SHRINKING_SHARE * steps))), final=final)
+    return Decay(start, (final / start) ** (1 / max(1, int(share * steps))), final=final)
 
 
 def steps_for(lengthscale: Any, usual: int) -> int:
@@ -99,7 +99,12 @@ def ridges(ridge: Any) -> Schedule:
 
 
 def lengthscales(
-    given: Any, anneal: bool, steps: int, start: Callable[[], float], default: Callable[[], float]
+    given: Any,
+    anneal: bool,
+    steps: int,
+    start: Callable[[], float],
+    default: Callable[[], float],
+    share: float = _SHRINKING_SHARE,
 ) -> tuple[Schedule, float]:
     """The schedule that the user's choices amount to, and its final ℓ."""
     if callable(given):
@@ -108,4 +113,4 @@ def lengthscales(
         schedule = _Checked(given, "lengthscale", as_lengthscale)
         return schedule, as_lengthscale(given.final) if isinstance(given, Decay) and given.final else schedule(steps)
     final = as_lengthscale(default() if given is None else given)
-    return annealing(start() if anneal else final, final, steps), final
+    return annealing(start() if anneal else final, final, steps, share), final

@@ -77,11 +77,14 @@ class Workspace:
             return lengthscale
         return min(lengthscale, neighbourly_lengthscale(self.cloud, count))
 
-    def aimed_at(self, cloud: Cloud, summation: Summation) -> "Workspace":
-        """The same units, with another target and kernel for a descent."""
+    def aimed_at(self, cloud: Cloud, summation: Summation | None = None) -> "Workspace":
+        """The same units, with another target for a descent, and perhaps another kernel."""
+        summation = summation or self.target.summation
         other = copy.copy(self)
-        other.cloud, other.size = cloud, len(cloud)
-        other.kernel, other.target = summation.kernel, Target(cloud, summation)
+        other.cloud = cloud
+        other.size = len(cloud)
+        other.kernel = summation.kernel
+        other.target = Target(cloud, summation)
         return other
 
     def in_users_units(self, points: np.ndarray) -> np.ndarray:

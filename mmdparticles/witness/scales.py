@@ -113,7 +113,6 @@ def neighbourly_lengthscale(cloud: Cloud, count: int) -> float:
     There the mean kernel between two rows that differ in value is 4/n. On rounded data, and on data with no
     structure, that can be shorter than the gaps between the rows, so it has a floor.
     """
-    from scipy.optimize import brentq
     from scipy.spatial.distance import pdist
 
     rows = distinct(cloud).points
@@ -126,9 +125,13 @@ def neighbourly_lengthscale(cloud: Cloud, count: int) -> float:
     squares = squares[len(squares) // 40_000 :: 1 + len(squares) // 20_000]  # quantiles, which give the same means
     wanted = min(_FELT / count, 0.5)  # a handful of points cannot each feel four others
 
-    def surplus(log_lengthscale: float) -> float:
-        return np.exp(squares * (-0.5 * math.exp(-2 * log_lengthscale))).mean() - wanted
-
-    if not len(squares) or surplus(math.log(floor)) >= 0:
+    if not len(squares):
         return floor
-    return math.exp(brentq(surplus, math.log(floor), 0.5 * math.log(squares[-1]), xtol=1e-6))
+    short, long = floor, math.sqrt(squares[-1])
+    while long > (1 + 1e-4) * short:  # by bisection, since the mean kernel rises with ℓ
+        middle = math.sqrt(short * long)
+        if np.exp(np.maximum(squares * (-0.5 / middle**2), -50)).mean() < wanted:
+            short = middle
+        else:
+            long = middle
+    return short

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...models.model import NotFinite
 from ..forces.force import Force, Wanted
+from .adam import Adam
 from .lengths import LengthRule, Way
 from .natural import natural_matrix
 from .objective import Position
@@ -22,9 +23,15 @@ from .step import ModelStep
 METHODS = ("pgd", "ngd", "gd")
 
 
-def direction(position: Position, wanted: Wanted, method: str, ridge: Ridge) -> Way:
+class Diverged(ValueError):
+    """A step has led to where the generator is not finite."""
+
+
+def direction(position: Position, wanted: Wanted, method: str | Adam, ridge: Ridge) -> Way:
     """The paper's Δθ."""
     gradient = position.gradient_along(wanted)  # g = mean Jᵀ∇f
+    if isinstance(method, Adam):  # for training only, and not the paper's
+        return Way(method.update(gradient), gradient)
     if method == "gd":  # Δθ = g
         return Way(position.objective.gd_units**2 * gradient, gradient)
     if method == "pgd":  # Δθ = (mean JᵀJ + λI)⁻¹ g: the least-squares fit of JΔθ to ∇f
@@ -37,7 +44,7 @@ def direction(position: Position, wanted: Wanted, method: str, ridge: Ridge) -> 
 @dataclass
 class ModelMover:
     theta: np.ndarray
-    method: str
+    method: str | Adam
     sample: Sample
     force: Force
     ridge: Ridges
@@ -62,13 +69,12 @@ class ModelMover:
         except NotFinite as error:
             if iteration == 0:
                 raise
-            raise ValueError(
-                f"{self.method.upper()} diverged at step {iteration - 1}: {self.length.advice(iteration - 1)}. {error}"
-            ) from error
+            advice = self.length.advice(iteration - 1)
+            raise Diverged(f"{str(self.method).upper()} diverged at step {iteration - 1}: {advice}. {error}") from error
 
     def _say_unconverged(self, position: Position) -> None:
         position.objective.workspace.remark(
-            f"Some of {self.method.upper()}'s steps are not exactly the paper's, since their linear solve did not "
+            f"Some of {str(self.method).upper()}'s steps are not exactly the paper's, since their linear solve did not "
             "converge. A larger ridge helps."
         )
 

@@ -49,8 +49,12 @@ class Objective:
         scales = self.workspace.scales
         return self.model.column_units(scales if self.in_column_units else np.ones(len(scales)))
 
+    @functools.cached_property
+    def _is_open(self) -> bool:
+        return bool(np.isinf(self.box).all())
+
     def clipped(self, theta: np.ndarray) -> np.ndarray:
-        return theta.clip(self.box[:, 0], self.box[:, 1])
+        return theta if self._is_open else theta.clip(self.box[:, 0], self.box[:, 1])
 
     def unsmoothed(self) -> "Objective":
         """With the particles that the generator itself gives."""

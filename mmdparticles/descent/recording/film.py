@@ -10,6 +10,10 @@ from ...witness.scales import spread
 from .track import Arrows
 
 _MOST_FRAMES, _MOST_NUMBERS = 256, 32_000_000
+# Of many columns a picture shows only a few, or a few particles as tiles, so their frames get less room: 24 MB.
+_MANY_COLUMNS, _MOST_WIDE_NUMBERS = 16, 6_000_000
+_SMALL = 20_000  # numbers in a frame, up to which float32 saves nothing worth having
+_FAR = 1e3  # standard deviations from the origin, where float32 rounds to about 1e-4 of one
 _MOST_SHOWN = 250_000  # a picture of more particles looks no different
 
 
@@ -31,6 +35,18 @@ def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
     )
 
 
+def narrowed(points: np.ndarray) -> np.ndarray:
+    """A large cloud in float32, unless it lies so far from the origin that this would show."""
+    if points.size <= _SMALL:
+        return points
+    some = points[:: 1 + len(points) // 32]
+    sds = some.std(axis=0)
+    near = (np.abs(some[0]) <= _FAR * np.where(sds > 1e-14 * np.abs(some[0]), sds, sds.max())).all()
+    with np.errstate(over="ignore"):
+        single = points.astype(np.float32)
+    return single if near and sds.max() > 1e-30 and np.isfinite(single).all() else points
+
+
 class _Exposure(NamedTuple):
     progress: float
     iteration: int
@@ -44,9 +60,9 @@ class Film:
     def __init__(self, particles: np.ndarray, steps: int) -> None:
         self._every = math.ceil(len(particles) / _MOST_SHOWN)
         shown = particles[:: self._every]
-        self._most = int(np.clip(_MOST_NUMBERS // shown.size, 16, _MOST_FRAMES))
+        room = _MOST_WIDE_NUMBERS if shown.shape[1] > _MANY_COLUMNS else _MOST_NUMBERS
+        self._most = int(np.clip(room // shown.size, 16, _MOST_FRAMES))
         self._per_step = spread(shown) / (4 * max(steps, 1))
-        self._narrow = shown.size > 20_000 and np.abs(shown[0]).max() < 100 * spread(shown)
         self._gap = self._progress = 0.0
         self._latest = particles
         self._kept: list[_Exposure] = []
@@ -65,8 +81,7 @@ class Film:
             self._kept = thinned
 
     def _shown(self, particles: np.ndarray) -> np.ndarray:
-        shown = particles[:: self._every]
-        return shown.astype(np.float32 if self._narrow and np.abs(shown).max() < 1e30 else np.float64, copy=False)
+        return narrowed(particles[:: self._every])
 
     def finish(
         self, iteration: int, particles: np.ndarray, arrows: Arrows | None

@@ -8,7 +8,7 @@ from ...witness.scales import representatives
 from ...witness.summation import Summation
 from ...witness.sums.cloud import Cloud
 from ...witness.target import Target
-from .scoring import in_working_units, mmd2_of
+from .scoring import in_working_units
 from .track import RunContext, Track
 
 _MOST_EXACT = 5000  # points of a cloud that stand for it, where sums have no quicker way than over all pairs
@@ -89,4 +89,12 @@ def mmd2_curve(track: Track, standard: RunContext) -> tuple[np.ndarray, np.ndarr
     seconds = target.summation.exact_seconds(cloud(0), [cloud(0), own.target.cloud()])
     count = int(np.clip(_CURVE_SECONDS / (seconds or 1e-9), _FEWEST_POINTS, _MOST_POINTS))
     rows = np.unique(np.linspace(0, len(track.frames) - 1, count).round().astype(int))
-    return track.iterations[rows], np.array([mmd2_of(cloud(row), target, lengthscale) for row in rows])
+
+    def mmd2(row: int) -> float:
+        """In a frame that holds part of the cloud, a point's pair with itself weighs as it would in the whole."""
+        part = cloud(row)
+        witness = target.witness_at(part, lengthscale, gradient=False)
+        surplus = (target.summation.kernel.at_zero - part.mean_of(witness.particle_density)) / max(len(part) - 1, 1)
+        return max(target.mmd2(witness, lengthscale) - surplus * (1 - len(part) / len(track.last_cloud)), 0.0)
+
+    return track.iterations[rows], np.array(list(map(mmd2, rows)))

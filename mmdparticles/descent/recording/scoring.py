@@ -20,6 +20,7 @@ _COPY = 3.0  # times nearer to one training row than to any other
 _POOL = 4000  # training rows that stand for them all in `mmd2_real`, unless the cloud is larger
 _MOST_ASKED = 5000  # points whose neighbours are looked for: enough for a median and a share to about 1%
 _CLEAR = 2.0  # standard deviations of a sample's MMD², by which a normal must be worse than real rows
+_CHANCE_MARGIN = 1.5  # beside the edge of the data, chance makes more copies than within
 _MANY_COPIES = 0.05  # a share, which the cloud's must exceed the held-out rows' by, besides three standard errors
 
 
@@ -28,12 +29,16 @@ def in_working_units(points: Points, scales: np.ndarray) -> Cloud:
     return Cloud(cloud.points / scales, cloud.weights)
 
 
+def score_lengthscale(training: Cloud) -> float:
+    return neighbourly_lengthscale(training, _NEIGHBOURS)
+
+
 def mmd2_of(cloud: Cloud, target: Target, lengthscale: float) -> float:
     """Within 1%, with every point of both."""
     return target.mmd2(target.witness_at(cloud, lengthscale, gradient=False), lengthscale)
 
 
-def _at_random(cloud: Cloud, count: int) -> Cloud:
+def at_random(cloud: Cloud, count: int) -> Cloud:
     """At most `count` of the points, with their weights."""
     if len(cloud) <= count:
         return cloud
@@ -42,14 +47,14 @@ def _at_random(cloud: Cloud, count: int) -> Cloud:
     return Cloud(cloud.points[rows], weights)
 
 
-def _own_share(cloud: Cloud) -> float:
+def own_share(cloud: Cloud) -> float:
     """Of all pairs, those of a point with itself: 1/n, for equal weights."""
     return cloud.share if cloud.weights is None else cloud.mean_of(cloud.weights)
 
 
 def _between_others(mean_kernel: float, cloud: Cloud) -> float:
     """A cloud's mean kernel without those pairs."""
-    share = _own_share(cloud)
+    share = own_share(cloud)
     return (mean_kernel - share) / (1 - share) if share < 1 else 1.0
 
 
@@ -59,14 +64,14 @@ class Scorer:
     def __init__(self, training: Cloud, held_out: Cloud, lengthscale: float | None = None) -> None:
         self._training = training
         self._held_out = held_out
-        self.lengthscale = lengthscale or neighbourly_lengthscale(training, _NEIGHBOURS)
+        self.lengthscale = lengthscale or score_lengthscale(training)
         self._target = Target(held_out, Summation())
 
     def mmd2(self, cloud: Cloud) -> float:
         return mmd2_of(cloud, self._target, self.lengthscale)
 
     def score(self, points: np.ndarray) -> Score:
-        cloud = _at_random(Cloud(points), len(self._training))
+        cloud = at_random(Cloud(points), len(self._training))
         mmd2 = self.mmd2(cloud)
         real, deviation = self._real(len(cloud))
         normal = self._normal(len(cloud))
@@ -91,14 +96,14 @@ class Scorer:
 
     def _real(self, count: int) -> tuple[float, float]:
         """What so many training rows score, and the standard deviation of that from one sample to the next."""
-        pool = _at_random(self._training, max(count, _POOL))
+        pool = at_random(self._training, max(count, _POOL))
         witness = self._target.witness_at(pool, self.lengthscale, gradient=False)
         between = _between_others(pool.mean_of(witness.particle_density), pool)
         mean = self._expected(count, between, pool.mean_of(witness.target_density))
         # MMD² is then a sum of χ² terms, whose weights' squares add up to the variance of the centred kernel.
         squared = _between_others(Target(pool, Summation()).self_similarity(self.lengthscale / math.sqrt(2)), pool)
-        centred = squared - 2 * pool.mean_of(np.square(witness.particle_density - _own_share(pool))) + between**2
-        return mean, math.sqrt(2 * max(centred, 0.0)) * (1 / count + _own_share(self._held_out))
+        centred = squared - 2 * pool.mean_of(np.square(witness.particle_density - own_share(pool))) + between**2
+        return mean, math.sqrt(2 * max(centred, 0.0)) * (1 / count + own_share(self._held_out))
 
     @functools.cached_property
     def _normal_kernels(self) -> tuple[float, float]:
@@ -120,7 +125,7 @@ class Scorer:
 
     def _closeness(self, cloud: Cloud) -> tuple[float, float]:
         """The median distance to the nearest training row, and the share of copies."""
-        asked = _at_random(cloud, _MOST_ASKED)
+        asked = at_random(cloud, _MOST_ASKED)
         nearest, next_nearest = nearest_two(asked.points, self._distinct_rows).T
         return weighted_median(nearest, asked.weights), asked.mean_of(_COPY * nearest < next_nearest)
 
@@ -129,8 +134,10 @@ class Scorer:
         return self._closeness(self._held_out)
 
     def _of_copies(self, copies: float, real: float, count: int) -> tuple[str, ...]:
-        variance = copies * (1 - copies) / count + real * (1 - real) * _own_share(self._held_out)
-        if copies - real <= max(3 * math.sqrt(variance), _MANY_COPIES):
+        variance = copies * (1 - copies) / count + real * (1 - real) * own_share(self._held_out)
+        # Independent points in d dimensions are that near by chance in a share of 3⁻ᵈ, which even rows never are.
+        by_chance = _CHANCE_MARGIN * _COPY ** -self._training.points.shape[1]
+        if copies - max(real, by_chance) <= max(3 * math.sqrt(variance), _MANY_COPIES):
             return ()
         return (
             f"The cloud copies its training rows: {copies:.0%} of it are near copies, against {real:.0%} of the "

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ MOST_DIRECT = 600  # parameters; above this, conjugate gradients are mostly chea
 _MOST_ENTRIES = 5e7  # of a Jacobian that is written out only to be solved: 400 MB
 _MOST_WORK = 1e10  # multiplications to factorise it for R, in each row of a history: about a third of a second
 _PATIENCE = 500  # steps of conjugate gradients, which cost about as much as that
+_FEW_STEPS = 8  # of conjugate gradients, in training: stopping early acts as a ridge
 _PROBES = 32  # random motions, which tell the sizes of the columns to about a tenth
 
 
@@ -59,6 +60,10 @@ class Jacobian(Matrix):
 
     def _rescaled(self, scales: np.ndarray, units: np.ndarray) -> "Jacobian":
         raise NotImplementedError
+
+    def of_first(self, count: int) -> "Jacobian":
+        """That of the first `count` particles, if it is quicker to push by; or else that of them all."""
+        return self
 
     @property
     def entries(self) -> np.ndarray | None:
@@ -107,6 +112,10 @@ class Jacobian(Matrix):
             if solution.converged:
                 return solution
         return Solution(direct.solve(self._rows, gradient, ridge), converged=True)
+
+    def solve_roughly(self, gradient: np.ndarray, memory: Any) -> tuple[np.ndarray, Any]:
+        """A cheap stand-in for `solve`, for training; and its `memory` for the next step, which is None at first."""
+        return self.iterate(gradient, 0.0, _FEW_STEPS, EXACT).update, None
 
     def residual(self, wanted: np.ndarray) -> Residual:
         """R = ‖JΔθ − wanted‖/‖wanted‖ at the best Δθ: the share of a motion (n, d) that the model cannot make."""

@@ -6,7 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...witness.vector.matrices import add_matmul, matmul
 from .jacobian import Jacobian
+from .kronecker import Factors
+
+_RENEWAL = 20  # steps, after which the Kronecker factors are measured again: they change slowly
+_FACTOR_RIDGE = 0.3  # of a factor's mean eigenvalue; with much less, training does worse
 
 
 class Layer(NamedTuple):
@@ -15,6 +20,20 @@ class Layer(NamedTuple):
     weights: np.ndarray  # (inputs + 1, outputs)
     inputs: np.ndarray  # (n, inputs)
     slopes: np.ndarray | None  # (n, inputs): of the activation that made the inputs; None for the latents
+
+
+class _Memory(NamedTuple):
+    """What the rough solve keeps between steps."""
+
+    factors: list[Factors]
+    inverses: list[Factors]
+    steps: int
+
+
+def affine(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    outputs = np.empty((len(inputs), weights.shape[1]), np.result_type(inputs, weights))
+    outputs[:] = weights[-1]
+    return add_matmul(outputs, inputs, weights[:-1])
 
 
 def by_layer(vector: np.ndarray, shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
@@ -32,33 +51,33 @@ class Layers(Jacobian):
         self._shapes = [layer.weights.shape for layer in layers]
         super().__init__(len(layers[0].inputs), self._shapes[-1][1], sum(layer.weights.size for layer in layers))
         self._layers = layers
+        self._dtype = np.result_type(layers[0].weights, layers[0].inputs)
         self._scales = scales
         self._units = units
 
     def push(self, change: np.ndarray) -> np.ndarray:
         changes = by_layer(change if self._units is None else change * self._units, self._shapes)
-        moved = self._layers[0].inputs @ changes[0][:-1] + changes[0][-1]
+        moved = affine(self._layers[0].inputs, changes[0])
         for layer, own_change in zip(self._layers[1:], changes[1:], strict=True):
             moved *= layer.slopes
-            moved = moved @ layer.weights[:-1]
-            moved += layer.inputs @ own_change[:-1]
-            moved += own_change[-1]
+            moved = add_matmul(affine(layer.inputs, own_change), moved, layer.weights[:-1])
         return moved if self._scales is None else moved / self._scales
 
     def _pulled_back(self, motion: np.ndarray) -> list[np.ndarray]:
         """A motion (n, d) as it reaches the outputs of each layer, from the first to the last."""
-        pulled = [motion if self._scales is None else motion / self._scales]
+        pulled = [(motion if self._scales is None else motion / self._scales).astype(self._dtype, copy=False)]
         for layer in self._layers[:0:-1]:
-            pulled.append(pulled[-1] @ layer.weights[:-1].T)
+            pulled.append(matmul(pulled[-1], layer.weights[:-1].T))
             pulled[-1] *= layer.slopes
         return pulled[::-1]
 
     def pull(self, motion: np.ndarray) -> np.ndarray:
-        total = np.empty(self.size, motion.dtype)
+        total = np.zeros(self.size, self._dtype)
+        ones = np.ones(self.count, self._dtype)
         parts = by_layer(total, self._shapes)
         for layer, outputs, part in zip(self._layers, self._pulled_back(motion), parts, strict=True):
-            np.matmul(layer.inputs.T, outputs, out=part[:-1])
-            outputs.sum(axis=0, out=part[-1])
+            add_matmul(part[:-1], layer.inputs.T, outputs)
+            np.matmul(ones, outputs, out=part[-1])
         return total if self._units is None else total * self._units
 
     def _rescaled(self, scales: np.ndarray, units: np.ndarray) -> Jacobian:
@@ -67,6 +86,36 @@ class Layers(Jacobian):
             scales if self._scales is None else scales * self._scales,
             units if self._units is None else units * self._units,
         )
+
+    def of_first(self, count: int) -> Jacobian:
+        layers = [
+            Layer(weights, inputs[:count], None if slopes is None else slopes[:count])
+            for weights, inputs, slopes in self._layers
+        ]
+        return Layers(layers, self._scales, self._units)
+
+    def factors(self, motions: Sequence[np.ndarray]) -> list[Factors]:
+        """Each layer's. S is exact if the `motions` are the d axes, and right on average for one of random signs."""
+        pulled = zip(*map(self._pulled_back, motions), strict=True)
+        return [
+            Factors(inputs.T @ inputs / self.count, sum(s.T @ s for s in slopes) / self.count)  # type: ignore[arg-type]
+            for inputs, slopes in zip(self._inputs_with_ones(), pulled, strict=True)
+        ]
+
+    def by_factors(self, inverses: Sequence[Factors], gradient: np.ndarray) -> np.ndarray:
+        """A⁻¹·g·S⁻¹ in each layer."""
+        parts = by_layer(gradient, self._shapes)
+        return np.concatenate([inverse.around(part).ravel() for inverse, part in zip(inverses, parts, strict=True)])
+
+    def solve_roughly(self, gradient: np.ndarray, memory: _Memory | None) -> tuple[np.ndarray, _Memory]:
+        steps = 0 if memory is None else memory.steps
+        if memory is None or steps % _RENEWAL == 0:
+            signs = 2 * np.random.default_rng(steps).integers(2, size=(self.count, self.dimension)) - 1
+            factors = self.factors([signs])
+            if memory is not None:
+                factors = list(map(Factors.averaged_with, factors, memory.factors))
+            memory = _Memory(factors, [one.inverted(_FACTOR_RIDGE, self._dtype) for one in factors], steps)
+        return self.by_factors(memory.inverses, gradient), memory._replace(steps=steps + 1)
 
     def _inputs_with_ones(self) -> list[np.ndarray]:
         """The 1 is what a layer's shift multiplies."""

@@ -44,16 +44,17 @@ def _spread_rows(count: int, rows: int) -> np.ndarray:
 
 
 class Cloud:
-    """Points (n, d) with positive weights (n,), or None for 1/n each."""
+    """Points (n, d) with positive weights (n,), or None for the same `share` each: by default, 1/n."""
 
-    def __init__(self, points: np.ndarray, weights: np.ndarray | None = None) -> None:
-        self.points, self.weights = points, weights
-        self.share = 1 / len(points) if weights is None else 1.0  # what the packed weights are to be multiplied by
+    def __init__(self, points: np.ndarray, weights: np.ndarray | None = None, share: float | None = None) -> None:
+        self.points = points
+        self.weights = weights
+        self.share = share or (1 / len(points) if weights is None else 1.0)  # a factor on the packed weights
         # What the ways of summing keep of a target from one step to the next.
         self.spread: dict[float, Any] = {}  # by the grid's spacing
         self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
         self.short_grids: dict[Any, Any] = {}  # by the lengthscale and the error
-        self.centred: Any = None
+        self.centred: dict[Any, Any] = {}  # by the float type
         self.in_cells: Any = None
         self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
         self._packed: dict[tuple[bool, bool], tuple[Frame, Any]] = {}

@@ -4,7 +4,7 @@ from ..vector.simd import REGISTER_BYTES
 from .bands import DOUBLE, Frame
 from .cloud import Field
 from .exact import framed_field
-from .request import Offer, Request
+from .request import Offer, Request, rounding_of_differences
 
 _NARROW = 1.0 if REGISTER_BYTES == 64 else 1.7  # what registers of half the width add
 
@@ -27,8 +27,10 @@ def in_given_units(request: Request, field: Field, frame: Frame, furthest: float
         return field
     if request.kernel.name == "energy":  # its values are distances, where other kernels' have no unit
         unit = 1 / frame.per_unit
-        field = Field(unit * field.gradient, [unit * v for v in field.densities], size=unit * field.size)
-    return request.with_enough_digits(field, furthest)
+        field = Field(
+            unit * field.gradient, [unit * v for v in field.densities], unit**2 * field.force, size=unit * field.size
+        )
+    return request.with_enough_digits(field, rounding_of_differences(furthest / request.lengthscale))
 
 
 def all_pairs(request: Request, budget: float) -> Offer:

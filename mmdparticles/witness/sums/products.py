@@ -1,79 +1,104 @@
-"""Exact sums in many dimensions, through matrix products: ‖x − y‖² = ‖x‖² + ‖y‖² − 2x·y.
+"""Sums over all pairs in many dimensions, through matrix products: ‖x − y‖² = ‖x‖² + ‖y‖² − 2x·y.
 
 That difference loses digits as the points get further from the origin, so they are centred first. Points that
 still lie far out beside the lengthscale are left to the loop over differences. The products are taken tile by
 tile, so that the kernel is applied while they are in cache, and so that no second pool of threads competes with ours.
 """
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
 
 from ..._compile import compiled, run_tasks
-from ..vector.matrices import LINE, add_product
+from ..vector.matrices import BLOCK_BYTES, add_product
 from ..vector.profiles import value_and_slope
-from ..vector.simd import aligned_zeros, column_sums, load_block, store, total, where_above, zeros_like
-from .bands import new_sums
+from ..vector.simd import ROWS, aligned_zeros, column_sums, lanes_of, load_block, store, total, where_above, zeros_like
+from .bands import DOUBLE, Frame, new_sums
 from .cloud import Cloud, Field
+from .exact import SLICE_WORK
 from .pairs import count_pairs, pair_cost
 from .request import Offer, Request
 
 TILE = 128  # points on a side of the pairs that are held at once
-_SKEW = 8  # added to the length of a row, so that the rows do not all fall on the same lines of the cache
-_MANY_DIMENSIONS, _MANY_POINTS = 24, 200  # from which on matrix products beat float64 differences
-_WIDEST = 3e3  # the largest ‖x‖²/ℓ², at which a kernel value is still good to about 1e-12
+_SKEW = 16  # added to the length of a row, so that the rows do not all fall on the same lines of the cache
+_MANY_DIMENSIONS, _MANY_POINTS = 24, 32  # from which on matrix products beat differences
+_WIDEST = 3e3  # the largest ‖x‖²/ℓ², at which a float64 kernel value is still good to about 1e-12
+_SINGLE_ROUNDING = 1e-7  # of a float32 kernel mean, for each unit of ‖x‖²/ℓ²; measured
+_UNEVEN = 1e-5  # the least weight over the largest, below which their products would leave float32's range
 
 
 class _Centred(NamedTuple):
-    """A cloud about a centre, padded to whole lines with points that weigh nothing."""
+    """A cloud about a centre, padded to whole lines with points that weigh nothing. A line fills a block."""
 
-    strips: np.ndarray  # (d / LINE, n, LINE): the points, a line of coordinates at a time
-    panels: np.ndarray  # (n / LINE, d, LINE): and a line of points at a time
-    facts: np.ndarray  # (2, n): each point's ‖x‖², and its weight
+    strips: np.ndarray  # (d / line, n, line): the points, a line of coordinates at a time
+    panels: np.ndarray  # (n / line, d, line): and a line of points at a time
+    facts: np.ndarray  # (2, n): each point's ‖x‖², and its weight over the largest one
 
 
 @compiled(allocates=False)
-def _centre(
-    points: np.ndarray, centre: np.ndarray, strips: np.ndarray, panels: np.ndarray, squares: np.ndarray
+def _centre_lines(
+    index: int, count: int, points: Any, centre: Any, unit: float, strips: Any, panels: Any, facts: Any
 ) -> None:
-    for first in range(0, len(points), LINE):
+    """Every `count`-th line of points."""
+    line = ROWS * lanes_of(strips)
+    for first in range(index * line, len(points), count * line):
+        last = min(first + line, len(points))
         for strip in range(len(strips)):
-            for row in range(first, min(first + LINE, len(points))):
-                square = 0.0
-                for lane in range(min(LINE, len(centre) - strip * LINE)):
-                    axis = strip * LINE + lane
-                    value = points[row, axis] - centre[axis]
-                    strips[strip, row, lane] = panels[first // LINE, axis, row - first] = value
-                    square += value * value
-                squares[row] += square
+            width = min(line, len(centre) - strip * line)
+            middle = centre[strip * line :]
+            for row in range(first, last):
+                point = points[row, strip * line :]
+                packed = strips[strip, row]
+                for lane in range(width):
+                    packed[lane] = (point[lane] - middle[lane]) / unit
+                block = load_block(packed, 0)
+                facts[0, row] += total(column_sums(block * block))
+            for lane in range(width):
+                across = panels[first // line, strip * line + lane]
+                for row in range(last - first):
+                    across[row] = strips[strip, first + row, lane]
 
 
-def _centred(cloud: Cloud, centre: np.ndarray) -> _Centred:
-    down, across = (-(-length // LINE) for length in cloud.points.shape)
-    strips, panels = aligned_zeros((across, down * LINE, LINE)), aligned_zeros((down, len(centre), LINE))
-    facts = np.zeros((2, down * LINE))
-    _centre(cloud.points, centre, strips, panels, facts[0])
-    facts[1, : len(cloud)] = cloud.share if cloud.weights is None else cloud.weights
+@compiled(parallel=True)
+def _centre(count: int, points: Any, centre: Any, unit: float, strips: Any, panels: Any, facts: Any) -> None:
+    for index in prange(count):
+        _centre_lines(np.intp(index), count, points, centre, unit, strips, panels, facts)
+
+
+def _centred(cloud: Cloud, centre: np.ndarray, unit: float, dtype: np.dtype) -> _Centred:
+    line = BLOCK_BYTES // dtype.itemsize
+    down, across = (-(-length // line) for length in cloud.points.shape)
+    strips = aligned_zeros((across, down * line, line), dtype)
+    panels = aligned_zeros((down, len(centre), line), dtype)
+    facts = np.zeros((2, down * line), dtype)
+    run_tasks(
+        _centre_lines, _centre, min(down, 8), cloud.points.size, cloud.points, centre, unit, strips, panels, facts
+    )
+    facts[1, : len(cloud)] = 1.0 if cloud.weights is None else cloud.weights / cloud.weights.max()
     return _Centred(strips, panels, facts)
 
 
 @compiled(allocates=False)
 def _to_slopes(
-    profile: Any, pairs: Any, rows: Any, top: int, columns: Any, left: int, sign: float, sums: Any, mirror: bool
+    profile: Any, pairs: Any, rows: Any, columns: Any, corner: Any, height: int, sums: Any, mirror: bool
 ) -> None:
     """Turn a tile of products x·y into slopes times both weights, and add to each point's Σ k and Σ slope."""
+    top, left = corner
     stride, count, others = pairs.shape[1], rows.shape[1], columns.shape[1]
-    for row in range(min(TILE, count - top)):
+    for row in range(height):
         density = slopes = zeros_like(load_block(pairs, 0))
-        for column in range(0, min(TILE, others - left), LINE):
+        for column in range(0, min(TILE, others - left), ROWS * lanes_of(pairs)):
             here, there = row * stride + column, left + column
             squared = load_block(columns, there) + rows[0, top + row] - load_block(pairs, here) * 2.0
             value, slope = value_and_slope(profile, where_above(squared, 0.0, squared, 0.0))
             both = load_block(columns, others + there) * rows[1, top + row]
-            value, slope = value * both, where_above(squared, 0.0, slope * (both * sign), 0.0)
-            density, slopes = density + value, slopes + slope
+            value = value * both
+            slope = where_above(squared, 0.0, slope * both, 0.0)
+            density += value
+            slopes += slope
             store(pairs, here, slope)
             if mirror:
                 store(sums, there, load_block(sums, there) + value)
@@ -83,102 +108,176 @@ def _to_slopes(
 
 
 @compiled
-def _tile(
+def _row_of_tiles(
     index: int,
     _: int,
-    corners: np.ndarray,
+    tasks: np.ndarray,
     profile: Any,
     x: np.ndarray,
     rows: np.ndarray,
     y: np.ndarray,
     panels: np.ndarray,
     columns: np.ndarray,
-    sign: float,
     own: bool,
     sums: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """One tile of pairs. If the sources are the points' `own` cloud, a tile off the diagonal counts for both ends."""
-    top, left, dimension, count, sources = corners[index, 0], corners[index, 1], panels.shape[1], x.shape[1], y.shape[1]
-    height, width, mirror = min(TILE, count - top), min(TILE, sources - left), own and top != left
-    zero, one, line, stride = np.intp(0), np.intp(1), np.intp(LINE), np.intp(TILE + _SKEW)
-    pairs = new_sums(np.empty((1, TILE, stride)), one)[0]
-    for axis in range(0, dimension, TILE):
-        factor, depth = (axis * count + top * LINE, line, one, count * LINE), min(TILE, dimension - axis)
-        for column in range(0, width, LINE):
-            add_product(
-                pairs, (column, stride), x, factor, panels, (left + column) * dimension + axis * LINE, height, depth
-            )
-    if own and top == left:
-        for row in range(height):
-            pairs[0, row, row] = rows[0, top + row]  # so that a point's distance from itself is exactly 0
-    _to_slopes(profile, pairs[0], rows, top, columns, left, sign, sums, mirror)
-    for strip in range(len(moments)):
-        here, there = (strip * count + top) * LINE, (strip * sources + left) * LINE
-        add_product(moments, (here, line), pairs, (zero, stride, one, line), y, there, height, width)
-        if mirror:
-            add_product(moments, (there, line), pairs, (zero, one, stride, stride * LINE), x, here, width, height)
+    """Some rows against some sources. In the points' `own` cloud, a tile off the diagonal counts for both ends."""
+    top, height, first, last = tasks[index]
+    dimension, count, sources = panels.shape[1], x.shape[1], y.shape[1]
+    zero, one, line, stride = np.intp(0), np.intp(1), np.intp(ROWS * lanes_of(x)), np.intp(TILE + _SKEW)
+    pairs = new_sums(np.empty((1, TILE, stride), x.dtype), one)[0]
+    for left in range(first, last, TILE):
+        width = min(TILE, last - left)
+        mirror = own and top != left
+        pairs[:] = 0.0
+        for axis in range(0, dimension, TILE):
+            factor = (axis * count + top * line, line, one, count * line)
+            for column in range(0, width, line):
+                lines = ((left + column) * dimension + axis * line, line)
+                add_product(pairs, (column, stride), x, factor, panels, lines, height, min(TILE, dimension - axis))
+        if own and top == left:
+            for row in range(height):
+                pairs[0, row, row] = rows[0, top + row]  # so that a point's distance from itself is exactly 0
+        _to_slopes(profile, pairs[0], rows, columns, (top, left), height, sums, mirror)
+        for strip in range(len(moments)):
+            here = ((strip * count + top) * line, line)
+            there = ((strip * sources + left) * line, line)
+            add_product(moments, here, pairs, (zero, stride, one, line), y, there, height, width)
+            if mirror:
+                add_product(moments, there, pairs, (zero, one, stride, stride * line), x, here, width, height)
 
 
 @compiled(parallel=True)
-def _tiles(count: int, corners: np.ndarray, profile: Any, *rest: Any) -> None:
+def _rows_of_tiles(count: int, tasks: np.ndarray, profile: Any, *rest: Any) -> None:
     for index in prange(count):
-        _tile(np.intp(index), count, corners, profile, *rest)
+        _row_of_tiles(np.intp(index), count, tasks, profile, *rest)
 
 
-def _rounds(count: int, sources: int, own: bool) -> Iterator[np.ndarray]:
-    """The corners (k, 2) of tiles that can be done at once, because no two of them add to the same point."""
+def _own_rounds(count: int) -> Iterator[np.ndarray]:
+    """Tasks (top, height, first source, last) that can be done at once, because no two add to the same point."""
     tops = np.arange(0, count, TILE)
-    for turn in range(0, sources, TILE):
-        lefts = (turn - tops) % (len(tops) * TILE) if own else np.full_like(tops, turn)
-        corners = np.column_stack([tops, lefts])
-        yield corners[tops <= lefts] if own else corners
+    for turn in tops:
+        lefts = (turn - tops) % (len(tops) * TILE)
+        tasks = np.column_stack([tops, np.minimum(TILE, count - tops), lefts, np.minimum(lefts + TILE, count)])
+        yield tasks[tops <= lefts]
 
 
-@compiled(allocates=False)
-def _finish(moments: Any, slopes: Any, strips: Any, weights: Any, scale: float, gradient: Any) -> None:
-    """Σ w·slope·(y − x)/ℓ², without the point's own weight."""
+def _other_rounds(count: int, sources: int, dimension: int) -> Iterator[np.ndarray]:
+    """The same for another cloud: an even number of equal bands, so that two cores end together."""
+    bands = 2 * math.ceil(count / (2 * TILE))
+    edges = np.arange(bands + 1) * (count // 4) // bands * 4
+    at_once = TILE * math.ceil(4 * SLICE_WORK / (count * dimension * TILE))  # after which Python may notice Ctrl-C
+    for first in range(0, sources, at_once):
+        span = np.full((bands, 2), [first, min(first + at_once, sources)])
+        yield np.column_stack([edges[:-1], np.diff(edges), span])
+
+
+@compiled(allocates=False, fastmath=True)
+def _add_gradient(moments: Any, slopes: Any, strips: Any, factors: Any, gradient: Any) -> float:
+    """Add each point's factor times Σ w·slope·(y − x), and give the sum of the squares of that."""
+    line = ROWS * lanes_of(strips)
+    force = 0.0
     for row in range(len(gradient)):
-        slope, factor = slopes[row], scale / weights[row]
+        slope, factor = np.float64(slopes[row]), factors[row]
         for strip in range(len(moments)):
-            part = gradient[row, strip * LINE : (strip + 1) * LINE]
+            part = gradient[row, strip * line : (strip + 1) * line]
+            moment, point = moments[strip, row], strips[strip, row]
             for lane in range(len(part)):
-                part[lane] = (moments[strip, row, lane] - slope * strips[strip, row, lane]) * factor
+                pull = (moment[lane] - slope * point[lane]) * factor
+                part[lane] += pull
+                force += pull * pull
+    return force
 
 
-def product_field(profile: Any, at: Cloud, clouds: Sequence[Cloud], gradient: bool, keep: bool) -> Field | None:
-    """The sums of a smooth kernel, or None if the points lie too far apart for products to keep their digits.
+def _in_fours(count: int) -> int:
+    return -(-count // 4) * 4
 
-    With `keep`, the last cloud remembers its centred form for the next call.
-    """
-    last = clouds[-1]
-    if (kept := last.centred) is None:
-        centre = last.points[last.probes(256)].mean(axis=0)
-        kept = centre, _centred(last, centre)
-        last.centred = kept if keep else None
-    here = kept[1] if at is last else _centred(at, kept[0])
-    sources = [here if cloud is at else kept[1] if cloud is last else _centred(cloud, kept[0]) for cloud in clouds]
-    if max(cloud.facts[0].max() for cloud in (here, *sources)) * profile.scale > _WIDEST:
+
+def _sums(profile: Any, here: _Centred, count: int, source: _Centred, sources: int, gradient: bool) -> Any:
+    """Each of `count` points' Σ k and Σ slope, (2, n), and its Σ slope·y, all times both weights."""
+    dimension, dtype = here.panels.shape[1], here.facts.dtype
+    sums = np.zeros(here.facts.shape, dtype)
+    moments = aligned_zeros((len(here.strips) if gradient else 0, *here.strips.shape[1:]), dtype)
+    own = source is here
+    rounds = _own_rounds(_in_fours(count)) if own else _other_rounds(_in_fours(count), _in_fours(sources), dimension)
+    for tasks in rounds:
+        pairs = int(tasks[:, 1] @ (tasks[:, 3] - tasks[:, 2]))
+        nanoseconds = pairs * (2 + 0.2 * dimension) * dtype.itemsize / 16
+        run_tasks(
+            _row_of_tiles,
+            _rows_of_tiles,
+            len(tasks),
+            nanoseconds,
+            tasks,
+            profile,
+            here.strips,
+            here.facts,
+            *source,
+            own,
+            sums,
+            moments,
+        )
+    return sums, moments
+
+
+class _Origin(NamedTuple):
+    """What a cloud keeps from one sum to the next."""
+
+    centre: np.ndarray
+    unit: float
+    centred: _Centred
+
+
+def _origin(request: Request, dtype: np.dtype) -> _Origin:
+    """That of the last cloud. Its unit is a power of two near the cloud's size, which keeps float32 in range."""
+    last = request.clouds[-1]
+    if (origin := last.centred.get(dtype)) is None:
+        some = last.points[last.probes(64)]
+        centre = some.mean(axis=0)
+        unit = 2.0 ** math.frexp(float(np.abs(some - centre).max()) or request.lengthscale)[1]
+        origin = _Origin(centre, unit, _centred(last, centre, unit, dtype))
+        last.centred = {dtype: origin} if request.keep else {}  # one type at a time, since this is twice the cloud
+    return origin
+
+
+def _product_field(request: Request, frame: Frame) -> Field | None:
+    """The sums of a smooth kernel, or None if the points lie too far apart for products to keep their digits."""
+    at, clouds, dtype = request.at, request.clouds, frame.like.dtype
+    centre, unit, kept = _origin(request, dtype)
+    centred = {clouds[-1]: kept}
+    centred |= {cloud: _centred(cloud, centre, unit, dtype) for cloud in {at, *clouds} - {clouds[-1]}}
+    profile = request.kernel.profile(request.lengthscale / unit)
+    widest = max(float(one.facts[0].max()) for one in centred.values()) * profile.scale
+    rounding = 0.0 if frame is DOUBLE else _SINGLE_ROUNDING * (3 + widest)
+    if not rounding <= request.tolerance / 3:
+        return _product_field(request, DOUBLE) if request.dtype is None else None
+    if widest > _WIDEST:
         return None
 
-    count, dimension = at.points.shape
-    sums = np.zeros((len(clouds), *here.facts.shape))
-    moments = aligned_zeros((len(here.strips) if gradient else 0, *here.strips.shape[1:]))
-    for source, sign, own_sums in zip(sources, (1.0, -1.0), sums, strict=False):
-        for corners in _rounds(here.facts.shape[1], source.facts.shape[1], source is here):
-            arguments = corners, profile, here.strips, here.facts, *source, sign, source is here, own_sums, moments
-            run_tasks(_tile, _tiles, len(corners), len(corners) * TILE**2 * (2 + 0.2 * dimension), *arguments)
-    weights, slope = here.facts[1, :count], np.zeros(at.points.shape)
-    _finish(moments, sums[:, 1].sum(axis=0), here.strips, weights, profile.scale, slope)
-    return Field(slope, [own_sums[0, :count] / weights for own_sums in sums])
+    here = centred[at]
+    gradient, force, densities = np.zeros(at.points.shape), 0.0, []
+    for cloud, sign in zip(clouds, (1.0, -1.0), strict=False):
+        sums, moments = _sums(profile, here, len(at), centred[cloud], len(cloud), request.gradient)
+        share = cloud.share if cloud.weights is None else cloud.weights.max()
+        factors = share / here.facts[1, : len(at)].astype(float)  # which leave out the point's own weight
+        densities.append(sums[0, : len(at)] * factors)
+        factors *= sign * profile.scale / unit
+        force = max(force, _add_gradient(moments, sums[1], here.strips, factors, gradient))
+    field = Field(gradient, densities, force, size=float(sum(densities).mean()))  # type: ignore[union-attr]
+    return field if frame is DOUBLE else request.with_enough_digits(field, rounding)
+
+
+def _is_uneven(cloud: Cloud) -> bool:
+    return cloud.weights is not None and cloud.weights.min() < _UNEVEN * cloud.weights.max()
 
 
 def matrix_products(request: Request, budget: float) -> Offer | None:
-    at, clouds, kernel = request.at, request.clouds, request.kernel
+    at, clouds = request.at, request.clouds
     if request.dimension < _MANY_DIMENSIONS or min(len(at), len(clouds[-1])) < _MANY_POINTS:
         return None
-    if kernel.curvature is None or request.dtype == "float32":  # at a kink, a distance's rounding would count in full
+    if request.kernel.curvature is None:  # at a kink, a distance's rounding would count in full
         return None
-    cost = count_pairs(request) * pair_cost(request) * (0.33 + 10 / request.dimension)
-    profile = kernel.profile(request.lengthscale)
-    return Offer(cost, lambda: product_field(profile, at, clouds, request.gradient, request.keep))
+    frame = DOUBLE if any(map(_is_uneven, (at, *clouds))) else request.frame()
+    cost = count_pairs(request) * pair_cost(request, frame) * (0.33 + 10 / request.dimension)
+    return Offer(cost, lambda: _product_field(request, frame))

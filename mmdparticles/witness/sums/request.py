@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._checks import log
 from ..kernels import Kernel
 from .bands import DOUBLE, LIGHTEST, Frame
 from .cloud import Cloud, Field
@@ -104,23 +105,33 @@ class Request:
         if self.dtype == "float64" or self.kernel.tabulated:
             return DOUBLE
         frame = self.clouds[-1].single_frame(self.lengthscale)
-        if self.dtype is None and _rounding(self.clouds[-1].radius / self.lengthscale) > self.tolerance / 30:
+        if (
+            self.dtype is None
+            and rounding_of_differences(self.clouds[-1].radius / self.lengthscale) > self.tolerance / 30
+        ):
             return DOUBLE
         return frame
 
-    def with_enough_digits(self, field: Field, furthest: float) -> Field:
-        """A float32 `field` with its error noted, or else the sums in float64. `furthest` is from the centre."""
+    def with_enough_digits(self, field: Field, rounding: float) -> Field:
+        """A float32 `field` with its error noted, or else the sums in float64. `rounding` is a kernel mean's share."""
         raised = sum([LIGHTEST * len(cloud.points) for cloud in self.clouds if cloud.weights is not None])
-        error = _rounding(furthest / self.lengthscale) * abs(field.size) + raised + _UNDERFLOW
+        error = rounding * abs(field.size) + raised + _UNDERFLOW
         pull = self.lengthscale * math.sqrt(field.force / self.count) if self.gradient else abs(field.size)
-        if self.dtype is None and not 3 * error <= self.tolerance * pull:
-            return self.again(dtype="float64")
-        return Field(field.gradient, field.densities, field.force, error, field.size, single=True)
+        if 3 * error <= self.tolerance * pull:
+            return Field(field.gradient, field.densities, field.force, error, field.size, single=True)
+        if self.dtype == "float32":
+            _say_that_float32_falls_short(self.tolerance)
+        return self.again(dtype="float64")
 
 
 _UNDERFLOW = 1e-25  # float32 sums drop what is smaller
 
 
-def _rounding(lengthscales: float) -> float:
+@functools.cache
+def _say_that_float32_falls_short(tolerance: float) -> None:
+    log.warning(f"float32 cannot meet a tolerance of {tolerance:g} everywhere: those sums are made in float64.")
+
+
+def rounding_of_differences(lengthscales: float) -> float:
     """The relative error of float32 kernel means, for points so many `lengthscales` from the centre; measured."""
     return 3e-7 + 1e-8 * lengthscales
