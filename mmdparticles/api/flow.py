@@ -188,7 +188,7 @@ class Flow:
             lengthscale,
             anneal,
             round(HASTE * self.steps) if momentum and not callable(lengthscale) else self.steps,
-            lambda: 2 * workspace.joint_spread(first),
+            lambda: 2 * workspace.joint_spread(first) / how.kernel.finest,
             lambda: workspace.fine_enough(reference_lengthscale(workspace.cloud, len(first)), len(first)),
         )
         workspace.notes += schedules.shortfall(lengthscale, self.lengthscale, self.steps)

@@ -74,8 +74,8 @@ class Workspace:
     def fine_enough(self, lengthscale: float, count: int) -> float:
         """A default final ℓ for `count` particles. What suits a table would leave pictures noisy."""
         if self.points.image_shape is None:
-            return lengthscale
-        return min(lengthscale, neighbourly_lengthscale(self.cloud, count))
+            return lengthscale / self.kernel.width
+        return min(lengthscale, neighbourly_lengthscale(self.cloud, count)) / self.kernel.width
 
     def aimed_at(self, cloud: Cloud, summation: Summation | None = None) -> "Workspace":
         """The same units, with another target for a descent, and perhaps another kernel."""

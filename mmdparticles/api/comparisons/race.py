@@ -89,7 +89,7 @@ class Race:
             self.options.lengthscale,
             self.options.anneal,
             steps,
-            lambda: 2 * workspace.joint_spread(particles.points),
+            lambda: 2 * workspace.joint_spread(particles.points) / workspace.kernel.finest,
             lambda: comparison_lengthscale(first.objective),
         )
         workspace.held_out = self.held_out

@@ -167,7 +167,7 @@ class Position:
         weights = 1 / len(particles) if particles.weights is None else particles.weights
         if kernel.name == "energy":
             return weights * np.full(len(particles), 1 / self.lengthscale)
-        return weights * self.witness.density * ((kernel.curvature or 1.0) / self.lengthscale**2)
+        return weights * self.target.stiffness(particles, self.witness, self.lengthscale) / self.lengthscale**2
 
     def curvature_along(self, change: np.ndarray) -> float:
         """A stand-in for that of ½MMD², from how far a change of θ moves each particle."""
