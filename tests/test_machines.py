@@ -174,3 +174,32 @@ print(*(main(["flow", *words.split()]) for words in sys.argv[1:]))
     done = subprocess.run([sys.executable, "-c", script, *cases], capture_output=True, text=True, **options)
     assert done.stdout.split() == ["2"] * len(cases), done.stderr
     assert done.stderr.count("over the limit") == len(cases), done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="Apple's Accelerate has no threads to set")
+def test_a_job_keeps_its_one_blas_thread_when_an_earlier_one_ends():
+    script = """
+import os, threading, threadpoolctl
+from mmdparticles._blas import one_blas_thread
+
+def threads():
+    return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
+
+def later():
+    with one_blas_thread():
+        began.set()
+        ended.wait()
+        seen.append(threads())
+
+began, ended, seen = threading.Event(), threading.Event(), []
+with one_blas_thread():
+    thread = threading.Thread(target=later)
+    thread.start()
+    began.wait()
+ended.set()
+thread.join()
+assert (seen, threads()) == ([{1}], {min(2, os.cpu_count())}), (seen, threads())
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", script], env=os.environ | {"OPENBLAS_NUM_THREADS": "2"}).returncode == 0
+    )

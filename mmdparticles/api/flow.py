@@ -71,10 +71,6 @@ class FlowRun(TrackResult, kind="flow"):
         return self.track.iterations
 
     @property
-    def history(self) -> dict[str, np.ndarray]:
-        return dict(self.track.history)  # one measurement gives all its columns
-
-    @property
     def names(self) -> tuple[str, ...]:
         return self.target.names
 
@@ -195,8 +191,10 @@ class Flow:
         # The plain update stays plain: it is what the lessons on stranding show. The energy kernel strands nothing.
         untuned = step_size is None and precondition and how.kernel.name != "energy" and force == "mmd"
         self._rescues = untuned and self._schedule(0) > self.lengthscale
-        advice = "Use fewer particles or steps, or a batch of the target."
-        workspace.target.warn_if_long(Cloud(first), self.steps, advice, batch)
+        advice = "Use fewer particles or steps" + (", or a batch of the target." if force == "mmd" else ".")
+        workspace.target.warn_if_long(
+            Cloud(first), self.steps, advice, seconds_a_pass=self._force.step_seconds(Cloud(first))
+        )
 
     def __len__(self) -> int:
         return self.steps + 1

@@ -96,7 +96,7 @@ class Morph(Result, kind="morph"):
     def _scene(self, look: Look) -> Scene:
         tracks, before = [], 0
         for leg in self.legs:
-            history = leg.history | {"iteration": before + leg.history["iteration"]}
+            history = leg.track.history | {"iteration": before + leg.track.history["iteration"]}
             tracks.append(replace(leg.track, iterations=before + leg.frame_iterations, history=history))
             before += leg.steps
         return morph_scene(self.first.target, tracks, self.loop, look)

@@ -177,17 +177,28 @@ class Target:
             return self.mmd2(witness, lengthscale, binned)
         return max(witness.energy + (self.self_similarity(lengthscale) if binned is None else binned), 0.0)
 
-    def warn_if_long(
-        self, particles: Cloud, passes: int, advice: str, batch: int | None = None, constant: bool = True
-    ) -> None:
-        """Before `passes` over the pairs, and the target's `constant` term."""
-        seconds = passes * self.summation.exact_seconds(particles, [particles])
+    def exact_seconds(self, particles: Cloud, batch: int | None = None) -> float:
+        """Roughly how long a witness takes if its sums have to be exact; 0 if they need not be."""
+        seconds = self.summation.exact_seconds(particles, [particles])
         if isinstance(self.source, Cloud):
-            seconds += passes * self.summation.exact_seconds(particles, [Cloud(self.source.points[:batch])])
-            seconds += self.summation.exact_seconds(self.source, [self.source]) if constant else 0.0
+            seconds += self.summation.exact_seconds(particles, [Cloud(self.source.points[:batch])])
+        return seconds
+
+    def warn_if_long(
+        self,
+        particles: Cloud,
+        passes: int,
+        advice: str,
+        batch: int | None = None,
+        constant: bool = True,
+        seconds_a_pass: float | None = None,
+    ) -> None:
+        """Before `passes` over the pairs, or of a force that costs what it says, and the target's `constant` term."""
+        seconds = passes * (self.exact_seconds(particles, batch) if seconds_a_pass is None else seconds_a_pass)
+        if constant and isinstance(self.source, Cloud):
+            seconds += self.summation.exact_seconds(self.source, [self.source])
         if seconds > _LONG_SECONDS:
-            minutes = f"some {seconds / 60:,.0f} minutes on two cores"
-            warnings.warn(f"This needs exact sums over all pairs, which would take {minutes}. {advice}", stacklevel=3)
+            warnings.warn(f"This would take some {seconds / 60:,.0f} minutes on two cores. {advice}", stacklevel=3)
 
     def minibatch(self, size: int, rng: np.random.Generator) -> "Target":
         if isinstance(self.source, GaussianMixture):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import reference
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
@@ -200,3 +201,30 @@ def test_sinkhorn_reaches_every_ring_at_a_short_held_lengthscale(rng):
     start = 0.1 * rng.normal(size=(90, 2)) + [-0.9, 0.5]
     run = mp.flow("rings", start, 100, force="sinkhorn", lengthscale=0.08, anneal=False)
     assert np.histogram(run.particles[:, 0], [-9, -0.375, 0.375, 9])[0] == pytest.approx(30, abs=3)
+
+
+@pytest.mark.parametrize("kernel", ["imq", "matern32", "laplace", mp.Matern(2.2)], ids=str)
+@pytest.mark.parametrize("dimension", [5, 40])
+def test_drift_in_many_dimensions_is_a_difference_of_mean_shifts(kernel, dimension, rng):
+    x, y = rng.normal(size=(2, 50, dimension))
+
+    def shift(points):
+        weights = reference.radial(kernel, np.linalg.norm(x[:, None] - points, axis=2), 3.0)[0]
+        return weights @ points / weights.sum(axis=1, keepdims=True)
+
+    state = next(iter(mp.Flow(y, x, 1, force="drift", kernel=kernel, lengthscale=3, anneal=False)))
+    np.testing.assert_allclose(state.velocity, 0.5 * (shift(y) - shift(x)), atol=1e-4)
+
+
+@pytest.mark.parametrize("dimension", [17, 300])
+def test_in_many_dimensions_sliced_undoes_a_shift(dimension, rng):
+    """Along any orthonormal axes, each particle's quantile lies one shift away."""
+    y, shift = 1e6 + rng.normal(size=(40, dimension)), rng.normal(size=dimension)
+    state = next(iter(mp.Flow(y, y + shift, 1, force="sliced")))
+    np.testing.assert_allclose(state.velocity, np.tile(-0.5 * shift, (40, 1)), atol=1e-4)
+
+
+@pytest.mark.parametrize("force", ["sliced", "sinkhorn", "drift"])
+def test_the_warning_of_a_long_run_knows_the_force(force, rng):
+    with pytest.warns(UserWarning, match="minutes"):
+        mp.Flow(rng.normal(size=(3000, 2 if force == "sliced" else 4)), 3000, 10**6, force=force)

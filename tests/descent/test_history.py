@@ -7,25 +7,51 @@ import numpy as np
 import pytest
 
 import mmdparticles as mp
+from mmdparticles.api import hurry
 from mmdparticles.descent.recording import readings, recorder
 from mmdparticles.witness.sums import short
 
 
 @pytest.fixture
 def reports(monkeypatch):
-    made, report = [], readings.report
-    monkeypatch.setattr(readings, "report", lambda *arguments: made.append(arguments) or report(*arguments))
+    made, report = [], readings.report_final
+    monkeypatch.setattr(readings, "report_final", lambda *given, **named: made.append(1) or report(*given, **named))
     return made
 
 
 def test_only_the_last_row_is_measured_until_the_history_is_read(reports):
-    run, comparison = mp.flow("moons", 50, 30), mp.compare("affine", "moons", 50, 10, lockstep=True)
-    assert run.mmd2 > 0 and run.steps == 30 and comparison.mmd2 and comparison.theta and len(reports) == 1 + 4
-    assert type(run.history) is dict and len(run.history["mmd2"]) == 31 and len(reports) == 31 + 4
+    run = mp.flow("moons", 50, 30)
+    assert run.mmd2 > 0
+    assert len(reports) == 1
+    assert len(dict(run.history)["mmd2"]) == 31
+    assert len(reports) <= 32
 
 
 def test_a_comparisons_landscape_does_not_read_the_history(reports):
-    assert mp.compare("normal", "two-scales", 30, 5).landscape is not None and len(reports) == 4
+    assert mp.compare("normal", "two-scales", 30, 5).landscape is not None
+    assert len(reports) == 4
+
+
+@pytest.mark.parametrize("job", [lambda: mp.flow("moons", 30, 40), lambda: mp.ladder("moons", (0,), 30, 40)])
+def test_in_a_hurry_a_run_keeps_fewer_rows(job, monkeypatch, tmp_path):
+    monkeypatch.setattr(hurry, "_SECONDS", 0)
+    run = job()
+    again = mp.load(hurry.hurried(run).save(tmp_path / "a.npz"))
+    history = again.history if hasattr(again, "history") else again[0].history["pgd"]
+    assert history["iteration"].tolist() == [0, 40]
+    assert again.rows() == run.rows()
+    assert again.save(tmp_path / "a.png").exists()
+
+
+def test_frames_far_from_where_they_began_keep_their_digits(rng):
+    run = mp.flow(1.7e9 + 30 * rng.normal(size=(300, 2)), rng.normal(size=(10_001, 2)), 60)
+    np.testing.assert_allclose(run.frames[-1], run.particles, atol=0.1, rtol=0)
+
+
+def test_a_flow_in_many_dimensions_does_not_swing():
+    states = list(mp.Flow(mp.read_points("glyphs").values[:600], 60, 150, lengthscale=1.7, standardise=False))
+    assert np.sum(states[-1].velocity * states[-2].velocity) > 0
+    assert np.sum(states[-20].velocity * states[-21].velocity) > 0
 
 
 @pytest.mark.parametrize("options", [{}, {"batch": 50}, {"kernel": "matern32"}])

@@ -222,3 +222,24 @@ def test_auto_is_exact_for_kernels_with_a_kink(rng):
     for kernel in ("laplace", "energy"):
         auto = mp.witness_gradient(x, y, 0.3, kernel=kernel, summation="auto")
         assert np.array_equal(auto, mp.witness_gradient(x, y, 0.3, kernel=kernel))
+
+
+@pytest.mark.parametrize(
+    "place", [lambda x: x, lambda x: 1e-20 * x, lambda x: 1e9 + x, lambda x: x + 300 * (x[:, :1] > 0)]
+)
+@pytest.mark.parametrize("dimension", [24, 300])
+def test_float32_products_keep_the_tolerance(place, dimension, rng):
+    x, y = place(rng.normal(size=(150, dimension))), place(rng.normal(size=(333, dimension)))
+    gap = np.median(np.linalg.norm(y[1:] - y[:-1], axis=1))
+    for lengthscale in gap * np.array([0.03, 0.15, 0.5, 30]):
+        clouds = [Cloud(x), Cloud(y, rng.dirichlet(np.full(333, 9)))]
+        found = Summation(dtype=None).field(clouds[0], clouds, lengthscale)
+        exact = exact_field(get_kernel("gaussian").profile(lengthscale), x, clouds)
+        assert np.linalg.norm(found.gradient - exact.gradient) <= 1e-4 * exact.force**0.5 + 1e-140
+        np.testing.assert_allclose(found.densities, exact.densities, atol=1e-4 * np.mean(sum(exact.densities)))
+
+
+def test_float32_that_cannot_meet_the_tolerance_gives_way(rng):
+    y = rng.normal(size=(200, 2)) * [1, 1e7]
+    x = y + 0.5 * rng.normal(size=y.shape)
+    np.testing.assert_allclose(mp.witness_gradient(x, y, 1.0, dtype="float32"), mp.witness_gradient(x, y, 1.0))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...descent.recording.film import narrowed
 from ...descent.recording.history import History
+from ...descent.recording.narrowing import narrowed
 from ...descent.recording.readings import Reading, Row
 from ...descent.recording.scoring import at_random, in_working_units
 from ...descent.recording.track import RunContext, Track

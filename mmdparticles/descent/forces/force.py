@@ -46,6 +46,7 @@ class Force:
 
     name = ""
     caution = 1.0  # the share of γ that lockstep takes
+    sums = 1.0  # what a step costs, in sums over all the pairs
 
     def move(self, particles: Cloud, lengthscale: float, iteration: int) -> np.ndarray:
         raise NotImplementedError
@@ -60,6 +61,10 @@ class Force:
 
     def on_model(self, position: Placed, iteration: int) -> Wanted:
         return Wanted(self.move(Cloud(position.particles.points), position.lengthscale, iteration))
+
+    def step_seconds(self, particles: Cloud) -> float:
+        """Roughly, for the warning of a long run."""
+        return self.sums * self.workspace.target.exact_seconds(particles)
 
     @functools.cached_property
     def target(self) -> Cloud:
@@ -119,3 +124,6 @@ class MMDForce(Force):
 
     def on_model(self, position: Placed, iteration: int) -> Wanted:
         return Wanted(-position.witness.gradient, position.witness)
+
+    def step_seconds(self, particles: Cloud) -> float:
+        return self.workspace.target.exact_seconds(particles, self.batch)

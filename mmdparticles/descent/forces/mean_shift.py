@@ -11,8 +11,10 @@ import numpy as np
 from numba import prange
 
 from ..._compile import compiled, run_tasks
+from ...witness.kernels import Kernel
 from ...witness.summation import FINEST_TOLERANCE, Summation
 from ...witness.sums.cloud import Cloud
+from ...witness.vector.profiles import SHIFTS
 
 _TRUSTED = 1000  # times a sum's error: a kernel mean that is so large gives the shift to about 1% of ℓ
 _LIGHTEST = -230.0  # the least log weight, about 1e-100, so that the sums' products do not underflow
@@ -64,12 +66,32 @@ def _from_afar(at: np.ndarray, points: np.ndarray, logs: np.ndarray, lengthscale
     return Shift(found[:, :-1], found[:, -1])
 
 
+@dataclasses.dataclass(frozen=True)
+class _Shifting(Kernel):
+    """A kernel's values, with k·(p − x)/ℓ² in place of its gradient. Only sums over all pairs can take it."""
+
+    @classmethod
+    def of(cls, kernel: Kernel) -> "_Shifting":
+        return cls(f"shift of {kernel.name}", kernel, kernel.curvature, kernel.at_zero)
+
+    def profile(self, lengthscale: float) -> Any:
+        own = self.formula.profile(lengthscale)
+        return SHIFTS[type(own)](*own)
+
+    @property
+    def tabulated(self) -> bool:
+        return self.formula.tabulated
+
+
 def _sums(summation: Summation, at: Cloud, cloud: Cloud, lengthscale: float) -> tuple[np.ndarray, np.ndarray, float]:
     """Σ w·k·(p − x), Σ w·k, and the error of the second."""
-    if summation.kernel.name == "gaussian":  # whose gradient is k·(p − x)/ℓ²
+    is_gaussian = summation.kernel.name == "gaussian"  # whose gradient is k·(p − x)/ℓ²
+    if is_gaussian or summation.takes_all_pairs(at.points.shape[1]):
+        if not is_gaussian:
+            summation = dataclasses.replace(summation, kernel=_Shifting.of(summation.kernel), method="exact")
         field = summation.field(at, [cloud], lengthscale, keep=cloud is not at)
         return lengthscale**2 * field.gradient, field.densities[0], field.error
-    # A sum for each coordinate, counted from a corner so that the weights are positive. Taking x away costs digits.
+    # On a grid: a sum for each coordinate, counted from a corner so that the weights are positive.
     corner, size = cloud.box[0] - lengthscale, 1 + np.ptp(cloud.box, axis=0).max() / lengthscale
     finer = dataclasses.replace(summation, dtype="float64", tolerance=max(summation.tolerance / size, FINEST_TOLERANCE))
     weights = cloud.share if cloud.weights is None else cloud.weights

@@ -29,6 +29,7 @@ class Sinkhorn(Force):
     """Scalings are kept from step to step as logarithms, potential/ε: the target's, since its points stay put."""
 
     name = "sinkhorn"
+    sums = 4.0  # it earns two iterations a step, each there and back
 
     def __init__(self, workspace: Workspace, count: int, seed: int) -> None:
         super().__init__(workspace, count, seed)

@@ -1,26 +1,73 @@
 """The sliced force: optimal transport along random axes."""
 
+import functools
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
 import numpy as np
 
+from ..._blas import one_blas_thread
 from ..._compile import compiled
 from ...witness.sums.cloud import Cloud
 from .force import Force
 
 _FRAMES = 16  # orthogonal ones in a step; their noise stays below the gaps between particles
+_MOST_AXES = 256  # in all the frames of a step, unless one frame has more: each axis costs a sort of the target
+_SORTING = 1e-9  # seconds for each number and each halving
+
+
+class _Frame(NamedTuple):
+    into: Callable[[np.ndarray], np.ndarray]  # (d, n) → (d, n): the points along its axes
+    back: Callable[[np.ndarray], np.ndarray]
+
+
+def _by_matrices(dimension: int, count: int, rng: np.random.Generator) -> Iterator[_Frame]:
+    for axes in np.linalg.qr(rng.normal(size=(count, dimension, dimension)))[0]:
+        yield _Frame(axes.dot, axes.T.dot)
+
+
+def _by_cosines(dimension: int, count: int, rng: np.random.Generator) -> Iterator[_Frame]:
+    """Random signs, a random order and a cosine transform turn a point in d·log d steps, where a matrix takes d²."""
+    from scipy.fft import dct, idct
+
+    def into(order: np.ndarray, signs: np.ndarray, points: np.ndarray) -> np.ndarray:
+        shuffled = points[order]
+        shuffled *= signs
+        return dct(shuffled, axis=0, norm="ortho", overwrite_x=True)
+
+    def back(order: np.ndarray, signs: np.ndarray, along: np.ndarray) -> np.ndarray:
+        return (idct(along, axis=0, norm="ortho") * signs)[np.argsort(order)]
+
+    for _ in range(count):
+        turn = rng.permutation(dimension), rng.choice(np.array([-1, 1], np.float32), (dimension, 1))
+        yield _Frame(functools.partial(into, *turn), functools.partial(back, *turn))
 
 
 @compiled
-def _quantiles(order: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The particles, in their `order`, take equal shares of the sorted `values`. This is the mean of each one's."""
-    totals, point, left = np.zeros(len(order)), 0, weights[0]
+def _quantiles(order: np.ndarray, values: np.ndarray, weights: np.ndarray, means: np.ndarray) -> None:
+    """The particles, in their `order`, take equal shares of the sorted `values`. `means` gets that of each one's."""
+    point = 0
+    left = weights[0]
     for particle in order:
         wanted = 1 / len(order)
+        total = 0.0
         while wanted > left and point < len(values) - 1:
-            totals[particle] += left * values[point]
-            wanted, point, left = wanted - left, point + 1, weights[point + 1]
-        totals[particle] += wanted * values[point]
+            total += left * values[point]
+            wanted -= left
+            point += 1
+            left = weights[point]
+        means[particle] = (total + wanted * values[point]) * len(order)
         left -= wanted
-    return totals * len(order)
+
+
+@compiled
+def _quantiles_on_each_axis(orders: np.ndarray, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`weights` has a row for each axis, or one for them all."""
+    means = np.empty(orders.shape)
+    for axis in range(len(orders)):
+        _quantiles(orders[axis], values[axis], weights[axis % len(weights)], means[axis])
+    return means
 
 
 class Sliced(Force):
@@ -28,15 +75,44 @@ class Sliced(Force):
 
     name = "sliced"
 
+    @property
+    def _frames(self) -> int:
+        dimension = len(self.workspace.scales)
+        return 1 if dimension == 1 else min(max(_MOST_AXES // dimension, 1), _FRAMES)
+
+    @property
+    def _is_wide(self) -> bool:
+        """Then so few frames are a far greater noise than float32's rounding."""
+        return len(self.workspace.scales) * _FRAMES > _MOST_AXES
+
+    @functools.cached_property
+    def _unit(self) -> float:
+        return (self.workspace.spread or 1.0) if self._is_wide else 1.0
+
+    def _by_axis(self, cloud: Cloud) -> np.ndarray:
+        points = (cloud.points - self.target.middle).T / self._unit
+        return np.ascontiguousarray(points.clip(-1e30, 1e30), np.float32) if self._is_wide else points
+
+    @functools.cached_property
+    def _target_by_axis(self) -> np.ndarray:
+        return self._by_axis(self.target)
+
+    @one_blas_thread()
     def move(self, particles: Cloud, lengthscale: float, iteration: int) -> np.ndarray:
         rng = np.random.default_rng([self.seed, 6, iteration])  # the same frames for every cloud
-        points, target = (cloud.points - self.target.middle for cloud in (particles, self.target))
-        move, dimension, even = np.zeros(points.shape), points.shape[1], np.full(len(target), self.target.share)
-        frames = np.linalg.qr(rng.normal(size=(_FRAMES if dimension > 1 else 1, dimension, dimension)))[0]
-        for frame in frames:
-            along = frame @ points.T
-            for here, there in zip(along, frame @ target.T, strict=True):
-                weights = even if self.target.weights is None else self.target.weights[there.argsort()]
-                here[:] = _quantiles(here.argsort(), np.sort(there), weights) - here
-            move += along.T @ frame
-        return move / len(frames)
+        points = self._by_axis(particles)
+        move = np.zeros(points.shape)
+        for frame in (_by_cosines if self._is_wide else _by_matrices)(len(points), self._frames, rng):
+            here = frame.into(points)
+            there = frame.into(self._target_by_axis)
+            if self.target.weights is None:
+                weights = np.full((1, len(self.target)), self.target.share)
+            else:
+                weights = self.target.weights[there.argsort()]
+            there.sort()
+            move += frame.back(_quantiles_on_each_axis(here.argsort(), there, weights) - here)
+        return np.ascontiguousarray(move.T) * (self._unit / self._frames)
+
+    def step_seconds(self, particles: Cloud) -> float:
+        points = len(particles) + len(self.target)
+        return _SORTING * self._frames * particles.points.shape[1] * points * math.log2(points)

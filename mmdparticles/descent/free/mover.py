@@ -11,6 +11,7 @@ from ..driver import Motion
 from ..forces.force import Force, Wanted
 from ..forces.registry import FORCES
 from ..schedules import Schedule
+from .restraint import FROM_DIMENSIONS, Restraint
 
 _RUNAWAY = 30.0  # a step this many times the size of the whole scene has diverged
 
@@ -51,6 +52,7 @@ class FreeMover:
 
     def __post_init__(self) -> None:
         self._scene = self.force.workspace.joint_spread(self.particles.points)
+        self._restraint = self._next_restraint = Restraint()
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         remaining = max(1 - (iteration - self.began) / max(self.steps, 1), 0.0)
@@ -65,6 +67,7 @@ class FreeMover:
 
     def take(self, step: FreeStep) -> None:
         self._require_steady(step)
+        self._restraint = self._next_restraint
         self.particles = Cloud(step.particles.points + step.velocity)
 
     def state(self) -> np.ndarray:
@@ -78,7 +81,16 @@ class FreeMover:
         if self.step_size is not None:
             return np.array([[self.step_size(iteration)]])
         sizes = self.force.step_sizes(wanted, lengthscale, remaining)
-        return sizes if self.precondition else sizes.min(keepdims=True)
+        if not self.precondition:
+            sizes = sizes.min(keepdims=True)
+        if (
+            wanted.witness is None
+            or wanted.move.shape[1] < FROM_DIMENSIONS
+            or not self.force.workspace.kernel.curvature
+        ):
+            return sizes  # noise and kinks make particles swing at any step, and theirs fade anyway
+        self._next_restraint = self._restraint.after(wanted.move, sizes)
+        return self._next_restraint.share * sizes
 
     def _require_steady(self, step: FreeStep) -> None:
         if self.step_size is None and self.force.name in FORCES:

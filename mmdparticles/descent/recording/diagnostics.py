@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,26 +13,29 @@ _TINY = 1e-300
 REPORTED = ("mmd2", "mmd2_current", "gradient_norm", "log_dominance_left", "log_dominance_right")
 
 
-def report(target: Target, witness: Witness, lengthscale: float, final: float, last: bool = False) -> dict[str, float]:
-    """`witness` is at the current `lengthscale`; the theorems speak of the `final` one.
+class Moment(NamedTuple):
+    """When a row is."""
 
-    The `last` row is a result, so its MMD² is measured in full.
-    """
-    if last:
-        target = target.in_float64()
-    at_final = (
-        witness if lengthscale == final and not (last and witness.single) else target.witness_at(witness.at, final)
-    )
-    mmd2 = target.mmd2(at_final, final) if last else target.passing_mmd2(at_final, final)
-    dimension, force = witness.at.points.shape[1], at_final.mean_square
-    return {
-        "mmd2": mmd2,
-        "mmd2_current": mmd2 if lengthscale == final else target.passing_mmd2(witness, lengthscale),
-        "gradient_norm": math.sqrt(witness.mean_square),
-        # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
-        "log_dominance_left": dimension * math.log(lengthscale / final) + math.log(max(force, _TINY)),
-        "log_dominance_right": float(log_dominance_right(mmd2)),
-    }
+    lengthscale: float
+    final: float  # the run's last ℓ, which the theorems speak of
+    last: bool  # whether this is the run's last row: that is a result, so its MMD² is measured in full
+
+
+def report_current(target: Target, witness: Witness, moment: Moment) -> dict[str, float]:
+    """From the `witness` at the current lengthscale."""
+    return {"mmd2_current": target.passing_mmd2(witness, moment.lengthscale)}
+
+
+def report_final(target: Target, witness: Witness, moment: Moment, gradient: bool) -> dict[str, float]:
+    """From the `witness` at the final lengthscale, and from its `gradient` if it has one."""
+    mmd2 = (target.mmd2 if moment.last else target.passing_mmd2)(witness, moment.final)
+    values = {"mmd2": mmd2, "log_dominance_right": float(log_dominance_right(mmd2))}
+    if moment.lengthscale == moment.final:
+        values["mmd2_current"] = mmd2
+    if gradient:  # (ℓ_t/ℓ)^d · mean ‖∇f_ℓ‖² ≥ C · MMD²_ℓ, in logarithms because the power overflows
+        power = witness.at.points.shape[1] * math.log(moment.lengthscale / moment.final)
+        values["log_dominance_left"] = power + math.log(max(witness.mean_square, _TINY))
+    return values
 
 
 def log_dominance_right(mmd2: float | np.ndarray) -> np.ndarray:

@@ -7,13 +7,12 @@ import numpy as np
 
 from ..._compile import compiled
 from ...witness.scales import spread
+from .narrowing import narrowed
 from .track import Arrows
 
 _MOST_FRAMES, _MOST_NUMBERS = 256, 32_000_000
 # Of many columns a picture shows only a few, or a few particles as tiles, so their frames get less room: 24 MB.
 _MANY_COLUMNS, _MOST_WIDE_NUMBERS = 16, 6_000_000
-_SMALL = 20_000  # numbers in a frame, up to which float32 saves nothing worth having
-_FAR = 1e3  # standard deviations from the origin, where float32 rounds to about 1e-4 of one
 _MOST_SHOWN = 250_000  # a picture of more particles looks no different
 
 
@@ -33,18 +32,6 @@ def distance_moved(before: np.ndarray, after: np.ndarray) -> float:
     return _mean_distance(
         np.ascontiguousarray(before, float), np.ascontiguousarray(after, float), 1 + len(before) // 2000
     )
-
-
-def narrowed(points: np.ndarray) -> np.ndarray:
-    """A large cloud in float32, unless it lies so far from the origin that this would show."""
-    if points.size <= _SMALL:
-        return points
-    some = points[:: 1 + len(points) // 32]
-    sds = some.std(axis=0)
-    near = (np.abs(some[0]) <= _FAR * np.where(sds > 1e-14 * np.abs(some[0]), sds, sds.max())).all()
-    with np.errstate(over="ignore"):
-        single = points.astype(np.float32)
-    return single if near and sds.max() > 1e-30 and np.isfinite(single).all() else points
 
 
 class _Exposure(NamedTuple):

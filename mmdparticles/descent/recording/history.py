@@ -41,8 +41,15 @@ class History(dict[str, Any]):
     def __iter__(self) -> Iterator[str]:  # because of it, dict(history) and **history ask for each item
         return super().__iter__()
 
+    def measure_row(self, row: int) -> None:
+        self.readings[row].measure_all()
+
+    def of_rows(self, rows: np.ndarray) -> "History":
+        known = {key: column[rows] for key, column in super().items() if column is not None}
+        return History(known, [self.readings[row] for row in rows])
+
     def _measured(self) -> dict[str, np.ndarray]:
-        return {key: self[key] for key in self}
+        return {key: self[key] for key in self.keys()}
 
     def get(self, key: str, default: Any = None) -> Any:
         return self[key] if key in self else default  # noqa: SIM401
@@ -58,6 +65,11 @@ class History(dict[str, Any]):
     def setdefault(self, key: str, default: Any = None) -> Any:
         self.get(key)
         return super().setdefault(key, default)
+
+    def keys(self) -> Any:  # as dict(history) does, before it reads them all
+        for reading in self.readings:
+            reading.measure_first()
+        return super().keys()
 
     def items(self) -> Any:
         return self._measured().items()

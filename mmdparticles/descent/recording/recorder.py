@@ -16,7 +16,7 @@ from .track import Arrows, RunContext, Track
 
 Made = TypeVar("Made")
 _MARKED, _SHOWN = 40, 2000  # particles with arrows, and in a frame
-_MOST_WAITING = 8_000_000  # coordinates (64 MB) that may wait for their rows to be read
+_MOST_WAITING = 64_000_000  # bytes that may wait for their rows to be read
 
 
 def arrows_of(step: Step, scales: np.ndarray) -> Arrows | None:
@@ -77,6 +77,8 @@ class Recorder:
             row.reading["mmd2"]  # a result has it at hand
         if row.reading.waiting * len(self._reported) * len(tick.steps) > _MOST_WAITING:
             row.reading.release()
+        else:
+            row.reading.wait()
         if self._film is not None:
             return _Entry(row, None, None, None)
         scales = self._workspace.scales

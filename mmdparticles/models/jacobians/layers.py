@@ -11,6 +11,7 @@ from .jacobian import Jacobian
 from .kronecker import Factors
 
 _RENEWAL = 20  # steps, after which the Kronecker factors are measured again: they change slowly
+_MOST_PROBES = 16
 _FACTOR_RIDGE = 0.3  # of a factor's mean eigenvalue; with much less, training does worse
 
 
@@ -121,20 +122,30 @@ class Layers(Jacobian):
         """The 1 is what a layer's shift multiplies."""
         return [np.column_stack([layer.inputs, np.ones(self.count, layer.inputs.dtype)]) for layer in self._layers]
 
-    def _along_each_axis(self) -> list[list[np.ndarray]]:
-        """For each coordinate, its derivative in each layer's outputs."""
-        return [self._pulled_back(np.tile(axis, (self.count, 1))) for axis in np.eye(self.dimension)]
+    def _axes(self) -> list[np.ndarray]:
+        """Motions of all particles along each coordinate."""
+        return [np.tile(axis, (self.count, 1)) for axis in np.eye(self.dimension)]
+
+    def _probes(self) -> list[np.ndarray]:
+        """Motions whose squares add up to those of the axes: exactly, or for many coordinates on average."""
+        if self.dimension <= _MOST_PROBES:
+            return self._axes()
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_MOST_PROBES, self.count, self.dimension))
+        return list(signs / np.sqrt(_MOST_PROBES))
 
     def as_array(self) -> np.ndarray:
         array = np.empty((self.count, self.dimension, self.size))
         inputs = self._inputs_with_ones()
-        for axis, slopes in enumerate(self._along_each_axis()):
+        for axis, slopes in enumerate(map(self._pulled_back, self._axes())):
             blocks = [(a[:, :, None] * s[:, None]).reshape(self.count, -1) for a, s in zip(inputs, slopes, strict=True)]
             np.concatenate(blocks, axis=1, out=array[:, axis])
         return array if self._units is None else array * self._units
 
     def column_sizes(self) -> np.ndarray:
-        squares = [sum(np.square(slopes) for slopes in layer) for layer in zip(*self._along_each_axis(), strict=True)]
+        squares = [
+            sum(np.square(slopes) for slopes in layer)
+            for layer in zip(*map(self._pulled_back, self._probes()), strict=True)
+        ]
         blocks = [np.square(a).T @ s for a, s in zip(self._inputs_with_ones(), squares, strict=True)]
         sizes = np.sqrt(np.concatenate([block.ravel() for block in blocks]) / self.count)
         return sizes if self._units is None else sizes * self._units

@@ -18,19 +18,14 @@ class Solution(NamedTuple):
     converged: bool
 
 
-def conjugate_gradients(
-    times: Operator, right: np.ndarray, steps: int, tolerance: float, preconditioner: Operator | None = None
-) -> Solution:
+def conjugate_gradients(times: Operator, right: np.ndarray, steps: int, tolerance: float) -> Solution:
     from scipy.sparse.linalg import LinearOperator, cg
 
     size = np.abs(right).max()
     if size == 0:
         return Solution(right, converged=True)
-    shape = (len(right), len(right))
-    inverse = None if preconditioner is None else LinearOperator(shape, preconditioner, dtype=float)
-    found, failure = cg(
-        LinearOperator(shape, times, dtype=float), right / size, rtol=tolerance, maxiter=steps, M=inverse
-    )
+    matrix = LinearOperator((len(right), len(right)), times, dtype=float)
+    found, failure = cg(matrix, right / size, rtol=tolerance, maxiter=steps)
     return Solution(found * size, converged=not failure)
 
 
@@ -56,11 +51,7 @@ class Matrix:
         def ridged(vector: np.ndarray) -> np.ndarray:
             return self.times(vector) + ridge * vector
 
-        return conjugate_gradients(ridged, gradient, steps, tolerance, self.preconditioner(ridge))
-
-    def preconditioner(self, ridge: float) -> Operator | None:
-        """Something like (M + λI)⁻¹ that is cheap to apply, if there is such a thing."""
-        return None
+        return conjugate_gradients(ridged, gradient, steps, tolerance)
 
     def largest_eigenvalue(self) -> float:
         """By Lanczos's method: that of M within the span of v, Mv, M²v, …"""

@@ -10,7 +10,7 @@ from collections import namedtuple
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from .elementary import exp2, sqrt
 from .simd import where_above
@@ -125,6 +125,34 @@ _FORMULAS = {
     EnergyProfile: _energy,
     TabulatedProfile: _tabulated,
 }
+
+
+# In a mean shift, the kernel's value weighs x − y where a gradient has its slope. So each profile has a twin for that.
+Matern32Shift = namedtuple("Matern32Shift", "scale")
+Matern52Shift = namedtuple("Matern52Shift", "scale")
+LaplaceShift = namedtuple("LaplaceShift", "scale")
+MultiquadricShift = namedtuple("MultiquadricShift", "scale")
+TabulatedShift = namedtuple("TabulatedShift", TabulatedProfile._fields)  # type: ignore[misc]
+SHIFTS: dict[type, Any] = {
+    Matern32Profile: Matern32Shift,
+    Matern52Profile: Matern52Shift,
+    LaplaceProfile: LaplaceShift,
+    MultiquadricProfile: MultiquadricShift,
+    TabulatedProfile: TabulatedShift,
+}
+
+
+def _as_shift(formula: Any) -> Any:
+    inner = register_jitable(forceinline=True, error_model="numpy")(formula)
+
+    def shift(profile: Any, squared: Any) -> Any:
+        value = inner(profile, squared)[0]
+        return value, value
+
+    return shift
+
+
+_FORMULAS |= {shift: _as_shift(_FORMULAS[profile]) for profile, shift in SHIFTS.items()}
 
 
 def value_and_slope(profile: Any, squared: Any) -> Any:
