@@ -16,6 +16,8 @@ from mmdparticles.experiments.cases import TOGGLE_SWITCH as TOGGLE
 from mmdparticles.inference.replicates import replicate
 
 NORMAL = ("normal", (1.0, 2.0), 200)
+APART = ((0.3, 0.0, 6.0, 1.0, 1.5), 400)
+ONE_CENTRE = ((0.5, 0.0, 0.0, 1.0, 4.0), 400)
 
 
 def rejects(name: str, truth: Any, size: int, seed: int) -> list[bool]:
@@ -40,6 +42,19 @@ def covers(name: str, truth: Any, size: int, seed: int) -> list[bool]:
     return ((low <= truth) & (truth <= high)).tolist()
 
 
+def covers_a_mixture(truth: Any, size: int, seed: int) -> list[bool]:
+    """Labels mean nothing, so the true components are given those of the estimate."""
+    model = mp.models.get("normal-mixture")
+    with warnings.catch_warnings(action="ignore"):
+        fit = mp.fit(model, model.sample(truth, size, seed), seed=seed)
+        low, high = fit.intervals(0.95, 99).T
+    labelled = model.matched(np.array(truth), fit.theta)
+    covered = (low <= labelled) & (labelled <= high)
+    if np.array_equal(labelled, truth):
+        return covered.tolist()
+    return [bool(covered[0]), *covered[[2, 1, 4, 3]].tolist()]  # in the truth's order again
+
+
 def _row(label: str, sets: int, wanted: float, task: Callable[..., Any], *arguments: Any) -> list[Any]:
     found = replicate(functools.partial(task, *arguments), sets, 2, get_reusable_executor())
     shares = ", ".join(f"{share:.3f}" for share in np.mean(found.values, axis=0))
@@ -54,6 +69,8 @@ def main() -> None:
         ("level: g-and-k, m = 1,000", 400, 0.05, rejects, *G_AND_K[:3]),
         ("coverage: normal (mean, sd)", 400, 0.95, covers, *NORMAL),
         ("coverage: g-and-k (a, b, g, k)", 100, 0.95, covers, *G_AND_K[:3]),
+        ("coverage: two normals apart (weight, means, sds)", 100, 0.95, covers_a_mixture, *APART),
+        ("coverage: two normals that share a centre", 100, 0.95, covers_a_mixture, *ONE_CENTRE),
     ]
     header = ["study", "data sets", "share", "nominal ± 3 standard errors"]
     table("Tests with 19 replicates unless stated; intervals with 99", header, (_row(*study) for study in studies))

@@ -37,17 +37,22 @@ CORRECT: list[tuple[str, Any, list[float], int]] = [
 WRONG = [("normal", "exponential", [1], 100), ("poisson", "negative-binomial", [4, 2], 200)]
 
 
-def _warnings(model: Any, source: Any, truth: list[float], size: int) -> str:
-    fits = (mp.fit(model, source.sample(truth, size, seed), seed=seed) for seed in range(SETS))
-    return f"{sum('does not fit' in fit.reason for fit in fits)} of {SETS}"
+def _warnings(model: Any, source: Any, truth: list[float], size: int) -> list[str]:
+    """By default, and with a share of outliers."""
+    cells = []
+    for outliers in (False, True):
+        samples = (source.sample(truth, size, seed) for seed in range(SETS))
+        fits = (mp.fit(model, data, outliers=outliers, seed=seed) for seed, data in enumerate(samples))
+        cells.append(f"{sum('does not fit' in fit.reason or 'censored' in fit.reason for fit in fits)} of {SETS}")
+    return cells
 
 
 def _rows() -> Iterator[list[Any]]:
     for label, model, truth, size in CORRECT:
-        yield [label, "its own", size, _warnings(model, model, truth, size)]
+        yield [label, "its own", size, *_warnings(model, model, truth, size)]
     for name, source, truth, size in WRONG:
-        yield [name, source, size, _warnings(name, mp.models.get(source), truth, size)]
+        yield [name, source, size, *_warnings(name, mp.models.get(source), truth, size)]
 
 
 def main() -> None:
-    table("The misfit warning", ["model", "data", "points", "warned"], _rows())
+    table("The misfit warning", ["model", "data", "points", "warned", "with outliers=True"], _rows())

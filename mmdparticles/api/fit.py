@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 
 from .._blas import one_blas_thread
-from .._checks import as_seed, log
+from .._checks import as_seed, listed, log
 from .._progress import on_interrupt
 from ..data.points import Points
 from ..data.reading import read_points
-from ..inference.descents import Outcome
+from ..descent.parametric.objective import Position
+from ..inference.defined import require_defined_elsewhere
 from ..inference.estimate import new_fitting
 from ..inference.fitting import Fitting
 from ..inference.frequencies import repeated
+from ..inference.heaps import IF_A_LIMIT, WithHeaps
 from ..inference.options import FitOptions, as_model
 from ..inference.replay import Replay
+from ..inference.setting_aside import Aside, without_heaps
 from ..inference.verdict import Verdict, own_noise_advice, verdict
+from ..models.failures import watching_failures
 from ..models.model import Model
 from ..witness.sums.cloud import Cloud
 from .fit_result import FitResult
@@ -24,12 +28,14 @@ from .model_card import ModelCard
 _USUAL_PASSES = 100
 
 
-def _result(search: Fitting, seed: int, found: Verdict) -> FitResult:
-    objective, path = search.objective, search.labelled_path()
+def _result(search: Fitting, end: Position, seed: int, found: Verdict) -> FitResult:
+    """`end` is the search's best position, against all the data."""
+    objective = end.objective
+    path = search.labelled_path()
     return FitResult(
         way=Replay(search.options.method, objective, path, search.lengthscale),
         theta=path[-1].theta.copy(),
-        mmd2=search.best.position.mmd2,
+        mmd2=end.mmd2,
         converged=found.converged,
         reason=found.reason,
         restarts=search.restarts,
@@ -39,33 +45,58 @@ def _result(search: Fitting, seed: int, found: Verdict) -> FitResult:
         _card=ModelCard.of(objective.model),
         _options=search.options,
         _troubles=found.troubles,
-        outlier_share=1 - search.best.position.inliers if objective.outliers else None,
+        outlier_share=1 - end.inliers if objective.outliers else None,
     )
 
 
-@one_blas_thread()
-def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
-    search = new_fitting(options, model, points, seed, progress)
+def _announce(search: Fitting) -> None:
+    options = search.options
     workspace = search.objective.workspace
     workspace.announce()
     if options.ridge and options.method == "gd":
         log.warning("GD has no ridge, so it ignores that setting.")
     if search.traits.noisy:
         log.warning(f"This fit cannot converge, because {own_noise_advice(search)}.")
-    simulated = Cloud(np.empty((len(search.objective.latents), points.shape[1])))  # only its size counts
+    simulated = Cloud(np.empty((len(search.objective.latents), len(workspace.scales))))  # only its size counts
     passes = _USUAL_PASSES if options.step_size is None else search.steps
     workspace.target.warn_if_long(simulated, passes, "Use fewer latents, or a sample of the data.", options.batch)
 
+
+def _beside_heaps(aside: Aside, points: Points) -> Position:
+    """The end of a fit that had heaps set aside, against all the `points`."""
+    search = aside.search
+    objective = WithHeaps.of(search.objective, points, aside.kept)
+    heaps = listed((heap.described(points) for heap in aside.heaps), most=3)
+    caution = f"; but {IF_A_LIMIT}" if any(heap.outwards for heap in aside.heaps) else ""
+    objective.workspace.remark(f"{heaps}. The model makes no such heap, so they were set aside as outliers{caution}.")
+    return objective.at(search.theta, search.lengthscale)
+
+
+@one_blas_thread()
+def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
     def so_far() -> FitResult | None:
         if not search.path:
             return None
-        search.best = Outcome(search.objective.at(search.path[-1].theta, search.lengthscale))
-        return _result(search, seed, Verdict(False, ("interrupted",), ""))
+        end = search.objective.at(search.path[-1].theta, search.lengthscale)
+        return _result(search, end, seed, Verdict(False, ("interrupted",), ""))
 
-    with on_interrupt(so_far):
-        search.run()
-        found = verdict(search)
-    return _result(search, seed, found)
+    with watching_failures() as failures:
+        search = new_fitting(options, model, points, seed, progress)
+        _announce(search)
+        with on_interrupt(so_far):
+            search.run()
+            if failures() and np.array_equal(search.theta, search.start):
+                require_defined_elsewhere(search.objective, search.theta)
+            if aside := without_heaps(search, points, seed):
+                found = verdict(aside.search, aside.heaps)
+                end = _beside_heaps(aside, points)
+                search = aside.search
+            else:
+                found = verdict(search)
+                end = search.best.position
+        for note in failures():
+            end.objective.workspace.remark(note)
+    return _result(search, end, seed, found)
 
 
 def fit(
@@ -105,7 +136,7 @@ def fit(
         How often each row was seen, for a table of frequencies. Counts repeat rows; weights do not.
     outliers : bool
         Fit the share of outliers too, up to a half, so that they neither move nor widen the model. The default
-        lengthscale is then the fitted model's own median distance.
+        lengthscale is then the fitted model's own median distance, and a heap of rows at one value is set aside.
     intervals : bool
         Add 95% bootstrap intervals to what the result prints, draws and saves. `FitResult.intervals` has the options.
     method : "pgd", "ngd" or "gd"

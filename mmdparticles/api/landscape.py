@@ -1,6 +1,7 @@
 """`landscape`: MMD² over a model's parameters, and descents from many starts at a fixed and a shrinking ℓ."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..inference.fitting import default_lengthscale
 from ..inference.generators import follows_derivative
 from ..inference.options import FitOptions, as_model
 from ..inference.plan import DefaultFit
+from ..models.failures import watching_failures
 from ..models.model import Model, NotFinite, as_bounds
 from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
@@ -29,6 +31,7 @@ from ..storage.records import Record, context_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from .landscapes.many_starts import even_starts, path_from, track_of
 from .landscapes.mapping import Plane, levels_of, mapped
+from .landscapes.window import narrowed
 from .result import Result
 
 _SIDES = {1: 201, 2: 29}  # nodes along each parameter: the picture interpolates, and minima are refined
@@ -147,18 +150,16 @@ def _places(parameters: Any, names: tuple[str, ...]) -> list[int]:
 
 def _plane(
     model: Model, points: Points, places: list[int], bounds: Any, seed: int, progress: bool, **options: Any
-) -> Plane:
+) -> tuple[Plane, float]:
+    """With the lengthscale of the fit behind it."""
     names = [model.names[place] for place in places]
     window = None if bounds is None else as_bounds(bounds, names)
-    if len(places) < len(model.names):
-        search = DefaultFit(FitOptions(**options), model, points, seed, progress)
-        search.run()
-        objective, held = search.objective, search.theta
-    else:
-        box = None if window is None else window[np.argsort(places)]
-        objective, held = FitOptions(bounds=box, **options).build_objective(
-            model, points, np.random.default_rng([seed, 3])
-        )
+    # The fit finds a basin that is too narrow for a grid, besides the values at which to hold other parameters.
+    box = window[np.argsort(places)] if window is not None and len(places) == len(model.names) else None
+    search = DefaultFit(FitOptions(bounds=box, **options), model, points, seed, progress)
+    search.run()
+    objective = search.objective
+    held = search.labelled_path()[-1].theta
     around = held[:, None] + _OPEN_REACH * objective.units[:, None] * [-1, 1]
     whole = np.where(np.isfinite(objective.box), objective.box, around)
     plane = Plane(objective, held, places, whole[places] if window is None else window)
@@ -166,7 +167,21 @@ def _plane(
         if not 0 < high - low < np.inf:
             raise ValueError(f"A landscape needs a finite range of {name}, not ({low:g}, {high:g}): give bounds.")
     model.check_box(np.column_stack([plane.theta(side) for side in plane.region.T]), "bounds")
-    return plane
+    return plane, search.lengthscale
+
+
+def _resolving(plane: Plane, lengthscale: float, may_narrow: bool) -> Plane:
+    """The plane with a window in which the grid shows the lowest minimum, or else a note that it does not."""
+    region = narrowed(plane, lengthscale, _SIDES[len(plane.places)])
+    if np.array_equal(region, plane.region):
+        return plane
+    ranges = listed(f"({low:.4g}, {high:.4g})" for low, high in region)
+    notes = plane.objective.workspace.notes
+    if not may_narrow:
+        notes.append(f"The lowest minimum's basin is narrower than the map's cells: to see it, give bounds {ranges}.")
+        return plane
+    notes.append(f"Narrowed the window to {ranges}, since a map of the whole box would miss the lowest minimum.")
+    return plane._replace(region=region)
 
 
 def _checked_starts(starts: Any, region: np.ndarray) -> np.ndarray:
@@ -246,7 +261,8 @@ def landscape(
     parameters : one or two names
         By default the first two. The others are held at the estimate of a fit, which begins at `start` if given.
     bounds : a (low, high) pair for each of those
-        The window, which descents do not leave. By default the model's whole box.
+        The window, which descents do not leave. By default the model's whole box, or as much of it as still
+        shows the lowest minimum.
     starts : int, or array of shape (s, 2)
         GD, NGD and PGD descend once from each. A count is spread evenly over the window.
     steps : int, optional
@@ -258,8 +274,28 @@ def landscape(
     seed, points = as_seed(seed), read_points(data)
     model = as_model(model).for_dimension(points.shape[1])
     places = _places(parameters, model.names)
-    options = {"lengthscale": lengthscale, "kernel": kernel, "latents": latents, "standardise": standardise}
-    plane = _plane(model, points, places, bounds, seed, progress, start=start, **options)
+    final = lengthscale
+    if callable(lengthscale):  # a fit that followed the schedule would have no restarts
+        final = schedules.lengthscales(lengthscale, True, steps, lambda: 0, lambda: 0)[1]
+    options = {"lengthscale": final, "kernel": kernel, "latents": latents, "standardise": standardise}
+    with watching_failures() as failures:
+        plane, fitted_at = _plane(model, points, places, bounds, seed, progress, start=start, **options)
+        plane = _resolving(plane, fitted_at, may_narrow=bounds is None and np.ndim(starts) == 0)
+        return _explored(plane, starts, steps, lengthscale, seed, progress, failures)
+
+
+def _explored(
+    plane: Plane,
+    starts: Any,
+    steps: int,
+    lengthscale: Any,
+    seed: int,
+    progress: bool,
+    failures: Callable[[], list[str]],
+) -> Landscape:
+    """The map, and the descents on it."""
+    model = plane.objective.model
+    places = plane.places
     workspace, asked = plane.objective.workspace, _checked_starts(starts, plane.region)
     shrinking, final = _lengthscales(plane, lengthscale, steps)
     usable = [point for point in asked if _defined(plane, point[None])]
@@ -284,7 +320,7 @@ def landscape(
     surface = mapped(plane, np.array([final]), _SKETCH_SIDE, progress)
     with on_interrupt(result):
         surface = mapped(plane, levels_of(shrinking), _SIDES[len(places)], progress)
-        for remark in _remarks(plane, surface.minima[surface.level(final)], final):
+        for remark in [*_remarks(plane, surface.minima[surface.level(final)], final), *failures()]:
             workspace.remark(remark)
         for point in progress_bar(usable, progress, "descending"):
             paths.append({(way, m): path_from(plane, point, m, ways[way]) for way in ways for m in methods})

@@ -15,6 +15,7 @@ from ..models.model import Model
 from .boxes import on_bounds
 from .estimate import Estimate, new_fitting
 from .generators import follows_derivative
+from .heaps import heaps_in_the_way, only, rows_to_keep
 from .options import FitOptions
 from .quadratic import written_metric
 from .replicates import replicate
@@ -35,6 +36,27 @@ def _resampled_estimate(options: FitOptions, model: Model, points: Points, defau
     search.default_box = default_box  # which the options no longer show, since they give the estimate's box
     search.run_again()
     return search.labelled_path()[-1].theta.tolist()
+
+
+def _rows_fitted(estimate: Estimate, options: FitOptions) -> Points:
+    """The data, without any heaps that the fit set aside."""
+    if not options.outliers:
+        return estimate.data
+    objective, _ = options.build_objective(estimate.model, estimate.data, np.random.default_rng(0))
+    position = objective.at(estimate.theta, estimate.lengthscale)
+    heaps = heaps_in_the_way(position)
+    return only(estimate.data, rows_to_keep(estimate.data, heaps, position)) if heaps else estimate.data
+
+
+def _matched(replicates: list[list[float]], estimate: Estimate) -> np.ndarray:
+    """With their parts labelled as the estimate's are, unless given bounds have already told the parts apart."""
+    model = estimate.model.for_dimension(estimate.data.shape[1])
+    found = np.array(replicates)
+    matched = np.array([model.matched(theta, estimate.theta) for theta in found])
+    if estimate.options.bounds is not None:
+        outside = ~np.isclose(matched, matched.clip(*estimate.bounds.T), rtol=1e-12, atol=0).all(axis=1)
+        matched[outside] = found[outside]
+    return matched
 
 
 def _unidentified(estimate: Estimate, options: FitOptions, limits: np.ndarray) -> np.ndarray:
@@ -58,7 +80,8 @@ def bootstrap(
     estimate: Estimate, level: float, count: int, executor: Executor | None, seed: int, checkpoint: Any, progress: bool
 ) -> Intervals:
     level, count = fraction(level, "level"), limits.count("replicates", count, 2)
-    estimate = estimate.resuming(checkpoint)
+    reported = estimate
+    estimate = reported.resuming(checkpoint)
     # Each replicate estimates the same thing: the minimum at this lengthscale, in this box.
     scheduled = callable(estimate.options.lengthscale)
     options = dataclasses.replace(
@@ -70,11 +93,11 @@ def bootstrap(
         standardise=estimate.standardised,
     )
     default_box = estimate.options.bounds is None
-    task = functools.partial(_resampled_estimate, options, estimate.model, estimate.data, default_box)
+    task = functools.partial(_resampled_estimate, options, estimate.model, _rows_fitted(estimate, options), default_box)
     whose = None if checkpoint is None else estimate.identity("intervals")
     found = replicate(task, count, as_seed(seed), executor, checkpoint, whose, progress)
     # Weibull's positions i/(B + 1) give the stated coverage even with few replicates.
-    ends = np.quantile(found.values, [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull").T
+    ends = np.quantile(_matched(found.values, reported), [(1 - level) / 2, (1 + level) / 2], axis=0, method="weibull").T
 
     names, doubts = np.array(estimate.model.names), []
     if not estimate.converged:

@@ -6,6 +6,7 @@ with the same mean and variance stands in for the sum.
 """
 
 import contextlib
+import dataclasses
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .boxes import on_bounds
 from .differences import MOST_PARAMETERS, GaussNewtonSteps
 
 _LEVEL = 0.01  # of false alarms
+_LEVEL_WITH_OUTLIERS = 0.001  # nominal, since those that lie among the inliers add to what is left
+_OUTLYING = 0.5  # of the data's density: where the model has less, a row is more likely an outlier than not
 _POINTS = 256  # of the data, for the eigenvalues: their Gram matrix costs the square
 _FEW_LATENTS = 2048  # eight times as many are still quick to sum
 
@@ -60,7 +63,7 @@ def _on_more_latents(position: Position) -> Position:
     return position
 
 
-def is_misfit(position: Position, noise: float, exact: bool) -> bool:
+def is_misfit(position: Position, noise: float, exact: bool, level: float = _LEVEL) -> bool:
     """`noise` is the mean MMD² at the true parameters, and `exact` says whether `position` is a true minimum."""
     from scipy.special import gammainccinv
 
@@ -72,4 +75,22 @@ def is_misfit(position: Position, noise: float, exact: bool) -> bool:
         from_mean, from_squares = _taken_by_the_fit(position, points, noise)
         mean, squares = max(mean - from_mean, 0.05), max(squares - from_squares, 0.1 * squares)
     scale = 2 * max(squares, 1e-6) / mean
-    return bool(_on_more_latents(position).mmd2 / noise > scale * gammainccinv(mean / scale, _LEVEL))
+    return bool(_on_more_latents(position).mmd2 / noise > scale * gammainccinv(mean / scale, level))
+
+
+def misfits_its_inliers(position: Position, exact: bool) -> bool:
+    """The same with a share of outliers, whose own part of the MMD is no fault of the model."""
+    objective = position.objective
+    cloud = objective.workspace.cloud
+    at_the_data = position.target.witness_at(position.witness.at, position.lengthscale, cloud, gradient=False)
+    kept = at_the_data.particle_density >= _OUTLYING * at_the_data.target_density
+    if kept.sum() < 2:
+        return True
+    weights = None if cloud.weights is None else cloud.weights[kept] / cloud.weights[kept].sum()
+    workspace = objective.workspace.aimed_at(Cloud(cloud.points[kept], weights), position.target.summation)
+    if weights is not None:
+        workspace.size = 1 / np.square(weights).sum()
+    inliers = dataclasses.replace(objective, workspace=workspace)
+    noise = inliers.noise(workspace.target.self_similarity(position.lengthscale))
+    on_inliers = dataclasses.replace(position, objective=inliers, target=workspace.target)
+    return is_misfit(on_inliers, noise, exact, _LEVEL_WITH_OUTLIERS)

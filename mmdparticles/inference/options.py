@@ -19,6 +19,7 @@ from ..models.model import Model, as_bounds
 from ..models.summary import Summary
 from ..witness.kernels import get_kernel
 from ..witness.summation import Summation
+from .defined import defined_start
 
 
 def as_model(model: Any) -> Model:
@@ -123,7 +124,7 @@ class FitOptions:
             outliers=self.outliers,
             in_column_units=not papers,
         )
-        return objective, start
+        return objective, defined_start(objective, start)
 
     def _box_and_start(self, model: Model, summary: Summary, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         box = model.default_box(summary).astype(float) if self.bounds is None else as_bounds(self.bounds, model.names)

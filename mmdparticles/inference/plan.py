@@ -1,5 +1,6 @@
 """The order in which the default fit tries things: one descent, and then more only while it has cause for doubt."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -7,6 +8,7 @@ import math
 import numpy as np
 
 from ..descent.parametric.objective import Position
+from ..models.failures import NotFinite
 from .boxes import on_bounds, widened
 from .descents import OUT_OF_STEPS, Phase, descend
 from .differences import GaussNewtonSteps
@@ -62,7 +64,9 @@ def _descend_first(search: Search) -> None:
     rough = rough and search.can_take_differences()
     start = first_start(search)
     if rough and options.anneal and search.steps and not traits.family:
-        start = next(from_afar(search, anywhere=options.restarts), start)
+        with contextlib.suppress(NotFinite):  # a coarse descent's few latents may hide a failure
+            search.best = search.descend(next(from_afar(search, anywhere=options.restarts), start), rough)
+            return
     search.best = search.descend(start, rough)
 
 

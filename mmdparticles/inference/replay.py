@@ -12,6 +12,7 @@ from ..descent.recording.history import History
 from ..descent.recording.latent_grid import bent_grids
 from ..descent.recording.readings import ModelReading, Moment, Row
 from ..descent.recording.track import RunContext, Track
+from ..models.failures import NotFinite
 
 _FRAMES, _POINTS = 150, 1000
 
@@ -45,6 +46,14 @@ class Replay:
         history["log_dominance_right_misspecified"] = log_dominance_right(history["mmd2"] - history["mmd2"].min())
         return history
 
+    def _frame(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
+        model = self.objective.model
+        try:
+            return model.draw(theta, latents).points
+        except NotFinite:  # it is only known to work on the latents of the search
+            points = model.draw(theta, self.objective.latents).points
+            return points[np.arange(len(latents)) % len(points)]
+
     @functools.cached_property
     def track(self) -> Track:
         model, latents = self.objective.model, self.objective.latents
@@ -55,6 +64,6 @@ class Replay:
             latents = model.fixed_latents(np.random.default_rng(0), count, 1)[0]
         rows = np.unique(np.linspace(0, len(self.path) - 1, _FRAMES).round().astype(int))
         iterations, thetas = self.history["iteration"][rows], self.history["theta"][rows]
-        frames = np.array([model.draw(theta, latents).points for theta in thetas])
+        frames = np.array([self._frame(theta, latents) for theta in thetas])
         grid = bent_grids(model, latents, thetas)
         return Track(self.method, self.context, self.history, iterations, frames, grid=grid)

@@ -8,6 +8,8 @@ from .differences import MOST_PARAMETERS, GaussNewtonSteps
 from .generators import without_derivative
 from .quadratic import written_metric
 
+_MOVES_NOTHING = 1e-8  # an eigenvalue of mean JᵀJ, scaled to a unit diagonal, that is only the error of differences
+
 
 def _flat(matrix: np.ndarray, below: float) -> np.ndarray:
     """The parameters that take part in a direction along which `matrix`, scaled to a unit diagonal, vanishes."""
@@ -39,7 +41,7 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
         return found  # so many parameters are not meant to be read one by one
     if smooth and (moved := written_metric(position, "pgd", objective.units)) is not None:
         moved = moved[np.ix_(free, free)]
-        found[free] = _flat(moved, 1e-8)  # some change of these moves no particle
+        found[free] = _flat(moved, _MOVES_NOTHING)  # some change of these moves no particle
         if noise and np.isfinite(objective.box).all():
             found[free] |= _unfelt(moved / noise)
     # With several latents, particles can move while their distribution stays as it is.
@@ -49,6 +51,16 @@ def unsettled(position: Position, noise: float, smooth: bool) -> np.ndarray:
         if not smooth and not objective.model.traits.family:
             found[free] |= _unfelt(slopes.T @ slopes)
     return (found | objective.model.redundant()) & free
+
+
+def unsettled_at_any_lengthscale(position: Position, smooth: bool) -> np.ndarray:
+    """Those of them that can change while the model stays as it is."""
+    objective = position.objective
+    found = objective.model.redundant().copy()
+    free = objective.movable
+    if smooth and (moved := written_metric(position, "pgd", objective.units)) is not None:
+        found[free] |= _flat(moved[np.ix_(free, free)], _MOVES_NOTHING)
+    return found
 
 
 def unsettled_by_one_value(position: Position) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What is wrong with a fit, if anything, in words that say what to do about it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,14 @@ from .boxes import on_bounds
 from .descents import OUT_OF_STEPS
 from .fitting import Fitting
 from .generators import draws_own_noise, without_derivative
-from .misfit import is_misfit
+from .heaps import IF_A_LIMIT, Heap, unexplained_heaps
+from .misfit import is_misfit, misfits_its_inliers
 from .quadratic import proposal
 from .quasi_newton import SETTLED
-from .unsettled import unsettled, unsettled_by_one_value
+from .unsettled import unsettled, unsettled_at_any_lengthscale, unsettled_by_one_value
+
+_LARGE_HEAP = 0.1  # of the data: it moves an estimate, even where a wide lengthscale hides it from the MMD
+_WITH_OUTLIERS = "outliers=True (--outliers)"
 
 
 class Verdict(NamedTuple):
@@ -86,7 +91,10 @@ def _not_settled(search: Fitting, names: np.ndarray) -> list[str]:
         loose &= ~inert
     if loose.any():
         which = listed(names[_as_labelled(search, loose)], most=6)
-        troubles.append(f"not settled by the data: {which}; other values fit as well, so fix one by equal bounds")
+        advice = "fix one by equal bounds"
+        if (loose & ~unsettled_at_any_lengthscale(position, smooth=not search.best.rough)).any():
+            advice = f"try a shorter lengthscale than {search.lengthscale:.3g}, which sees finer detail, or {advice}"
+        troubles.append(f"not settled by the data: {which}; other values fit as well, so {advice}")
     return troubles
 
 
@@ -98,14 +106,46 @@ def _as_labelled(search: Fitting, flags: np.ndarray) -> np.ndarray:
     return flags[np.abs(reported[:, None] - search.theta).argmin(axis=1)]
 
 
-def _does_not_fit(search: Fitting) -> str:
+def _does_not_fit(search: Fitting, heaps: list[Heap]) -> str:
     trouble = "the model does not fit: the MMD is above sampling noise"
+    if search.options.outliers:
+        trouble += " even without the outliers"
     if not (search.options.may_restart and search.traits.family):
         trouble += f", unless this is a local minimum ({_untried(search)})"
-    return f"{trouble}; try another model, or fit a share of outliers too, with outliers=True (--outliers)"
+    if heaps:
+        return f"{trouble}; {_about_a_heap(search, heaps[0])}"
+    if search.options.outliers:
+        return f"{trouble}; try another model, or a shorter lengthscale if the outliers lie near the rest"
+    return f"{trouble}; try another model, or fit a share of outliers too, with {_WITH_OUTLIERS}"
 
 
-def verdict(search: Fitting) -> Verdict:
+def _about_a_heap(search: Fitting, heap: Heap) -> str:
+    advice = [IF_A_LIMIT] if heap.outwards else []
+    if not search.options.outliers:
+        advice.append(f'if it is a code for "missing", drop those rows or use {_WITH_OUTLIERS}')
+    return f"{heap.described(search.objective.workspace.points)}: {'; '.join(advice) or 'try another model'}"
+
+
+def _misfit(search: Fitting, set_aside: Sequence[Heap]) -> list[str]:
+    position = search.best.position
+    heaps = list(set_aside) or unexplained_heaps(position)
+    exact = not search.best.rough and search.options.step_size is None
+    if not search.options.outliers:
+        misfits = is_misfit(position, search.noise(), exact)
+    elif position.inliers * (1 - sum(heap.share for heap in set_aside)) <= LEAST_INLIERS:
+        return ["the model does not fit: half of the data or more would be outliers; try another model"]
+    else:
+        misfits = misfits_its_inliers(position, exact)
+    if misfits:
+        return [_does_not_fit(search, heaps)]
+    if heaps and not search.options.outliers and heaps[0].share >= _LARGE_HEAP:
+        return [f"the model does not fit: it makes no heap, but {_about_a_heap(search, heaps[0])}"]
+    limits = [heap for heap in heaps if heap.cuts_off(position)]
+    return [f"the data may be censored: {_about_a_heap(search, heap)}" for heap in limits[:1]]
+
+
+def verdict(search: Fitting, set_aside: Sequence[Heap] = ()) -> Verdict:
+    """`set_aside` are heaps that the search was not shown."""
     position, names = search.best.position, np.array(search.objective.model.names)
     if search.traits.noisy or draws_own_noise(position):
         return Verdict(False, (own_noise_advice(search),), "")
@@ -122,10 +162,6 @@ def verdict(search: Fitting) -> Verdict:
     if stuck := _stuck(search):
         return Verdict(False, (f"stuck: {stuck}", *_on_a_bound(search, names)), "")
     troubles = [*_on_a_bound(search, names), *_not_settled(search, names)]
-    exact = not search.best.rough and search.options.step_size is None
-    if search.options.outliers:  # they are whatever the model leaves, so only their share can speak against it
-        if position.inliers == LEAST_INLIERS:
-            troubles.append("the model does not fit: half of the data or more would be outliers; try another model")
-    elif not search.one_value() and is_misfit(position, search.noise(), exact):
-        troubles.append(_does_not_fit(search))
+    if not search.one_value():
+        troubles += _misfit(search, set_aside)
     return Verdict(True, tuple(troubles), stop)

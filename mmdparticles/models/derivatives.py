@@ -4,13 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .failures import NotFinite
+
 Generate = Callable[[np.ndarray], np.ndarray]  # θ → points, on fixed latents
 _DOUBLE_STEP, _SINGLE_STEP = 6e-6, 5e-3  # the cube roots of the two precisions balance rounding against curvature
 _CLEAR_CHANGE = 1e-4  # of the points' size: a thousand times float32's rounding
-
-
-class NotFinite(ValueError):
-    """The generator gave NaN or infinity, which a line search takes as a step too far."""
 
 
 def _in_single_precision(points: np.ndarray) -> bool:

@@ -72,6 +72,9 @@ class Uniform(OnUniforms):
     def default_start(self, data: Summary, rng: np.random.Generator) -> np.ndarray:
         return data.centre[0] + 1.349 * data.scale[0] * np.array([-1, 1])
 
+    def allows(self, theta: np.ndarray) -> bool:
+        return bool(theta[0] <= theta[1])
+
     def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         return theta[np.argsort(guide)]
 
@@ -215,7 +218,10 @@ class GAndK(BuiltIn):
     def widest_box(self, box: np.ndarray) -> np.ndarray:
         return np.array([*self._domain[:3], (-0.5, self._domain[3][1])])
 
+    def allows(self, theta: np.ndarray) -> bool:
+        return bool(theta[3] >= _least_k(theta[2]))
+
     def valid_box(self, box: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        if theta[3] >= (least := _least_k(theta[2])):
+        if self.allows(theta):
             return box
-        return np.array([*box[:3], (least + 0.002, box[3, 1])])  # a margin, since g will move in turn
+        return np.array([*box[:3], (_least_k(theta[2]) + 0.002, box[3, 1])])  # a margin, since g will move in turn

@@ -15,6 +15,8 @@ from .model import Draw
 from .summary import Summary
 
 _WEIGHTS = (1e-3, 1 - 1e-3)
+_OBLONG = 1.5  # a component whose mean width is over so many times its least counts as narrow as that makes it
+_FLATTEST = 4  # but by no more than this factor, or a column of ties would leave a lengthscale that feels nothing
 
 
 @compiled
@@ -186,16 +188,36 @@ class NormalMixture(OnUniforms):
         """A kernel hardly feels the width of a much narrower component, which then swells or collapses."""
         clusters = by_likelihood(data, self._parts)
         sizes = clusters.weights * len(data.points)
-        radii = np.linalg.norm(clusters.sds / scales, axis=1)[sizes >= min(5, sizes.max())]
-        if usual <= 3 * radii.min():
+        sds = (clusters.sds / scales)[sizes >= min(5, sizes.max())]
+        radii = np.linalg.norm(sds, axis=1)
+        across = _OBLONG * math.sqrt(sds.shape[1]) * sds.min(axis=1)
+        narrowest = np.clip(across, radii / _FLATTEST, radii).min()
+        if usual <= 3 * narrowest:
             return usual
-        fine = np.clip(usual / 4, radii.min(), 3 * radii.min())
+        fine = np.clip(usual / 4, narrowest, 3 * narrowest)
         return min(max(fine, radii.max() / 20), usual)  # the widest component's latents must still overlap
 
-    def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    def allows(self, theta: np.ndarray) -> bool:
+        return bool(theta[: self._parts - 1].sum() <= 1 + 1e-9)
+
+    def _in_order(self, theta: np.ndarray, order: np.ndarray) -> np.ndarray:
         weights, _, means, sds = self._unpack(theta)
-        order = np.argsort(self._unpack(guide)[2][:, 0], kind="stable")
         return np.concatenate([weights[order][:-1], means[order].ravel(), sds[order].ravel()])
+
+    def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
+        return self._in_order(theta, np.argsort(self._unpack(guide)[2][:, 0], kind="stable"))
+
+    def matched(self, theta: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """By Bhattacharyya's distance, which has no units and tells components apart by their widths too."""
+        from scipy.optimize import linear_sum_assignment
+
+        weights, _, means, sds = self._unpack(theta)
+        their_weights, _, their_means, their_sds = (part[:, None] for part in self._unpack(estimate))
+        variances = np.maximum(sds**2 + their_sds**2, 1e-300)
+        # Its terms in one component alone are the same for every assignment, and are left out.
+        distances = ((means - their_means) ** 2 / (4 * variances) + np.log(variances) / 2).sum(axis=2)
+        order = linear_sum_assignment(distances + np.square(np.sqrt(weights) - np.sqrt(their_weights)))[1]
+        return theta if (np.diff(order) > 0).all() else self._in_order(theta, order)
 
 
 class TwoScaleMixture(BuiltIn):

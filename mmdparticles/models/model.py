@@ -9,9 +9,14 @@ import numpy as np
 
 from .._checks import LARGEST, as_numbers, as_seed, listed, whole
 from .._limits import limits
-from .derivatives import NotFinite, central_differences
+from .._progress import is_interrupt
+from .derivatives import central_differences
+from .failures import NotFinite, noted
 from .jacobians.jacobian import Dense, Jacobian, Products
 from .summary import Summary
+
+_TOWARDS_A_CORNER = (0.45, -0.45, 0.2, -0.2)  # a comparison begins at the first of these where the generator works
+_TRIAL_DRAWS = 400  # as many as a comparison usually has
 
 
 class Draw(NamedTuple):
@@ -168,18 +173,22 @@ class Model:
     def _require_finite(self, values: np.ndarray, role: str, theta: np.ndarray) -> None:
         if not np.abs(values).max() < LARGEST:
             found = "NaN" if np.isnan(values).any() else "infinite or huge values"
-            raise NotFinite(
-                f"The {role} of {self.name} returned {found} at {self._describe(theta)}. "
-                "Narrow the bounds to where it is defined, or give another start."
+            failure = NotFinite(
+                f"The {role} of {self.name} returned {found} at {self._describe(theta)}",
+                "Narrow the bounds to where it is defined, or give another start.",
             )
+            raise failure if self.traits.family else noted(failure)
 
     def _call(self, role: str, theta: np.ndarray, latents: np.ndarray) -> Any:
         try:
             with np.errstate(all="ignore"):  # copies, in case the function writes to its arguments
                 return getattr(self, f"_{role}")(theta.copy(), latents.copy())
         except Exception as error:
+            if is_interrupt(error):
+                raise
             who = "simulate(theta, n, rng)" if self.traits.reseeded else f"The {role}"
-            raise ValueError(f"{who} raised {type(error).__name__} at {self._describe(theta)}: {error}") from error
+            finding = f"{who} raised {type(error).__name__} at {self._describe(theta)}: {error}"
+            raise noted(NotFinite(finding)) from error
 
     def _points(self, theta: np.ndarray, latents: np.ndarray) -> np.ndarray:
         result = self._call("generator", theta, latents)
@@ -256,12 +265,24 @@ class Model:
         """`box`, narrowed if `theta` breaks a rule of the family that ties its parameters together."""
         return box
 
+    def allows(self, theta: np.ndarray) -> bool:
+        """Whether `theta`, inside the box, also keeps the rules that tie the parameters together."""
+        return True
+
     def showcase_start(self, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         """A start with some way to go, for comparisons."""
         if not np.isfinite(box).all():
             return start
         corner = np.where(np.arange(len(box)) % 2, box[:, 0], box[:, 1])
-        return start + 0.45 * (corner - start)
+        candidates = ((start + share * (corner - start)).clip(*box.T) for share in _TOWARDS_A_CORNER)
+        return next(filter(self._works_at, candidates), start)
+
+    def _works_at(self, theta: np.ndarray) -> bool:
+        try:
+            self.draw(theta, self.latent(np.random.default_rng(0), _TRIAL_DRAWS))
+        except NotFinite:
+            return False
+        return True
 
     def column_units(self, scales: np.ndarray) -> np.ndarray:
         """Each parameter's unit, of shape (p,), where the data's columns have the units `scales`.
@@ -279,6 +300,10 @@ class Model:
 
     def relabelled(self, theta: np.ndarray, guide: np.ndarray) -> np.ndarray:
         """The same distribution as `theta`, with its parts in the order that is the usual one for `guide`."""
+        return theta
+
+    def matched(self, theta: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """The same distribution as `theta`, with each part in the place of the most similar one in `estimate`."""
         return theta
 
     def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:

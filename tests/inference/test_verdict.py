@@ -104,3 +104,13 @@ def test_a_correct_model_is_seldom_said_not_to_fit():
     fits = [mp.fit(copula, copula.sample([0.6], 60, s), latents=199, restarts=False, seed=s) for s in range(60)]
     fits += [mp.fit("exponential", mp.models.get("exponential").sample([2], 100, s)) for s in range(60)]
     assert sum("does not fit" in fit.reason for fit in fits) <= 5
+
+
+def test_a_shorter_lengthscale_is_advised_only_where_it_can_help(rng):
+    data = rng.normal(1, 2, 200)
+    ridge = mp.Model(lambda t, z: t[0] + t[1] + 2 * z, normals(1), [(-5, 5)] * 2)
+    two_spreads = mp.Model.from_simulator(
+        lambda t, n, rng: rng.normal(1, t[0], n) + t[1] * rng.choice([-1, 1], n), [(0.1, 3), (0, 3)]
+    )
+    assert "shorter lengthscale" in mp.fit(two_spreads, data, lengthscale=10).reason
+    assert "shorter lengthscale" not in mp.fit(ridge, data).reason

@@ -13,11 +13,15 @@ from ...descent.recording.surface import Surface
 from ...models.model import NotFinite
 
 _LEVELS = 6  # lengthscales: each costs a whole map, and with fewer the surface jumps as ℓ shrinks
+_PASSED = 30  # points of the paths, among which the lowest is sought
 _MOST_MINIMA = 12  # more marks than this no longer read as separate traps
 
 
 class Plane(NamedTuple):
-    """The objective along the parameters at `places`, inside `region`. The others keep their values in `held`."""
+    """The objective along the parameters at `places`, inside `region`. The others keep their values in `held`.
+
+    `held` is the lowest point that is known, which no grid may then miss.
+    """
 
     objective: Objective
     held: np.ndarray  # (p,)
@@ -28,6 +32,10 @@ class Plane(NamedTuple):
         theta = self.held.copy()
         theta[self.places] = point
         return theta
+
+    @property
+    def lowest_known(self) -> np.ndarray:
+        return self.held[self.places].clip(*self.region.T)
 
     def energies(self, point: np.ndarray, lengthscales: Sequence[float] | np.ndarray) -> np.ndarray:
         """MMD² at each lengthscale, from one draw, without the target's constant term."""
@@ -84,10 +92,14 @@ def _minima(plane: Plane, lengthscale: float, heights: np.ndarray, hints: np.nda
             end = minimize(height, node, method="Nelder-Mead", bounds=[(0, last)] * count, options=options)
         return end.fun, end.x
 
+    def is_allowed(node: np.ndarray) -> bool:
+        return plane.objective.model.allows(plane.theta(low + cell * node))
+
     ends = [refined(np.array(node[::-1], float), 0.5) for node in _hollows(heights, depth)]
+    ends = [end for end in ends if is_allowed(end[1])]
     for hint in hints:
         end = refined(((hint - low) / cell).clip(0, last), 0.1)
-        if all(end[0] < value - depth for value, _ in ends):
+        if is_allowed(end[1]) and all(end[0] < value - depth for value, _ in ends):
             ends.append(end)
     around, kept = list(itertools.product((-0.1, 0, 0.1), repeat=count)), list[np.ndarray]()
     for _, node in sorted(ends, key=lambda end: end[0]):
@@ -106,7 +118,7 @@ def mapped(plane: Plane, lengthscales: np.ndarray, side: int, progress: bool = F
     heights = np.maximum(values, 0).T.reshape(-1, *[side] * len(axes))  # what falls below zero is rounding
     minima = [points[:0]]
     for lengthscale, level in zip(progress_bar(lengthscales, progress, "refining"), heights, strict=True):
-        minima.append(_minima(plane, lengthscale, level, hints=minima[-1][:1]))
+        minima.append(_minima(plane, lengthscale, level, hints=np.vstack([minima[-1][:1], plane.lowest_known])))
     return Surface(plane.region, lengthscales, heights, tuple(minima[1:]))
 
 
@@ -116,8 +128,12 @@ def around_paths(objective: Objective, thetas: np.ndarray, lengthscales: np.ndar
     def window(points: np.ndarray, margin: float) -> Plane:
         room = margin * np.maximum(np.ptp(points, axis=0), 0.2 * objective.units)
         ends = np.array([points.min(axis=0) - room, points.max(axis=0) + room])
-        return Plane(objective, thetas[0], [0, 1], ends.clip(*objective.box.T).T)
+        return Plane(objective, lowest_passed, [0, 1], ends.clip(*objective.box.T).T)
 
-    levels, whole = levels_of(lengthscales), window(thetas, 50 if np.isfinite(objective.box).all() else 3)
+    levels = levels_of(lengthscales)
+    passed = thetas[np.unique(np.linspace(0, len(thetas) - 1, _PASSED).astype(int))]
+    anywhere = Plane(objective, thetas[0], [0, 1], objective.box)
+    lowest_passed = min(passed, key=lambda theta: anywhere.energies(theta, levels[-1:])[0])
+    whole = window(thetas, 50 if np.isfinite(objective.box).all() else 3)
     lowest = mapped(whole, np.unique(levels[[0, -1]])[::-1], 15).minima[-1][:1]
     return mapped(window(np.vstack([thetas, lowest]), 0.3), levels, 25)
