@@ -10,9 +10,10 @@ import numpy as np
 
 from .._checks import as_seed, one_of
 from .._limits import limits
-from .._progress import on_interrupt
 from ..data.holdout import split
+from ..data.points import Points
 from ..data.reading import read_points
+from ..descent.recording.geometry import Geometry
 from ..descent.recording.score import Score
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Track, with_gaps
@@ -23,20 +24,26 @@ from ..render.picture import views
 from ..render.picture.colours import METHOD_NAMES
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, context_from, rebuilt, tracks_from
+from ..storage.records import Record, context_from, geometry_from, rebuilt, tracks_from
 from ..storage.sheets import Sheet
 from ..witness.kernels import get_kernel
 from .comparisons.judging import NEW_DRAWS
+from .comparisons.later import Later, known
+from .comparisons.measuring import obstacle
 from .comparisons.movers import StepOptions
 from .comparisons.race import ByModel, Race
-from .landscapes.mapping import around_paths
+from .comparisons.start import common_start
 from .method_run import MethodRun
 from .model_card import ModelCard, ModelResult
 from .result import plain_data
 from .run import Row
 
 USUAL_STEPS = 120
+_USUAL_PARTICLES = 400
 _METHODS = ("gd", "ngd", "pgd")
+_NEEDS_MATRIX = "The parameters view shows mean JᵀJ, but {}."
+_NOT_KEPT = "this run was cut short, or saved by an earlier release, and kept none. Run it again"
+_NOTHING: Later[Any] = known(None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,14 +64,16 @@ class Comparison(ModelResult, kind="comparison"):
     frames : dict of arrays, shape (f, n, d)
         The particles at each row of the history; at most 2,000 of them.
 
-    ``comparison["pgd"]`` is one method's run, to draw alone or beside others.
+    ``comparison["pgd"]`` is one method's run, to draw alone or beside others. ``view="parameters"`` draws
+    why GD and PGD differ.
     """
 
     tracks: dict[str, Track]
     _card: ModelCard
     seed: int
     lockstep: bool = False
-    landscape: Surface | None = None  # for two parameters
+    _geometry: Later[Geometry | str | None] = _NOTHING  # or why the model has none
+    _landscape: Later[Surface | None] = _NOTHING
 
     _summary_keys = (
         "model",
@@ -86,6 +95,11 @@ class Comparison(ModelResult, kind="comparison"):
     @property
     def latents(self) -> np.ndarray | None:
         return self._card.latents
+
+    @property
+    def landscape(self) -> Surface | None:
+        """Where two parameters may move."""
+        return self._landscape.value
 
     @property
     def history(self) -> dict[str, dict[str, np.ndarray]]:
@@ -135,17 +149,29 @@ class Comparison(ModelResult, kind="comparison"):
         return super().summary() | ({"score": plain_data(self._scores())} if self._scores() else {})
 
     def record(self) -> Record:
-        own = {"tracks": self.tracks, "seed": self.seed, "lockstep": self.lockstep, "landscape": self.landscape}
-        return super().record() | own
+        own = {"tracks": self.tracks, "seed": self.seed, "lockstep": self.lockstep}
+        return super().record() | own | {"geometry": self._geometry.value, "landscape": self.landscape}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Comparison":
         tracks = tracks_from(record["tracks"], context_from(record))
-        lockstep, landscape = record.get("lockstep", False), rebuilt(Surface, record["landscape"])
-        return cls(with_gaps(tracks), ModelCard.from_record(record, model), record["seed"], lockstep, landscape)
+        return cls(
+            with_gaps(tracks),
+            ModelCard.from_record(record, model),
+            record["seed"],
+            record.get("lockstep", False),
+            known(geometry_from(record.get("geometry"))),
+            known(rebuilt(Surface, record["landscape"])),
+        )
 
     def _scene(self, look: Look) -> Scene:
-        return views.comparison_scene(self.tracks, self.model, self.names, self.lockstep, self.landscape, look)
+        if look.view != "parameters":
+            return views.comparison_scene(self.tracks, self.model, self.lockstep, look)
+        look.require_suits(self.target, int(self.tracks["free"].iterations[-1]), of_comparison=True)
+        geometry = self._geometry.value
+        if not isinstance(geometry, Geometry):
+            raise ValueError(_NEEDS_MATRIX.format(geometry or _NOT_KEPT))
+        return views.parameters_scene(self.tracks, self.model, self.names, geometry, self.landscape, look)
 
     def _sheet(self) -> Sheet:
         keys = ["iteration", "lengthscale", "mmd2", "gradient_norm", "residual", "gap"]
@@ -172,10 +198,18 @@ def _checked_methods(methods: Any, kernel: Any, force: Any) -> tuple[str, ...]:
     return tuple(method for method in _METHODS if method in chosen)
 
 
+def require_parameters_view(model: str | Model, target: Points, given: Mapping[str, Any]) -> None:
+    """Refuse a model that has no such view before it runs. `given` are the other arguments of `compare`."""
+    particles = limits.count("particles", given.get("particles", _USUAL_PARTICLES), 2)
+    options = FitOptions(start=given.get("start"), bounds=given.get("bounds"), latents=particles)
+    if reason := obstacle(common_start(options, as_model(model), target, as_seed(given.get("seed", 0)))):
+        raise ValueError(_NEEDS_MATRIX.format(reason))
+
+
 def compare(
     model: str | Model = "affine",
     target: Any = "ring",
-    particles: int = 400,
+    particles: int = _USUAL_PARTICLES,
     steps: int | None = None,
     *,
     force: Any = "mmd",
@@ -244,9 +278,5 @@ def compare(
         return Comparison({"free": free} | by_model[None], card, seed, stepping.lockstep)
 
     result = race.run(steps, progress, comparison)
-    if len(objective.box) != 2 or not objective.movable.all():
-        return result
-    with on_interrupt(lambda: result):
-        thetas = np.vstack([result.tracks[method].history["theta"] for method in result.theta])
-        lengthscales = result.tracks["free"].history["lengthscale"]
-        return dataclasses.replace(result, landscape=around_paths(objective, thetas, lengthscales))
+    survey = race.survey(None, {method: result.tracks[method] for method in methods})
+    return dataclasses.replace(result, _geometry=Later(survey.geometry), _landscape=Later(survey.landscape))

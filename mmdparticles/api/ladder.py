@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from .._checks import as_seed
 from .._limits import limits
 from ..data.reading import read_points
+from ..descent.recording.geometry import Geometry
 from ..descent.recording.track import RunContext, Rung, Track
 from ..descent.schedules import steps_for
 from ..inference.options import FitOptions
@@ -17,9 +18,10 @@ from ..models.warp import Warp
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, context_from, rung_from, track_from
+from ..storage.records import Record, context_from, geometry_from, rung_from, track_from
 from ..storage.sheets import Sheet
 from .compare import Comparison
+from .comparisons.later import Later, known
 from .comparisons.movers import StepOptions
 from .comparisons.race import ByModel, Race
 from .model_card import ModelCard
@@ -57,6 +59,7 @@ class Ladder(Result, kind="ladder"):
     rungs: tuple[Rung, ...]
     seed: int
     latents: np.ndarray | None = None
+    _geometries: tuple[Later[Geometry | str | None], ...] = ()  # one for each rung, unless the run kept none
 
     _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "force")
 
@@ -96,7 +99,9 @@ class Ladder(Result, kind="ladder"):
             )
         rung = self.rungs[place]
         card = ModelCard.of(Warp(rung.knots, len(self.scales)), self.latents)
-        return Comparison({"free": self.free} | dict(sorted(rung.tracks.items())), card, self.seed, lockstep=True)
+        tracks = {"free": self.free} | dict(sorted(rung.tracks.items()))
+        geometry = self._geometries[place] if self._geometries else known(None)
+        return Comparison(tracks, card, self.seed, lockstep=True, _geometry=geometry)
 
     def __repr__(self) -> str:
         free = math.sqrt(self.free.mmd2())
@@ -120,13 +125,15 @@ class Ladder(Result, kind="ladder"):
         return [free, *(rung[method].rows()[0] | {"knots": knots} for knots, rung in rungs for method in _METHODS)]
 
     def record(self) -> Record:
-        return super().record() | {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}
+        own = {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}
+        return super().record() | own | {"geometries": [geometry.value for geometry in self._geometries]}
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Ladder":
         context = context_from(record)
         rungs = tuple(rung_from(rung, context) for rung in record["rungs"])
-        return cls(track_from(record["free"], context), rungs, record["seed"], record.get("latents"))
+        geometries = tuple(known(geometry_from(stored)) for stored in record.get("geometries", ()))
+        return cls(track_from(record["free"], context), rungs, record["seed"], record.get("latents"), geometries)
 
     def _scene(self, look: Look) -> Scene:
         return views.ladder_scene(self.free, self.rungs, look)
@@ -187,4 +194,6 @@ def ladder(
         rungs = (Rung(count, len(race.starts[count].theta), by_model[count]) for count in counts)
         return Ladder(free, tuple(rungs), seed, race.starts[counts[0]].objective.latents)
 
-    return race.run(steps, progress, result)
+    climbed = race.run(steps, progress, result)
+    surveys = [race.survey(rung.knots, rung.tracks) for rung in climbed.rungs]
+    return replace(climbed, _geometries=tuple(Later(survey.geometry) for survey in surveys))

@@ -1,6 +1,6 @@
 """Animate the free flow beside GD, NGD and PGD."""
 
-from ..api.compare import USUAL_STEPS, compare
+from ..api.compare import USUAL_STEPS, compare, require_parameters_view
 from ..api.result import FORMATS
 from ..descent.schedules import steps_for
 from . import fitting, options, reading, reporting
@@ -8,7 +8,7 @@ from . import fitting, options, reading, reporting
 EXAMPLES = """\
   mmdparticles compare warp ring --lockstep -o compare.gif
   mmdparticles compare normal-mixture ring --option components=8 -o mixture.mp4
-  mmdparticles compare two-scale-mixture two-scales --lengthscale 1 -o landscape.html"""
+  mmdparticles compare warp moons --view parameters -o why.html"""
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -32,5 +32,9 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     reporting.check_outputs(arguments, [arguments.target])
     model, target = fitting.read_model(arguments), reading.read_target(arguments.target, arguments)
-    arguments.look.require_suits(target, arguments.steps or steps_for(arguments.lengthscale, USUAL_STEPS))
-    reporting.conclude(arguments, lambda: compare(model, target, **options.given_for(arguments, compare)))
+    steps = arguments.steps or steps_for(arguments.lengthscale, USUAL_STEPS)
+    arguments.look.require_suits(target, steps, of_comparison=True)
+    given = options.given_for(arguments, compare)
+    if arguments.look.view == "parameters":
+        require_parameters_view(model, target, given)
+    reporting.conclude(arguments, lambda: compare(model, target, **given))

@@ -24,6 +24,12 @@ from .live import CurvePoint, LiveRun, Moment
 
 _SIDES = {"both": (0, 1), "free": (0,), "model": (1,)}
 _CURVES = {"mmd": ("mmd",), "gap": ("gap",), "split": ("split",), "none": ()}
+# Beside the free flow, an R that rises would read as a model that gets worse.
+_USUAL_CURVES: dict[tuple[int, ...], tuple[str, ...]] = {
+    (0, 1): ("mmd", "gap"),
+    (0,): ("mmd",),
+    (1,): ("mmd", "gap", "split"),
+}
 _HEAT_CELLS = 44**2
 _TAILS = 2.7  # standard deviations, which hold 99% of a normal cloud along each axis
 # In the scene's pixels.
@@ -49,7 +55,7 @@ class Showing(NamedTuple):
     grid: bool = False
     narrow: bool = False  # a phone
     sides: tuple[int, ...] = _SIDES["both"]  # 0 is the free flow, and 1 the model
-    curves: tuple[str, ...] = ("mmd", "gap", "split")
+    curves: tuple[str, ...] = ("mmd", "gap")
     width: int = _WIDTH  # no more than the window's, so that the words keep their size
     height: int = 600  # that fills the window at the scene's width
 
@@ -58,7 +64,7 @@ class Showing(NamedTuple):
         usual = cls()
         switches = {name: bool(request[name]) for name in ("heat", "arrows", "grid", "narrow") if name in request}
         sides = _SIDES.get(str(request.get("panel")), usual.sides)
-        curves = _CURVES.get(str(request.get("curves")), usual.curves if 1 in sides else ("mmd",))
+        curves = _CURVES.get(str(request.get("curves")), _USUAL_CURVES[sides])
         shape = _positive(request.get("shape"), usual.width / usual.height)  # the window's width over its height
         room = _positive(request.get("width"), math.inf) * min(_FLATTEST / shape, 1)  # what the scene fills of it
         width = 2 * round(np.clip(room, _NARROWEST, _WIDTH) / 2)
@@ -114,7 +120,7 @@ class LiveView:
         self._cells = cell_centres(stage, _HEAT_CELLS) / scales
         self._colours = BLUE, METHOD_COLOURS[run.settings.method]
         self._marked = motion.spread_out(run.first.arrows[0])
-        self._beyond = outside(stage, stage.placed(target.values), GREY, "of the target")
+        self._target = stage.placed(target.values)
 
     def near(self, pointer: np.ndarray) -> np.ndarray:
         """Which free particles are within reach of the pointer, whose place is in shares of the panel."""
@@ -149,7 +155,7 @@ class LiveView:
             values = run.gauge.witness(particles, shown[frame].lengthscale, self._cells.reshape(-1, stage.dimension))
             return values.reshape(self._cells.shape[:2])
 
-        layers, fixed = heat_layers(heat) if showing.heat else [], list(self._beyond)
+        layers, fixed = heat_layers(heat) if showing.heat else [], list[Word]()
         layers.append(dataclasses.replace(stage.target_layer(), colour=PALE))
         if side == 0 and stage.dimension > 1:
             layers.append(dataclasses.replace(stage.dots(cloud, colour), kind="trails"))
@@ -171,7 +177,9 @@ class LiveView:
             layers += [bar] if side else [bar, *circle]
 
         def words(frame: int) -> list[Word]:
-            return fixed + outside(stage, stage.placed(cloud(frame)), colour, taken=fixed)
+            placed = stage.placed(cloud(frame))
+            found = fixed + outside(stage, self._target, GREY, "of the target", fixed, [placed])
+            return found + outside(stage, placed, colour, "", found, [self._target])
 
         panel = stage.panel(box, layers, self._title(side), self._labelled)
         panel.words, panel.title_colour = words, colour
@@ -191,8 +199,8 @@ class LiveView:
             points = np.column_stack([steps, values])
             return Layer(kind, lambda frame: points[steps <= shown[frame].step], colour)
 
-        def with_value(text: str, values: Any) -> Callable[[int], str]:
-            return lambda frame: f"{text} {number(np.interp(shown[frame].step, steps, values), 2)}"
+        def with_value(text: str, values: Any, remark: str = "") -> Callable[[int], str]:
+            return lambda frame: f"{text} {number(np.interp(shown[frame].step, steps, values), 2)}{remark}"
 
         if name == "mmd":
             mmds = np.array([columns.free_mmd, columns.model_mmd])
@@ -204,9 +212,8 @@ class LiveView:
             return Panel(box, across, up, layers, with_value("Gap to free twins:", columns.gap))
         kept, lost = kept_and_lost(np.asarray(columns.wanted), np.asarray(columns.residual))
         layers = [curve(kept, motion.KEPT), curve(lost, motion.LOST, "dashes")]
-        return Panel(
-            box, across, _decades(np.r_[kept, lost]), layers, with_value("Kept and lost: R =", columns.residual)
-        )
+        title = with_value("Kept, lost: R =" if box[2] > 270 else "R =", columns.residual, " (1: converged)")
+        return Panel(box, across, _decades(np.r_[kept, lost]), layers, title)
 
     def scene(self, shown: Sequence[Moment]) -> Scene:
         run, showing, (width, height) = self.run, self.showing, self._size

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..data.points import Points
+from ..descent.recording.geometry import Ellipses, Geometry, Spectra
 from ..descent.recording.score import Score
 from ..descent.recording.surface import Surface
 from ..descent.recording.track import Arrows, RunContext, Rung, Track
@@ -18,11 +19,14 @@ Record = dict[str, Any]
 _KEYS: dict[type, tuple[str, ...]] = {
     Arrows: ("starts", "wanted", "made"),
     Decay: ("start", "rate", "power", "final"),
+    Ellipses: ("matrices", "changes", "starts", "motions", "force_norms"),
     GaussianMixture: ("means", "covariances", "weights"),
+    Geometry: ("method", "iterations", "places", "units", "ellipses", "spectra"),
     Intervals: ("limits", "level", "replicates", "failed"),
     OwnKernel: ("table",),
     Rung: ("knots", "parameters", "tracks"),
     Score: ("mmd2", "mmd2_real", "mmd2_normal", "excess", "nearest", "copies", "copies_real", "lengthscale", "notes"),
+    Spectra: ("eigenvalues", "wanted", "gd", "pgd"),
     Surface: ("region", "lengthscales", "mmd2", "minima"),
 }
 _TARGET_KEYS = ("values", "weights", "names", "title", "notes", "kind")
@@ -103,6 +107,14 @@ def tracks_from(records: Record, context: RunContext) -> dict[str, Track]:
 
 def rung_from(record: Record, context: RunContext) -> Rung:
     return Rung(record["knots"], record["parameters"], tracks_from(record["tracks"], context))
+
+
+def geometry_from(record: Record | str | None) -> Geometry | str | None:
+    """A text is the reason why the model has none."""
+    if not isinstance(record, dict):
+        return record
+    parts = {"ellipses": rebuilt(Ellipses, record["ellipses"]), "spectra": rebuilt(Spectra, record["spectra"])}
+    return rebuilt(Geometry, record | parts)
 
 
 def last_cloud(record: Record) -> Points:

@@ -216,11 +216,24 @@ def test_three_columns(tmp_path):
         assert gif.convert("L").tobytes() != first  # only the camera moves
 
 
-def test_points_outside_are_counted(texts, rng):
-    line = np.r_[rng.normal(size=200), 500, 600, 700, -900]
-    assert {"3 of the data outside ▶", "◀ 1 of the data outside"} <= set(texts(mp.fit("normal", line)))
-    start = np.vstack([rng.normal(size=(98, 2)), [[0, 90], [1, 95]]])
-    assert "▲ 2 outside" in texts(mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0))
+def test_points_outside_are_counted_if_they_are_over_a_fiftieth(texts, rng):
+    line = np.r_[rng.normal(size=200), 500, 600, 700, 800, -900]
+    assert "5 of the data outside ◀▶" in texts(mp.fit("normal", line))
+    target = rng.uniform(-9, 9, (50, 2))
+    start = np.vstack([rng.normal(size=(147, 2)), [[0, 90], [1, 95], [2, 99]]])
+    assert "3 outside ▲" in texts(mp.flow(target, start[1:], 0))
+    assert not any("outside" in text for text in texts(mp.flow(target, start, 0)))
+
+
+@pytest.mark.parametrize("spread", [4, 12, 40])
+def test_a_count_hides_no_point(spread, rng):
+    start = np.vstack([spread * rng.normal(size=(2900, 2)), rng.normal(size=(100, 2)) + 900])
+    figure = Figure()
+    axes = mp.flow(rng.uniform(-4, 4, (50, 2)), start, 0).plot(figure.subplots())
+    figure.draw_without_rendering()
+    (count,) = axes.texts
+    in_sight = [point for point in axes.transData.transform(start) if axes.bbox.contains(*point)]
+    assert not count.get_window_extent().count_contains(in_sight)
 
 
 def test_chinese_japanese_and_korean(results, pixels, monkeypatch):

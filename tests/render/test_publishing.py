@@ -191,7 +191,7 @@ def test_a_short_lengthscale_bar_is_much_wider_than_high():
 
 
 def test_a_counter_keeps_clear_of_a_corner_label(rng):
-    start = np.vstack([rng.normal(size=(98, 2)), [[5, 90], [6, 95]]])
+    start = np.vstack([rng.normal(size=(97, 2)), [[5, 90], [6, 95], [7, 99]]])
     runs = {
         "a label of some length, in the corner": mp.flow(rng.uniform(-9, 9, (50, 2)), start, 0),
         "b": mp.flow("ring", 9, 0),

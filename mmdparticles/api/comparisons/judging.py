@@ -1,16 +1,20 @@
-"""What a model's run is worth: on draws that it has not seen, and whether it could take its steps at all."""
+"""What a model's run is worth: on draws that it has not seen, and whether anything kept it from its steps."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ...descent.parametric.objective import Objective, Position
+from ...descent.recording.readings import condition
 from ...descent.recording.track import Track, held_back
 from ...descent.workspace import Workspace
 from ...models.model import Model
 from ...witness.sums.cloud import Cloud
 
 NEW_DRAWS = 4000  # ten times the usual number of particles, so that their own noise hardly counts
+_ABOUT_ONE = 1.25  # a condition up to this turns GD's direction from PGD's by 6° at most
+_BY_UNITS = 100  # times the condition: GD then needs as many times more steps
 
 
 class Judgement(NamedTuple):
@@ -59,3 +63,34 @@ def judge(track: Track, model: Model, workspace: Workspace, particles: int, seed
             "More particles or fewer parameters help, or a larger ridge, or fresh latents."
         )
     return Judgement(mmd2, troubles)
+
+
+def _condition_without_units(position: Position) -> float:
+    """With each parameter counted by how far it moves the particles."""
+    sizes = position.gram.column_sizes()
+    return position.gram.rescaled(units=1 / np.where(sizes > 0, sizes, 1.0)).condition(position.objective.movable)
+
+
+def condition_notes(objective: Objective, gd: Track) -> list[str]:
+    """What mean JᵀJ says of GD beside PGD, from the start, the middle and the end of GD's path."""
+    history = gd.history
+    rows = (0, len(gd.iterations) // 2, -1)
+    positions = [objective.at(history["theta"][row], float(history["lengthscale"][row])) for row in rows]
+    if not positions[0].jacobian.has_spectrum:
+        return []
+    conditions = np.array([condition(position) for position in positions])
+    if conditions.max() <= _ABOUT_ONE:
+        return [
+            "GD and PGD coincide here, in the direction of their steps: every change of θ of one size moves the "
+            f"particles about equally far, so that the condition of mean JᵀJ is {conditions.max():.3g}."
+        ]
+    typical = int(np.argsort(conditions)[1])
+    if not _BY_UNITS <= conditions[typical] < math.inf:
+        return []
+    without_units = _condition_without_units(positions[typical])
+    if conditions[typical] < _BY_UNITS * without_units:
+        return []
+    return [
+        f"The parameters' units slow GD, and not PGD: they raise the condition of mean JᵀJ from {without_units:.3g} "
+        f'to {conditions[typical]:.3g}. To see why, draw the run with --view parameters, or view="parameters".'
+    ]

@@ -23,7 +23,8 @@ from ...descent.workspace import Workspace
 from ...inference.options import FitOptions
 from ...models.model import Model
 from ..run import scorer_for
-from .judging import judge
+from .judging import condition_notes, judge
+from .measuring import Survey
 from .movers import OnShownLatents, StepOptions, free_mover, model_mover
 from .start import common_start, comparison_lengthscale
 
@@ -65,6 +66,10 @@ class Race:
     def model(self, key: int | None) -> Model:
         """The model in the data's dimension, as users know it: a mixture's particles are held only for the race."""
         return self.models[key].for_dimension(self.points.shape[1])
+
+    def survey(self, key: int | None, tracks: Mapping[str, Track]) -> Survey:
+        """What can be measured later of one model's tracks."""
+        return Survey(self.starts[key].objective, tracks, self.stepping, self.seed)
 
     def _runners(self) -> list[Runner]:
         return [Runner(key, method) for key in self.models for method in self.methods]
@@ -117,6 +122,9 @@ class Race:
             tracks[runner] = replace(track, method=runner.method, mmd2_new=mmd2_new, grid=grid)
             for trouble in troubles:
                 workspace.remark(f"{runner} {trouble}")
+        if (gd := tracks.get(Runner(None, "gd"))) is not None:
+            for note in condition_notes(self.starts[None].objective, gd):
+                workspace.remark(note)
         if self.held_out is not None:
             tracks = self._scored(tracks, workspace)
         context = RunContext.of(workspace, tracks["free"].context.lengthscale)

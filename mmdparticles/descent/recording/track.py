@@ -70,9 +70,11 @@ class Track:
 
     def mmd2(self, row: int = -1) -> float:
         """One row's, by default the last, without the cost of reading the others."""
-        if isinstance(self.history, History):
-            return float(self.history.at("mmd2", [row])[0])
-        return float(self.history["mmd2"][row])
+        return float(self.at("mmd2", np.array([row]))[0])
+
+    def at(self, key: str, rows: np.ndarray) -> np.ndarray:
+        """Some rows of a column of the history, without the cost of reading the others."""
+        return self.history.at(key, rows) if isinstance(self.history, History) else self.history[key][rows]
 
 
 def with_columns(track: Track, order: list[int]) -> Track:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
+from matplotlib.path import Path
 from matplotlib.text import Text
 from PIL import Image
 
@@ -20,6 +21,7 @@ from .fonts import font_for
 
 _MOST_DOTS, _MOST_TRAILS, _MOST_WORDS = 20_000, 1200, 14
 _TRAIL = {"alpha": 0.27, "solid_capstyle": "butt", "solid_joinstyle": "bevel"}
+_ARROW = Path([(-1, 0), (1, 0), (0.3, 0.5), (1, 0), (0.3, -0.5)], [Path.MOVETO, Path.LINETO] * 2 + [Path.LINETO])
 _LEGEND_SPACING = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.25}
 
 
@@ -81,6 +83,7 @@ class Brush:
             "rings": mark | {"markerfacecolor": "none", "markeredgewidth": 1.4 * self.point},
             "star": mark | {"marker": "*", "markeredgecolor": self.theme[INK]},
             "line": line,
+            "arrows": line,
             "dashes": line | {"linestyle": (0, (2.6, 2))},
             "trails": line | _TRAIL | {"linewidth": 0.7 * size},
         }
@@ -172,6 +175,9 @@ class Brush:
             return Patch(color=self.theme[layer.colour], alpha=max(layer.alpha, 0.4), linewidth=0)
         symbol = Line2D([], [], **self._style(layer))
         symbol.set(markersize=self.point * (12 if layer.kind == "star" else 7), alpha=max(layer.alpha, 0.7))
+        if layer.kind == "arrows":
+            symbol.set(linestyle="", marker=_ARROW, markersize=13 * self.point, markerfacecolor="none")
+            symbol.set(markeredgewidth=min(layer.size, 2.2) * self.point)
         return symbol
 
     def add_legend(self, layers: Sequence[Layer], columns: int = 1, **place: Any) -> None:

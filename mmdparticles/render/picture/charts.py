@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...descent.recording.surface import Surface
 from ...descent.recording.track import Rung, Track
 from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST
 from .scene import Axis, Box, Layer, Moving, Panel, Word, digits_for, number, plain, span
-from .terrain import Terrain
 from .timeline import Series, Timeline
 
 _MOST_PATHS = 7
@@ -20,12 +18,44 @@ def _column(track: Track, key: str) -> Series:
     return Series(track.history["iteration"], track.history[key], METHOD_COLOURS[track.method])
 
 
-def mmd(track: Track, colour: str | None = None) -> Series:
-    return Series(track.history["iteration"], np.sqrt(track.history["mmd2"]), colour or METHOD_COLOURS[track.method])
+def mmd(timeline: Timeline, track: Track, colour: str | None = None) -> Series:
+    squared = timeline.curve(track, "mmd2", colour or METHOD_COLOURS[track.method])
+    return squared._replace(values=np.sqrt(squared.values))
 
 
-def mmd_chart(series: Sequence[Series], title: str = "MMD at the final ℓ") -> Chart:
-    return Chart(title, "MMD", lambda timeline: timeline.chart(series))
+def mmd_chart(tracks: Sequence[Track], title: str = "MMD at the final ℓ", colour: str | None = None) -> Chart:
+    """Without a `colour`, each curve has its method's."""
+    return Chart(title, "MMD", lambda timeline: timeline.chart([mmd(timeline, track, colour) for track in tracks]))
+
+
+def _spaced(heights: np.ndarray, line: float) -> np.ndarray:
+    """Shares of a panel's height, moved until they are a `line` apart and inside it."""
+    order = np.argsort(heights, kind="stable")
+    lines = line * np.arange(len(heights))
+    raised = np.maximum.accumulate(np.maximum(heights[order] - lines, line / 2))
+    return (np.minimum(raised, 1 - line / 2 - lines[-1]) + lines)[np.argsort(order)]
+
+
+def final_mmds_chart(tracks: Sequence[Track]) -> Chart:
+    """Each method's MMD, with its name and its last value at the curve's end."""
+    texts = [f"{METHOD_NAMES[track.method].split()[0]} {number(track.mmd2() ** 0.5)}" for track in tracks]
+
+    def panel(timeline: Timeline) -> Panel:
+        series = [mmd(timeline, track) for track in tracks]
+        made = timeline.chart(series)
+
+        def words(frame: int) -> list[Word]:
+            height = made.box[3]
+            ends = _spaced(made.y.share(np.array([one.values[-1] for one in series])), min(15 / height, 1 / len(texts)))
+            return [
+                Word(0.99, float(up), text, one.colour, "right")
+                for up, text, one in zip(ends, texts, series, strict=True)
+            ]
+
+        made.words = words
+        return made
+
+    return Chart("MMD at the final ℓ", "MMD", panel, beside=7 * max(map(len, texts)) + 8)
 
 
 def lengthscale_chart(track: Track) -> Chart:
@@ -37,9 +67,11 @@ def gap_chart(tracks: Sequence[Track]) -> Chart:
     return Chart("Gap to the free twins", "Gap", lambda line: line.chart([_column(t, "gap") for t in tracks], False))
 
 
-def residual_chart(tracks: Sequence[Track]) -> Chart:
-    series = [_column(track, "residual") for track in tracks]
-    return Chart("R: the share out of reach", "R", lambda timeline: timeline.chart(series, False, (-0.04, 1.04)))
+def residual_chart(track: Track) -> Chart:
+    def panel(timeline: Timeline) -> Panel:
+        return timeline.chart([timeline.curve(track, "residual", METHOD_COLOURS[track.method])], False, (-0.04, 1.04))
+
+    return Chart("R, where 1 means converged", "R (1: converged)", panel)
 
 
 def kept_and_lost(wanted: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -48,11 +80,15 @@ def kept_and_lost(wanted: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray,
 
 
 def kept_and_lost_chart(track: Track) -> Chart:
-    steps, wanted = track.history["iteration"], track.history["gradient_norm"]
-    kept, lost = kept_and_lost(wanted, track.history["residual"])
-    series = [Series(steps, kept, KEPT), Series(steps, lost, LOST, "dashes")]
-    limits = span([np.maximum(np.r_[kept, lost], 1e-5 * wanted.max())], True, 0.08)
-    return Chart("PGD at λ = 0: kept and lost", "Kept, lost", lambda timeline: timeline.chart(series, True, limits))
+    def panel(timeline: Timeline) -> Panel:
+        # An older file has only the size of the MMD's force.
+        wanted = timeline.curve(track, "force_norm" if "force_norm" in track.history else "gradient_norm", INK)
+        kept, lost = kept_and_lost(wanted.values, timeline.curve(track, "residual", INK).values)
+        series = [Series(wanted.steps, kept, KEPT), Series(wanted.steps, lost, LOST, "dashes")]
+        limits = span([np.maximum(np.r_[kept, lost], 1e-5 * wanted.values.max())], True, 0.08)
+        return timeline.chart(series, True, limits)
+
+    return Chart("PGD at λ = 0: kept and lost", "Kept, lost", panel)
 
 
 def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
@@ -77,16 +113,6 @@ def parameter_charts(track: Track, names: Sequence[str]) -> list[Chart]:
         return Chart(names[place], names[place], panel)
 
     return list(map(chart, range(3 if len(names) > 50 else min(len(names), _MOST_PATHS))))
-
-
-def landscape_chart(surface: Surface, tracks: Sequence[Track], names: Sequence[str]) -> Chart:
-    def panel(timeline: Timeline) -> Panel:
-        terrain, paths = Terrain(surface, timeline.value(tracks[0], tracks[0].history["lengthscale"])), []
-        for track in tracks:
-            paths += timeline.trace(track.iterations, track.history["theta"], METHOD_COLOURS[track.method])
-        return terrain.panel((0, 0, 0, 0), names, paths, mark=7)
-
-    return Chart("MMD² at this ℓ, ★ lowest" if surface.minima else "MMD² at this ℓ", "MMD²", panel)
 
 
 def _against_parameters(rungs: Sequence[Rung], heights: dict[str, Moving], top: float) -> Panel:

@@ -74,7 +74,7 @@ class CloudComposer(Composer):
             return []
         groups = [[style] for style in self._styles] if self._apart else [self._styles]
         stages, panels = [self._stage(group, layout.clouds[0][2:]) for group in groups], list[Panel]()
-        cells = len(layout.clouds) + 1 if layout.spare_cell else len(layout.clouds)
+        cells = len(layout.clouds) + layout.chart_columns if layout.spare_cell else len(layout.clouds)
         for place, style in enumerate(self._styles):
             stage = stages[place if self._apart else 0]
             tints = self._tints.by_track[place] if self._tints.by_track else None

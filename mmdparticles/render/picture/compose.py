@@ -27,6 +27,7 @@ class Chart(NamedTuple):
     title: str
     short: str  # for a narrow panel, or beside its axis
     panel: Callable[[Timeline], Panel]
+    beside: float = 0  # pixels to the right of its curves, for its words
 
 
 class Show(NamedTuple):
@@ -45,10 +46,14 @@ def key_panel(layers: Sequence[Layer], width: float, top: float) -> Panel:
     """One legend for the whole scene: an empty panel, whose entries stand between `top` and it."""
     entries = {(layer.label, layer.colour): layer for layer in layers if layer.label}
     blank = np.full((1, 2), np.nan)
-    shown = [
-        Layer("area" if one.kind == "image" else one.kind, blank, one.colour, one.label, one.size, one.alpha)
-        for one in entries.values()
-    ]
+    by_symbol: dict[tuple[str, str, float], Layer] = {}
+    for one in entries.values():
+        kind = "area" if one.kind == "image" else one.kind
+        entry = Layer(kind, blank, one.colour, one.label, one.size, one.alpha)
+        first = by_symbol.setdefault((kind, one.colour, one.alpha if kind == "area" else 1), entry)
+        if first is not entry:  # two that would look alike are one entry
+            first.label += f"; {one.label}"
+    shown = list(by_symbol.values())
     panel = Panel((22, top, width - 44, 1), BARE, BARE, shown, framed=False)
     panel.box = (22, top + panel.legend_height(), width - 44, 1)
     return panel
@@ -58,6 +63,7 @@ class Composer:
     """The page: its heading, legend, charts and table, around a grid of cells. A subclass fills the cells."""
 
     folds = True  # as for a scene
+    _needs_comparison = False
 
     def __init__(self, show: Show, look: Look) -> None:
         self._show = show
@@ -65,7 +71,7 @@ class Composer:
         self._tracks = [style.track for style in show.styles]
         self._context = self._tracks[0].context
         last = max(int(track.iterations[-1]) for track in self._tracks)
-        look.require_suits(self._context.target, last)
+        look.require_suits(self._context.target, last, self._needs_comparison)
         self.timeline = Timeline.at(self._tracks, look.at or [last]) if look.still else self._moments()
         self.strip = look.still and len(self.timeline) > 1
         self.headed = look.title != ""
@@ -157,6 +163,10 @@ class Composer:
 
     def _chart_panels(self, layout: Arrangement) -> list[Panel]:
         panels = [chart.panel(self.timeline) for chart in self._charts]
+        stacked = layout.chart_columns == 1  # and so sharing their steps
+        for chart, panel, box in zip(self._charts, panels, layout.charts, strict=True):
+            beside = max(one.beside for one in self._charts) if stacked else chart.beside
+            panel.x = panel.x.extended(min(beside / box[2], 0.6))
         for place, (chart, panel, box) in enumerate(zip(self._charts, panels, layout.charts, strict=True)):
             panel.box = box
             if not self.headed:

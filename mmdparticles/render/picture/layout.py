@@ -31,7 +31,7 @@ class Arrangement(NamedTuple):
     columns: int  # of the clouds
     charts: list[Box]
     chart_columns: int
-    spare_cell: bool = False  # whether the charts stand in the grid of clouds, as its last cell
+    spare_cell: bool = False  # whether the charts stand in the grid of clouds, as its last cells
 
     def is_legible(self) -> bool:
         """Whether each panel has room for a few ticks."""
@@ -82,15 +82,21 @@ def _chart_boxes(area: Box, count: int, columns: int, top: float, gap: float) ->
 
 def _in_a_spare_cell(area: Box, clouds: int, charts: int, margins: Margins) -> Arrangement:
     columns = _best_columns(clouds + 1, area[2], area[3])
-    *boxes, (x, y, wide, high) = _cloud_boxes(area, clouds + 1, columns, margins)
+    spare = min(-(clouds + 1) % columns + 1, charts)  # each chart takes a cell, if the last row has so many
+    boxes = _cloud_boxes(area, clouds + spare, columns, margins)
     indent = max(62 - margins.gap if clouds % columns else 66 - margins.left, 0)
-    lift, drop = max(48 - margins.bottom, 0), max(24 - margins.top, 0)
-    cell = (x + indent, y + drop, wide - indent - max(16 - margins.right, 0), high - lift - drop)
-    return Arrangement(boxes, columns, grid_of(cell, charts, 1, (0, _TITLE_GAP)), 1, spare_cell=True)
+    lift = max(48 - margins.bottom, 0)
+    drop = max(24 - margins.top, 0)
+    stacks = []
+    for place, (x, y, wide, high) in enumerate(boxes[clouds:]):
+        left = max(62 - margins.gap, 0) if place else indent
+        cell = (x + left, y + drop, wide - left - max(16 - margins.right, 0), high - lift - drop)
+        stacks += grid_of(cell, charts // spare, 1, (0, _TITLE_GAP))
+    return Arrangement(boxes[:clouds], columns, stacks, spare, spare_cell=True)
 
 
 def arrange(area: Box, clouds: int, charts: int, margins: Margins, columns: int | None = None) -> Arrangement:
-    """A chart, or two that fit, are one more cell of the grid. More stand beside a lone cloud, and under several."""
+    """A chart, or two that fit, end the grid of clouds. More stand beside a lone cloud, and under several."""
     left, top, width, height = area
     if not clouds:
         across = _best_columns(charts, width / 1.4, height)

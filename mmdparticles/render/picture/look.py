@@ -14,7 +14,7 @@ from .sizes import Size, checked_size
 from .theme import LIGHT, Theme, theme_of
 
 LAYERS = ("target", "particles", "trails", "lengthscale", "witness", "arrows", "grid", "curve", "axes", "legend")
-VIEWS = ("3d", "pca", "pairs", "images")
+VIEWS = ("3d", "pca", "pairs", "images", "parameters")
 _OF_CLOUDS = frozenset({"trails", "witness", "arrows", "grid"})  # the layers that tiles and pairs lack
 COLOURINGS = ("start", "speed", "picture")
 OPTIONS: tuple[str, ...] = ("style", "size", "title", "layers", "colour", "color", "dot", "transparent", "view", "at")
@@ -72,8 +72,10 @@ class Look:
         """The one colour that was chosen for all the particles, if one was."""
         return self.colour if isinstance(self.colour, str) and self.colour.startswith("#") else None
 
-    def require_suits(self, target: Points, last_step: int | None) -> None:
+    def require_suits(self, target: Points, last_step: int | None, of_comparison: bool = False) -> None:
         """Refuse what a run to `target` cannot show. A command asks this before it computes."""
+        if self.view == "parameters":
+            self._require_parameters_suit(of_comparison)
         if self.at and last_step is not None and max(self.at) > last_step:
             raise ValueError(f"at must be steps from 0 to {last_step:,}, where this run ends, not {max(self.at):,}.")
         if isinstance(self.colour, str) and self.colour == "picture" and target.colours is None:
@@ -85,12 +87,21 @@ class Look:
                 'Flow to a picture file, or choose "start", "speed" or a colour.'
             )
         self._require_view_suits(target)
-        least = 1 if self.view in (None, "images", "pairs") else 3 if self.view == "3d" else 2
+        least = 1 if self.view in (None, "images", "pairs", "parameters") else 3 if self.view == "3d" else 2
         if target.shape[1] < least:
             raise ValueError(
                 f"That view needs {least} columns, and {target.title} has {target.shape[1]}: leave it out."
             )
         self.columns(target)
+
+    def _require_parameters_suit(self, of_comparison: bool) -> None:
+        if not of_comparison:
+            raise ValueError(
+                "The parameters view sets GD against PGD, so it needs a whole comparison: draw what compare gives, "
+                "or one rung of a ladder, as in ladder[-1]. Otherwise leave out the view."
+            )
+        if given := [name for name in ("layers", "colour") if getattr(self, name) is not None]:
+            raise ValueError(f"The parameters view has its own layers and colours: leave out {given[0]}, or the view.")
 
     def _require_view_suits(self, target: Points) -> None:
         view = self.view or ("images" if target.image_shape else None)

@@ -14,11 +14,11 @@ from .camera import bulk
 from .cloud_view import CloudComposer
 from .clouds import Stage
 from .colours import BLUE, INK
-from .compose import Show, compose
+from .compose import Chart, Show, compose
 from .layout import own_size
 from .look import LAYERS, Look
-from .scene import DOT, Layer, Scene
-from .timeline import Timeline
+from .scene import DOT, Layer, Panel, Scene
+from .timeline import Series, Timeline
 from .tints import Tints, colours_at
 from .track_layers import TrackLayers, TrackStyle, is_stipple
 
@@ -83,7 +83,7 @@ class _Journey:
         """How much of the way to its successor in the first frame a particle is taken, in a loop's last leg."""
         return _eased(np.clip(progress - len(self.legs) + 1, 0, 1))
 
-    def track(self, frame: tuple[float, float] | None) -> Track:
+    def track(self, frame: tuple[float, float] | None, with_mmd: bool) -> Track:
         """With a `frame`, each shape is magnified to fill one of those proportions."""
 
         def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -108,7 +108,8 @@ class _Journey:
         kind = "picture" if any(shape.kind == "picture" for shape in self.shapes) else "shape"
         colours = next((shape.colours for shape in self.shapes if shape.colours is not None), None)
         whole = Points(values, title="this morph", kind=kind, colours=colours)
-        history = {key: joined([leg.history[key] for leg in legs]) for key in legs[0].history}
+        keys = ["iteration", "lengthscale", *(["mmd2"] if with_mmd else [])]
+        history = {key: joined([leg.history[key] for leg in legs]) for key in keys}
         return Track("free", legs[-1].context._replace(target=whole), history, steps, frames)
 
 
@@ -165,9 +166,15 @@ def morph_scene(first: Points, legs: Sequence[Track], loops: bool, look: Look) -
         raise ValueError(f'A morph is one cloud, with no view "{look.view}": leave it out, or draw one of its legs.')
     journey, look = _Journey(first, legs, loops), replace(look, title=look.title or "")
     needs_one_scale = (look.layers or frozenset()) - {"particles", "trails", "legend"} or len(look.at or ()) > 1
-    track = journey.track(None if needs_one_scale else look.panel or own_size(FRAME, look.size))
+    frame = None if needs_one_scale else look.panel or own_size(FRAME, look.size)
+    track = journey.track(frame, with_mmd="curve" in (look.layers or ()))
     style = TrackStyle(track, "", INK if is_stipple(track) else BLUE, frozenset({"particles"}), lacks=_OF_A_LEG)
-    shown = [charts.mmd_chart([charts.mmd(track, BLUE)], "MMD to the next shape"), charts.lengthscale_chart(track)]
+
+    def mmd_panel(timeline: Timeline) -> Panel:
+        """At every row, since it jumps at each shape."""
+        return timeline.chart([Series(track.history["iteration"], np.sqrt(track.history["mmd2"]), BLUE)])
+
+    shown = [Chart("MMD to the next shape", "MMD", mmd_panel), charts.lengthscale_chart(track)]
 
     def caption(timeline: Timeline, frame: int) -> str:
         step = timeline.steps[frame]

@@ -29,11 +29,16 @@ def _segments(*corners: np.ndarray) -> np.ndarray:
     return np.stack([*corners, corners[0] * np.nan], axis=1).reshape(-1, 2)
 
 
-def _heads(tails: np.ndarray, tips: np.ndarray, pixel: np.ndarray) -> np.ndarray:
+def _heads(tails: np.ndarray, tips: np.ndarray, pixel: np.ndarray, size: float = 6) -> np.ndarray:
     on_screen = (tips - tails) / pixel
-    back = on_screen * np.minimum(6 / np.maximum(np.linalg.norm(on_screen, axis=1, keepdims=True), 1e-9), 0.45)
+    back = on_screen * np.minimum(size / np.maximum(np.linalg.norm(on_screen, axis=1, keepdims=True), 1e-9), 0.45)
     side = back[:, ::-1] * [0.5, -0.5]
     return _segments(tips - (back + side) * pixel, tips, tips - (back - side) * pixel)
+
+
+def arrow_lines(tails: np.ndarray, tips: np.ndarray, pixel: np.ndarray, head: float = 6) -> np.ndarray:
+    """Shafts and heads as one line. `pixel` is a pixel's size along each axis, and `head` a length in pixels."""
+    return np.vstack([_segments(tails, tips), _heads(tails, tips, pixel, head)])
 
 
 def _magnified(motions: list[np.ndarray], length: float) -> np.ndarray:
@@ -90,13 +95,12 @@ def arrow_layers(stage: Stage, arrows: Moving, rows: np.ndarray | None = None) -
 
     def arrow(tip: int, colour: str, label: str, size: float) -> Layer:
         def drawn(frame: int) -> np.ndarray:
-            ends = corners(frame)[0], corners(frame)[tip]
-            return np.vstack([_segments(*ends), _heads(*ends, stage.pixel)])
+            return arrow_lines(corners(frame)[0], corners(frame)[tip], stage.pixel)
 
-        return Layer("line", drawn, colour, label, size)
+        return Layer("arrows", drawn, colour, label, size)
 
     if not triangles:
-        return [arrow(1, WANTED, "wanted motion", 1.2)]
+        return [arrow(1, WANTED, "wanted", 1.2)]
     return [
         Layer("dashes", lambda frame: _segments(corners(frame)[2], corners(frame)[1]), LOST, "lost", 1.4),
         Layer("line", lambda frame: _heads(corners(frame)[2], corners(frame)[1], stage.pixel), LOST, size=1.4),

@@ -50,10 +50,10 @@ class Word(NamedTuple):
 class Layer:
     """Something drawn, from an array or from a function of the frame's number.
 
-    "dots", "rings", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen; "trails"
-    joins each point to where it was in the frames before. "image" fills the panel with values
-    (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour. With `shades`
-    they index those instead; and an image of (rows, columns, 4) is red, green, blue and opacity.
+    "dots", "rings", "star", "line", "dashes" and "area" take points (n, 2), where NaN lifts the pen; "arrows" is a
+    line that a key shows with a head; "trails" joins each point to where it was in the frames before. "image" fills
+    the panel with values (rows, columns) from the bottom up: 0 to 1, or −1 to 1 if it has a `negative` colour. With
+    `shades` they index those instead; and an image of (rows, columns, 4) is red, green, blue and opacity.
     """
 
     kind: str
@@ -89,6 +89,12 @@ class Axis(NamedTuple):
     crowded: bool = False  # whether another panel stands close by, which leaves no room for a tick at either end
     origin: float = 0.0  # the ticks' texts count from this value,
     unit: float = 1.0  # in this unit
+    last_tick: float = math.inf  # no tick lies above it
+
+    def extended(self, share: float) -> "Axis":
+        """A linear axis, with that `share` of its length added beyond its high end."""
+        low, high = self.limits
+        return self._replace(limits=(low, low + (high - low) / (1 - share)), last_tick=high) if share else self
 
     def share(self, values: np.ndarray) -> np.ndarray:
         """Where values lie along the axis, from 0 to 1."""
@@ -107,7 +113,9 @@ class Axis(NamedTuple):
             values = np.outer(10.0 ** decades[:: 1 + len(decades) // (most + 4)], sparse).ravel()
         else:
             values = np.asarray(MaxNLocator(most + 1, steps=[1, 2, 5, 10], integer=self.whole).tick_values(low, high))
-        values = values[(values >= low) & (values <= high)]
+        values = values[(values >= low) & (values <= min(high, self.last_tick))]
+        if self.whole and (values == values.round()).any():  # a short axis was given fractions too
+            values = values[values == values.round()]
         if self.log and 22 * len(values) > length:  # they would touch
             values = values[::2]
         return values[np.abs(self.share(values) - 0.5) < 0.5 - 6 / length] if self.crowded else values

@@ -37,8 +37,10 @@ def _terraces(heights: np.ndarray, width: int, height: int) -> np.ndarray:
 class Terrain:
     """A surface at the `lengthscale` of each frame. Each ℓ has its own scale, since a wide one flattens everything."""
 
-    def __init__(self, surface: Surface, lengthscale: Callable[[int], float]) -> None:
-        self._surface, self._lengthscale = surface, lengthscale
+    def __init__(self, surface: Surface, lengthscale: Callable[[int], float], strength: float = 1.0) -> None:
+        self._surface = surface
+        self._lengthscale = lengthscale
+        self._strength = strength  # of the map's colour
 
     def _level(self, frame: int) -> int:
         return self._surface.level(self._lengthscale(frame))
@@ -68,7 +70,7 @@ class Terrain:
             return _terraces(self._surface.mmd2[level], *(max(round(side), 100) for side in panel.box[2:]))
 
         if y:
-            ground = Layer("image", lambda frame: image(self._level(frame)), SKY)
+            ground = Layer("image", lambda frame: image(self._level(frame)), SKY, alpha=self._strength)
         else:
             ground = Layer("line", functools.partial(self.placed, self._surface.axes[0][:, None]), SKY, size=3)
         star = Layer("star", lambda frame: self.placed(self.minima(frame)[:1], frame), ORANGE, size=1.5 * mark)

@@ -13,6 +13,7 @@ from .colours import FAINT
 from .scene import Axis, Layer, Moving, Panel, span
 
 _TIME_SHARE = 0.15  # of the frames go by steps, so that quiet stretches are not skipped outright
+_CURVE_ROWS = 50  # one for every four pixels or so of a usual chart
 
 
 class Series(NamedTuple):
@@ -71,12 +72,40 @@ class Timeline:
 
         return at
 
+    def between(self, steps: np.ndarray, values: np.ndarray) -> Moving:
+        """A function from the frame to `values` that were measured at some `steps`, interpolated."""
+
+        def at(frame: int) -> np.ndarray:
+            row, share = divmod(float(np.interp(self.steps[frame], steps, np.arange(len(steps)))), 1)
+            before = values[int(row)]
+            return before + share * (values[int(row) + 1] - before) if share else before
+
+        return at
+
     def step(self, track: Track, frame: int) -> float:
         return float(np.interp(self.row(track, frame), np.arange(len(track.iterations)), track.iterations))
 
     def value(self, track: Track, values: np.ndarray) -> Callable[[int], float]:
         """A function from the frame to the `values` of a column of the track's history."""
         return lambda frame: float(np.interp(self.step(track, frame), track.history["iteration"], values))
+
+    def reading(self, track: Track, key: str, frame: int) -> float:
+        """A column of the track's history at the whole step that a frame names. No other row is measured."""
+        steps = track.history["iteration"]
+        step = np.clip(round(self.step(track, frame)), steps[0], steps[-1])
+        around = np.unique([np.searchsorted(steps, step, "right") - 1, np.searchsorted(steps, step)])
+        return float(np.interp(step, steps[around], track.at(key, around)))
+
+    def curve(self, track: Track, key: str, colour: str) -> Series:
+        """A column that is costly to measure, at no more rows than a chart can tell apart."""
+        steps = track.history["iteration"]
+        rows = np.arange(len(steps))
+        if len(steps) > _CURVE_ROWS:
+            even = np.linspace(0, 1, _CURVE_ROWS)
+            rows = np.rint(rows[-1] * (even + 2 * even**2) / 3).astype(int)  # closer at first, where most changes
+            marked = np.searchsorted(steps, self.steps).clip(0, len(steps) - 1) if self._snapped else rows
+            rows = np.union1d(rows, marked)
+        return Series(steps[rows], track.at(key, rows), colour)
 
     def trace(self, steps: np.ndarray, points: np.ndarray, colour: str, kind: str = "line") -> list[Layer]:
         """A curve that is drawn as the run goes, with a dot at its tip."""

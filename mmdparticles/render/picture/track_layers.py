@@ -139,23 +139,22 @@ class TrackLayers:
             fixed.append(Word(0.5, 11 / stage.shape[1], self._style.remark, self._style.colour))
 
         @functools.lru_cache(1)
-        def about_the_target(frame: int) -> list[Word]:
-            words = list(fixed)
+        def placed_target(frame: int) -> list[np.ndarray]:
+            return [stage.placed(target.values, frame)] if "target" in wanted else []
+
+        def words(frame: int) -> list[Word]:
+            found = list(fixed)
             if "axes" in wanted and isinstance(stage.camera, TurningCamera):
                 for place, name in stage.camera.axis_names(frame):
                     across, up = stage.shares(place[None])[0].clip(0.04, 0.96)
-                    words.append(Word(across, up, name, GREY, "right" if across < 0.42 else "center"))
-            if "target" in wanted:
-                name = f"of the {self._style.keys[0]}"
-                words += outside(stage, stage.placed(target.values, frame), GREY, name, words)
-            return words
-
-        def words(frame: int) -> list[Word]:
-            found = about_the_target(frame if stage.camera.turns else 0)
-            if "particles" not in wanted:
-                return found
-            colour = GREY if self._tints else self._colour
-            return found + outside(stage, stage.placed(self._cloud(frame), frame), colour, taken=found)
+                    found.append(Word(across, up, name, GREY, "right" if across < 0.42 else "center"))
+            targets = placed_target(frame if stage.camera.turns else 0)
+            clouds = [stage.placed(self._cloud(frame), frame)] if "particles" in wanted else []
+            for placed in targets:
+                found += outside(stage, placed, GREY, f"of the {self._style.keys[0]}", found, clouds)
+            for placed in clouds:
+                found += outside(stage, placed, GREY if self._tints else self._colour, "", found, targets)
+            return found
 
         return words
 

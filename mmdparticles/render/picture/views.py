@@ -1,5 +1,6 @@
 """What each kind of result shows."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._checks import listed
+from ...descent.recording.geometry import Geometry
 from ...descent.recording.surface import Surface
 from ...descent.recording.track import RunContext, Rung, Track, held_back
 from ...witness.kernels import get_kernel
@@ -15,10 +17,12 @@ from .camera import one_frame_suits
 from .cloud_view import CloudComposer
 from .colours import BLUE, INK, METHOD_COLOURS, METHOD_NAMES, ORANGE, PALE, SERIES
 from .compose import Chart, Show, compose
+from .ellipse import telling_step
 from .histograms import Draws
 from .layout import own_size, usual_size
 from .look import Look
 from .pair_view import PairComposer
+from .parameter_view import MapComposer, SpectrumComposer
 from .scene import DOT, Layer, Panel, Scene, number, span
 from .table import Table
 from .tile_view import TileComposer
@@ -41,10 +45,10 @@ def scene_of(show: Show, look: Look) -> Scene:
 
 def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
     def caption(timeline: Timeline, frame: int) -> str:
-        lengthscale, mmd = (timeline.value(track, v) for v in (track.history["lengthscale"], charts.mmd(track).values))
-        parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale(frame))}"]
+        lengthscale = timeline.reading(track, "lengthscale", frame)
+        parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale)}"]
         if with_mmd:
-            parts.append(f"MMD = {number(mmd(frame))}")
+            parts.append(f"MMD = {number(timeline.reading(track, 'mmd2', frame) ** 0.5)}")
         if track.context.force != "mmd":
             parts.append(f"force: {track.context.force}")
         if track.context.standardised:
@@ -56,7 +60,7 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
 
 def flow_scene(track: Track, count: int, look: Look) -> Scene:
     style = TrackStyle(track, "", INK, _FREE - {"target"}) if is_stipple(track) else TrackStyle(track, "", BLUE, _FREE)
-    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
+    shown = [charts.mmd_chart([track], colour=BLUE), charts.lengthscale_chart(track)]
     title = f"{count:,} particles flow to {track.context.target.title}"
     return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
@@ -64,7 +68,7 @@ def flow_scene(track: Track, count: int, look: Look) -> Scene:
 def fit_scene(track: Track, names: Sequence[str], title: str, look: Look) -> Scene:
     """The way to an estimate, with the optimiser's traces."""
     style = TrackStyle(track, "", BLUE, _BASIC, keys=("data", "model"))
-    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
+    shown = [charts.mmd_chart([track], colour=BLUE), *charts.parameter_charts(track, names)]
     return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
 
@@ -116,14 +120,7 @@ def _model_style(track: Track, twins: Track, name: str, usual: frozenset[str] = 
     )
 
 
-def comparison_scene(
-    tracks: Mapping[str, Track],
-    model: str,
-    names: Sequence[str],
-    lockstep: bool,
-    landscape: Surface | None,
-    look: Look,
-) -> Scene:
+def comparison_scene(tracks: Mapping[str, Track], model: str, lockstep: bool, look: Look) -> Scene:
     free, models = tracks["free"], [track for method, track in tracks.items() if method != "free"]
     # A comparison in format 1 has its models' arrows, but not the kernel that the free flow's would need.
     lacks = _NO_MODEL | ({"arrows"} if free.context.kernel is None else set())
@@ -131,24 +128,47 @@ def comparison_scene(
     for track in models:
         own_step = " (its own step)" if lockstep and track.method == "ngd" else ""
         styles.append(_model_style(track, free, METHOD_NAMES[track.method] + own_step))
-    shown = [charts.mmd_chart([charts.mmd(track) for track in tracks.values()]), charts.gap_chart(models)]
-    shown.append(charts.residual_chart(models))
-    shown += [charts.kept_and_lost_chart(tracks["pgd"])] if "pgd" in tracks else []
-    shown += [charts.landscape_chart(landscape, models, names)] if landscape else []
+    shown = [charts.final_mmds_chart(list(tracks.values())), charts.gap_chart(models)]
     locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
     steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
     title = f"Free particles and {_in_a_sentence(model)}, on {free.context.target.title}"
     return scene_of(Show(title, styles, shown, _caption(free, False, steps), (1280, 680)), look)
 
 
+def parameters_scene(
+    tracks: Mapping[str, Track],
+    model: str,
+    names: Sequence[str],
+    geometry: Geometry,
+    landscape: Surface | None,
+    look: Look,
+) -> Scene:
+    """Why GD and PGD differ: on the `landscape` of two parameters, or else by the eigenvalues of mean JᵀJ."""
+    shown = [track for method, track in tracks.items() if method in ("gd", "pgd", geometry.method)]
+    styles = [
+        TrackStyle(one, METHOD_NAMES[one.method], METHOD_COLOURS[one.method], _BASIC, None, ("target", ""), PALE)
+        for one in shown
+    ]
+    title = f"GD and PGD: {_in_a_sentence(model)} on {shown[0].context.target.title}"
+    caption = _caption(tracks[geometry.method], False, f"measured at {METHOD_NAMES[geometry.method]}'s θ")
+    show = Show(title, styles, [charts.final_mmds_chart(shown)], caption, (1120, 700))
+    if landscape is None:
+        return compose(show, look, functools.partial(SpectrumComposer, geometry=geometry))
+    if look.still and look.at is None:
+        look = replace(look, at=(telling_step(geometry),))
+    mapped = [names[place] for place in geometry.places]
+    return compose(show, look, functools.partial(MapComposer, geometry=geometry, surface=landscape, names=mapped))
+
+
 def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     name = METHOD_NAMES[track.method]
     style = _model_style(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
     shown = [
-        charts.mmd_chart([charts.mmd(twins), charts.mmd(track)], "MMD, beside the free flow's"),
+        charts.mmd_chart([twins, track], "MMD, beside the free flow's"),
         charts.gap_chart([track]),
+        charts.residual_chart(track),
     ]
-    shown.append(charts.kept_and_lost_chart(track) if track.method == "pgd" else charts.residual_chart([track]))
+    shown += [charts.kept_and_lost_chart(track)] if track.method == "pgd" else []
     subject = _in_a_sentence(model)
     title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.context.target.title}"
     return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
