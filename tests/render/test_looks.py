@@ -139,7 +139,7 @@ def test_a_figure_of_its_own(results):
     axes = results["comparison"].plot(size=(900, 500))
     assert len(axes) == 4 and axes[0].figure.canvas.get_width_height() == (900, 500)
     pyplot.close(axes[0].figure)
-    with pytest.raises(ValueError, match="takes 4 axes, or up to 8 with its curves, not 1"):
+    with pytest.raises(ValueError, match="takes 4 axes, or up to 6 with its curves, not 1"):
         results["comparison"].plot(Figure().subplots())
 
 
@@ -218,7 +218,8 @@ def test_three_columns(tmp_path):
 
 def test_points_outside_are_counted_if_they_are_over_a_fiftieth(texts, rng):
     line = np.r_[rng.normal(size=200), 500, 600, 700, 800, -900]
-    assert "5 of the data outside ◀▶" in texts(mp.fit("normal", line))
+    assert {"4 of the data outside ▶", "◀ 1 of the data outside"} <= set(texts(mp.fit("normal", line)))
+    assert not any("outside" in text for text in texts(mp.fit("normal", line[:-1])))
     target = rng.uniform(-9, 9, (50, 2))
     start = np.vstack([rng.normal(size=(147, 2)), [[0, 90], [1, 95], [2, 99]]])
     assert "3 outside ▲" in texts(mp.flow(target, start[1:], 0))

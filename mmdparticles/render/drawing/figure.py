@@ -18,6 +18,7 @@ from ..picture.colours import FAINT, GREY, INK
 from ..picture.scene import HEADING_LINE, Panel, Scene, plain
 from ..picture.sizes import PRINT_DPI, Printed
 from .painters import Brush, Painter, write
+from .strokes import pen_of
 from .typecase import cover_of, stamp
 
 DPI = 72  # so that on a screen a point is one of the scene's pixels
@@ -124,15 +125,28 @@ def camera(scene: Scene) -> Iterator[Callable[[int], np.ndarray]]:
         background, pixels = canvas.copy_from_bbox(figure.bbox), np.asarray(canvas.buffer_rgba())
         covers = functools.lru_cache(512)(cover_of)  # this movie's own: in another style, one name is another font
 
-        def shoot(frame: int) -> np.ndarray:
-            canvas.restore_region(background)
-            for artist, paint in moving:
+        def drawer(painter: Painter) -> Callable[[int], None]:
+            artist, paint, points = painter
+            if points and not artist.get_path_effects():
+                pen = pen_of(artist, canvas.get_renderer())
+                return lambda frame: pen(points(frame))
+
+            def draw(frame: int) -> None:
                 paint(frame)
                 if isinstance(artist, Text):
                     stamp(pixels, artist, figure.dpi, covers)
                 else:
                     artist.set_visible(True)
                     figure.draw_artist(artist)
+
+            return draw
+
+        drawers = list(map(drawer, moving))
+
+        def shoot(frame: int) -> np.ndarray:
+            canvas.restore_region(background)
+            for draw in drawers:
+                draw(frame)
             return pixels
 
         yield shoot

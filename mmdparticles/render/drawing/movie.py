@@ -1,10 +1,12 @@
 """GIF, MP4 and WebM, streamed to ffmpeg a frame at a time."""
 
+import collections
 import contextlib
 import errno
 import functools
 import subprocess
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ _FOR_PLAYERS = (
     "crop=trunc(iw/2)*2:trunc(ih/2)*2,scale=out_color_matrix=bt709,format={pixels},"
     "setparams=range=tv:colorspace=bt709:color_primaries=bt709:color_trc=iec61966-2-1"
 )
+_MOST_WAITING = 12_000_000  # bytes of frames on their way to ffmpeg: about three of the usual size
 _CODECS = {".gif": "gif", ".mp4": "libx264", ".webm": "libvpx-vp9"}
 _FLAGS = {
     ".gif": f"-vf {_PALETTE_FROM_SWATCH} -loop 0 -f gif",
@@ -95,15 +98,35 @@ def _matted(pixels: np.ndarray, paper: str) -> np.ndarray:
     return np.dstack([np.rint(opacity * pixels[..., :3] + (1 - opacity) * behind).astype(np.uint8), pixels[..., 3]])
 
 
+@contextlib.contextmanager
+def _sending() -> Iterator[Callable[[Any, np.ndarray], None]]:
+    """A function that hands pixels to a writer in another thread, so that drawing need not wait while ffmpeg reads."""
+    waiting: collections.deque[Future[None]] = collections.deque()
+    with ThreadPoolExecutor(1) as thread:
+
+        def send(writer: Any, pixels: np.ndarray) -> None:
+            waiting.append(thread.submit(writer.append_data, pixels))
+            while len(waiting) > 1 and len(waiting) * pixels.nbytes > _MOST_WAITING:
+                waiting.popleft().result()
+
+        yield send
+        for sent in waiting:
+            sent.result()
+
+
 def _stream(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
     theme = scene.look.theme
-    with camera(scene) as draw, contextlib.ExitStack() as stack:
-        draw = functools.lru_cache(1)(draw)  # a frame that is held is drawn once
+    with camera(scene) as draw_over, contextlib.ExitStack() as stack:
+
+        @functools.lru_cache(1)  # a frame that is held is drawn once
+        def draw(frame: int) -> np.ndarray:
+            return draw_over(frame).copy()
 
         def shoot(frame: int, kind: str) -> np.ndarray:
             return _matted(draw(frame), theme.paper) if theme.transparent and kind == ".gif" else draw(frame)
 
         writers = [(stack.enter_context(_writer(path, kind, scene.look)), kind) for path, kind in files.items()]
+        send = stack.enter_context(_sending())
         for writer, kind in writers:
             if kind == ".gif":
                 sampled = [*scene.rests, *(third * (scene.frames - 1) // 3 for third in range(4))]
@@ -113,4 +136,4 @@ def _stream(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
                 writer.append_data(swatch)
         for frame in progress_bar(scene.playlist(), progress, "drawing"):
             for writer, kind in writers:
-                writer.append_data(shoot(frame, kind))
+                send(writer, shoot(frame, kind))

@@ -15,11 +15,12 @@ from PIL import Image
 
 from ..picture.colours import INK
 from ..picture.raster import dot_styles, levels, palette, splat
-from ..picture.scene import TRAIL_FRAMES, Axis, Layer, Moving, Panel, plain
+from ..picture.scene import TRAIL_FRAMES, Axis, Layer, Limits, Moving, Panel, plain
 from ..picture.theme import Theme
 from .fonts import font_for
 
-_MOST_DOTS, _MOST_TRAILS, _MOST_WORDS = 20_000, 1200, 14
+_MOST_DOTS, _MOST_TRAILS = 20_000, 1200
+_SPARE_WORDS = 4  # beyond a panel's first ones, for those that come later, such as counts of points outside
 _TRAIL = {"alpha": 0.27, "solid_capstyle": "butt", "solid_joinstyle": "bevel"}
 _ARROW = Path([(-1, 0), (1, 0), (0.3, 0.5), (1, 0), (0.3, -0.5)], [Path.MOVETO, Path.LINETO] * 2 + [Path.LINETO])
 _LEGEND_SPACING = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1.0, "labelspacing": 0.25}
@@ -28,6 +29,7 @@ _LEGEND_SPACING = {"handlelength": 1.2, "handletextpad": 0.4, "columnspacing": 1
 class Painter(NamedTuple):
     artist: Any
     paint: Callable[[int], Any]  # sets the artist to a frame
+    points: Moving | None = None  # of a Line2D, which a movie can draw without it
 
 
 class _Image(AxesImage):
@@ -56,11 +58,12 @@ def _resized(pixels: np.ndarray, width: int, height: int) -> np.ndarray:
     return np.asarray(Image.fromarray(pixels).resize((width, height), how))
 
 
-def _within_sight(values: np.ndarray, axis: Axis) -> np.ndarray:
+def _sight(axis: Axis) -> Limits:
+    """Far beyond the axis, but near enough for the renderer's numbers."""
     low, high = axis.limits
     if axis.log:
-        return np.maximum(values, low * low / high)
-    return values.clip(low - 50 * (high - low), high + 50 * (high - low))
+        return low * low / high, np.inf
+    return low - 50 * (high - low), high + 50 * (high - low)
 
 
 @dataclass
@@ -89,8 +92,12 @@ class Brush:
         }
         return {"color": self.theme[layer.colour], "alpha": layer.alpha, "snap": False} | styles[layer.kind]
 
+    @functools.cached_property
+    def _sight(self) -> np.ndarray:
+        return np.array([_sight(self.panel.x), _sight(self.panel.y)]).T
+
     def _seen(self, points: np.ndarray) -> np.ndarray:
-        return np.column_stack([_within_sight(points[:, 0], self.panel.x), _within_sight(points[:, 1], self.panel.y)])
+        return np.minimum(np.maximum(points, self._sight[0]), self._sight[1])
 
     def _image(self, pixels: Moving, how: str) -> Painter:
         extent = (*self.panel.x.limits, *self.panel.y.limits)
@@ -139,13 +146,17 @@ class Brush:
             return self._marked_dots(layer)
         points = functools.partial(self._trails, layer) if layer.kind == "trails" else layer.at
         line = self.axes.add_line(Line2D([], [], **self._style(layer)))
-        return Painter(line, lambda frame: line.set_data(*self._seen(points(frame)).T))
+
+        def seen(frame: int) -> np.ndarray:
+            return self._seen(points(frame))
+
+        return Painter(line, lambda frame: line.set_data(*seen(frame).T), seen)
 
     def _words(self, frames: int) -> Iterator[Painter]:
         if self.panel.words is None:
             return
         words = functools.lru_cache(1)(self.panel.words)
-        for slot in range(len(words(0)) if frames == 1 else _MOST_WORDS):
+        for slot in range(len(words(0)) + (0 if frames == 1 else _SPARE_WORDS)):
             text = self.axes.text(0, 0, "", transform=self.axes.transAxes, va="center", size=12 * self.point)
             if not self.theme.transparent:
                 text.set_bbox({"facecolor": self.theme.panel, "alpha": 0.88, "linewidth": 0, "pad": 1.5 * self.point})
@@ -154,7 +165,9 @@ class Brush:
                 word = next(iter(words(frame)[slot:]), None)
                 write(text, plain(word.text) if word else "")
                 if word:
-                    text.set(position=word[:2], color=self.theme[word.colour], ha=word.align)
+                    text.set_position(word[:2])
+                    text.set_color(self.theme[word.colour])
+                    text.set_horizontalalignment(word.align)
 
             yield Painter(text, paint)
 

@@ -30,11 +30,12 @@ def stamp(pixels: np.ndarray, artist: Text, dpi: float, cover_of: Callable[..., 
     left = max(round(x - width * {"left": 0, "center": 0.5, "right": 1}[artist.get_horizontalalignment()]), 0)
     top = max(round(len(pixels) - y - height * (0.5 if artist.get_verticalalignment() == "center" else 0.75)), 0)
     place = pixels[top : top + height, left : left + width]
-    shown, cover = place / np.float32(255), cover[: place.shape[0], : place.shape[1], None]
-    shown[..., :3] *= shown[..., 3:]  # with colours weighted by their opacity, to paint over is to mix
+    cover = cover[: place.shape[0], : place.shape[1]]
+    shown = np.array(place.transpose(2, 0, 1), np.float32, order="C") / 255  # a plane for each channel is quickest
+    shown[:3] *= shown[3]  # with colours weighted by their opacity, to paint over is to mix
     if backing := artist.get_bbox_patch():
         *colour, opacity = to_rgba(backing.get_facecolor())
-        shown += opacity * (np.array([*colour, 1]) - shown)
-    shown += cover * (np.array(to_rgba(artist.get_color(), 1)) - shown)
-    shown[..., :3] /= np.maximum(shown[..., 3:], 1e-6)
-    place[:] = 255 * shown + 0.5
+        shown += float(opacity) * (np.array([*colour, 1], np.float32)[:, None, None] - shown)
+    shown += cover * (np.array(to_rgba(artist.get_color(), 1), np.float32)[:, None, None] - shown)
+    shown[:3] /= np.maximum(shown[3], 1e-6)
+    place[:] = (255 * shown + 0.5).transpose(1, 2, 0)

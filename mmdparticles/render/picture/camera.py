@@ -40,12 +40,13 @@ class Camera:
     def __init__(self, centre: np.ndarray, basis: np.ndarray, unit: np.ndarray, labels: Sequence[str]) -> None:
         self._centre, self._basis, self.labels = centre, basis, list(labels)
         self.unit = unit  # what a lengthscale of 1 measures along each axis of the view
+        self._changes_nothing = not self.turns and not centre.any() and np.array_equal(basis, np.eye(len(centre)))
 
     def basis(self, frame: int) -> np.ndarray:
         return self._basis
 
     def flat(self, points: np.ndarray, frame: int = 0) -> np.ndarray:
-        return (points - self._centre) @ self.basis(frame)
+        return points if self._changes_nothing else (points - self._centre) @ self.basis(frame)
 
     def corners(self, points: np.ndarray) -> np.ndarray:
         """The part of the view that the bulk of the points ever takes."""

@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .clouds import Stage
-from .scene import Word, width_of
+from .scene import UNREMARKABLE, Word, width_of
 
 _LETTER, _LINE = 7, 17  # pixels that a word's letter takes across, and its line up
 _CLEAR = 3  # pixels between a word and a dot's middle
-_UNREMARKABLE = 0.02  # of a cloud: any frame loses so much of some tails
 _NARROW = 260  # pixels across a panel, below which a count has no room for its name and its sides
 _MOST_CHECKED = 5000  # points of a cloud, against a word's place
 _SIDES = "◀▶▼▲"
@@ -47,7 +46,9 @@ def _places(stage: Stage, text: str, colour: str) -> Iterator[Word]:
 
 
 def _share_outside(stage: Stage, placed: np.ndarray) -> float:
-    return float(np.mean(np.abs(stage.shares(placed) - 0.5).max(axis=1) > 0.5))
+    (left, right), (bottom, top) = stage.x.limits, stage.y.limits
+    across, up = placed.T
+    return np.count_nonzero((across < left) | (across > right) | (up < bottom) | (up > top)) / len(placed)
 
 
 def outside(
@@ -59,11 +60,11 @@ def outside(
     others: Sequence[np.ndarray] = (),
 ) -> list[Word]:
     """The count of the points that are out of sight, clear of those in sight, the `others` and the `taken` words."""
-    if _share_outside(stage, placed[:: 1 + len(placed) // _MOST_CHECKED]) < _UNREMARKABLE / 4:
+    if _share_outside(stage, placed[:: 1 + len(placed) // _MOST_CHECKED]) < UNREMARKABLE / 4:
         return []  # which spares a look at every point of a large cloud
     offsets = stage.shares(placed) - 0.5
     gone = offsets[(np.abs(offsets[:, 0]) > 0.5) | (np.abs(offsets[:, 1]) > 0.5)]
-    if len(gone) <= _UNREMARKABLE * len(placed):
+    if len(gone) <= UNREMARKABLE * len(placed):
         return []
     width, height = stage.shape
     text = f"{len(gone):,} outside"

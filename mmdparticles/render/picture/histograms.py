@@ -10,7 +10,7 @@ from ...witness.sums.cloud import Cloud
 from ...witness.wild import wild_values
 from .camera import bulk
 from .colours import GREY
-from .scene import Axis, Layer, Limits, Moving, Panel, Word
+from .scene import UNREMARKABLE, Axis, Layer, Limits, Moving, Panel, Word
 
 LEVELS = (0.025, 0.975)  # the ends of a 95% band
 _MOST_BARS = 32  # whole numbers over a wider range share their bars
@@ -146,7 +146,7 @@ def _panel(column: Column, bins: Bins, layers: list[Layer], y: Axis) -> Panel:
         right = [Word(0.98, 0.93, f"{above:,}{what} ▶", GREY, "right")] if above else []
         return left + right
 
-    panel.words = words if below or above else None
+    panel.words = words if below + above > UNREMARKABLE * len(column.values) else None
     return panel
 
 

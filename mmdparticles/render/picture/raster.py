@@ -1,11 +1,15 @@
 """Layers as pixels: large clouds splatted into an image, and an image's colours."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from .scene import Layer, Marks, Panel
+from ..._compile import compiled
+from .scene import Layer, Limits, Marks, Panel
 from .theme import Theme
+
+_SHARES = ((0.0, 1.0), (0.0, 1.0))
 
 
 def dot_radius(count: int) -> float:
@@ -13,18 +17,36 @@ def dot_radius(count: int) -> float:
     return min(2.6 * (count / 500) ** -0.27, 3.4)
 
 
-def deposit(shares: np.ndarray, width: int, height: int, weights: np.ndarray | None = None) -> np.ndarray:
-    """Each point's weight, divided among the four nearest pixels of a (height, width) image."""
-    across, up = shares[:, 0] * width + 0.5, shares[:, 1] * height + 0.5
-    inside = (across >= 0) & (across < width + 1) & (up >= 0) & (up < height + 1)
-    across, up = across[inside], up[inside]
-    column, row = across.astype(np.intp), up.astype(np.intp)
-    right, upper = across - column, (up - row) * (weight := 1.0 if weights is None else weights[inside])
-    corner, image = row * (width + 2) + column, np.zeros((height + 2) * (width + 2))
-    for skip, share in ((0, weight - upper), (width + 2, upper)):
-        image += np.bincount(corner + skip, share * (1 - right), len(image))
-        image += np.bincount(corner + (skip + 1), share * right, len(image))
-    return image.reshape(height + 2, -1)[1:-1, 1:-1]
+@compiled
+def _deposit(points: np.ndarray, limits: np.ndarray, weights: np.ndarray, image: np.ndarray) -> None:
+    """The `image` has a border of one pixel. No `weights` stand for weights of 1."""
+    height = image.shape[0] - 2
+    width = image.shape[1] - 2
+    per_x = width / (limits[0, 1] - limits[0, 0])
+    per_y = height / (limits[1, 1] - limits[1, 0])
+    for point in range(len(points)):
+        across = (points[point, 0] - limits[0, 0]) * per_x + 0.5
+        up = (points[point, 1] - limits[1, 0]) * per_y + 0.5
+        if 0 <= across < width + 1 and 0 <= up < height + 1:
+            column = int(across)
+            row = int(up)
+            weight = weights[point] if len(weights) else 1.0
+            right = across - column
+            upper = (up - row) * weight
+            image[row, column] += (weight - upper) * (1 - right)
+            image[row, column + 1] += (weight - upper) * right
+            image[row + 1, column] += upper * (1 - right)
+            image[row + 1, column + 1] += upper * right
+
+
+def deposit(
+    points: np.ndarray, width: int, height: int, weights: np.ndarray | None = None, limits: Sequence[Limits] = _SHARES
+) -> np.ndarray:
+    """Each point's weight, divided among the four nearest pixels of a (height, width) image that spans the `limits`."""
+    image = np.zeros((height + 2, width + 2))
+    weights = np.empty(0) if weights is None else np.array(weights, float)
+    _deposit(np.require(points, float, "CW"), np.array(limits, float), weights, image)
+    return image[1:-1, 1:-1]
 
 
 def blurred(image: np.ndarray, sd: float) -> np.ndarray:
@@ -33,23 +55,25 @@ def blurred(image: np.ndarray, sd: float) -> np.ndarray:
     return gaussian_filter(image, sd, mode="constant") if sd > 0.3 else image
 
 
-def _cover(shares: np.ndarray, width: int, height: int, radius: float, weights: np.ndarray | None = None) -> np.ndarray:
-    ink = deposit(shares, width, height, weights) * (math.pi * radius**2)
-    return blurred(ink, math.sqrt(max(radius**2 / 4 - 1 / 6, 0)))  # a disc's variance, less the deposit's own
-
-
 def splat(layer: Layer, frame: int, panel: Panel, theme: Theme, zoom: float = 1.0) -> np.ndarray:
-    """The (rows, columns, 4) bytes that drawing the dots one by one would give."""
-    shares, (tints, fades, sizes) = panel.shares(layer.at(frame)), layer.marks(frame) if layer.marks else Marks()
+    """The (rows, columns, 4) bytes that drawing the dots one by one would give, on linear axes."""
+    points = layer.at(frame)
+    tints, amounts, sizes = layer.marks(frame) if layer.marks else Marks()
+    if sizes is not None:
+        amounts = sizes**2 if amounts is None else amounts * sizes**2
     width, height = (max(round(side * zoom), 1) for side in panel.box[2:])
     radius = layer.size * zoom + 0.15  # drawn dots bleed a little into the pixels around them
-    amounts = np.ones(len(shares)) * (1 if fades is None else fades) * (1 if sizes is None else sizes**2)
-    ink = _cover(shares, width, height, radius, amounts)
+
+    def cover(weights: np.ndarray | None) -> np.ndarray:
+        ink = deposit(points, width, height, weights, (panel.x.limits, panel.y.limits)) * (math.pi * radius**2)
+        return blurred(ink, math.sqrt(max(radius**2 / 4 - 1 / 6, 0)))  # a disc's variance, less the deposit's own
+
+    ink = cover(amounts)
     depth = ink.astype(np.float32)
     opacity = 1 - np.exp(-depth * (1 + depth / 2))  # lone dots add up, and piles saturate
     image = palette(layer, theme).take(levels(layer, opacity), axis=0)
     for channel, tint in enumerate([] if tints is None else tints.T):
-        shade = _cover(shares, width, height, radius, amounts * tint)
+        shade = cover(tint if amounts is None else amounts * tint)
         image[..., channel] = np.rint(255 * np.minimum(shade / np.maximum(ink, 1e-12), 1))
     return image
 

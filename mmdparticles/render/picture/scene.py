@@ -18,6 +18,7 @@ from .look import Look
 from .sizes import NO_ROOM, Printed
 
 TRAIL_FRAMES = 4
+UNREMARKABLE = 0.02  # of a cloud: so many points outside a frame are mere tails, and are not counted
 HEADING_LINE = 18  # pixels from one line of a heading to the next
 DOT = "   ·   "  # between the parts of a caption
 _LETTER = 7.3  # pixels across a tick's digit

@@ -64,11 +64,17 @@ class Timeline:
     def follow(self, track: Track, recorded: np.ndarray) -> Moving:
         """A function from the frame to what was `recorded` with the track's frames, interpolated."""
 
+        @functools.lru_cache(2)
+        def leg(row: int) -> tuple[np.ndarray, np.ndarray]:
+            """Where it begins, and the way to the next row. Several frames mostly lie between two rows."""
+            before = recorded[row].astype(float)
+            return before, recorded[min(row + 1, len(recorded) - 1)] - before
+
         @functools.lru_cache(8)
         def at(frame: int) -> np.ndarray:
             row, share = divmod(self.row(track, frame), 1)
-            before = recorded[int(row)].astype(float)
-            return before + share * (recorded[int(row) + 1] - before) if share else before
+            before, way = leg(int(row))
+            return before + share * way if share else before
 
         return at
 
