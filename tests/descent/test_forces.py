@@ -177,7 +177,7 @@ def test_a_flow_can_be_iterated_twice():
 def test_a_reopened_run_names_and_draws_your_own_force(job, tmp_path):
     run = job("circle", 30, 4, force=lambda x, y, _: np.tile([0.1, 0], (len(x), 1)))
     scene = mp.load(run.save(tmp_path / "run.npz"))._scene(Look.checked(layers=["arrows", "legend"], frames=3))
-    (arrows,) = (layer for layer in scene.panels[0].layers if layer.kind == "line")
+    (arrows,) = (layer for layer in scene.panels[0].layers if layer.kind == "arrows")
     tails, tips, _ = arrows.at(1)[:90].reshape(30, 3, 2).transpose(1, 0, 2)
     assert (tips[:, 0] > tails[:, 0]).all() and np.allclose(tips[:, 1], tails[:, 1])
     assert "force: your own" in scene.caption(1) and "your own" in repr(run)

@@ -6,10 +6,13 @@ from xml.etree import ElementTree
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image, ImageSequence
 
 import mmdparticles as mp
-from mmdparticles.render.drawing import painters
+from mmdparticles.render.drawing import figure, painters
+from mmdparticles.render.picture.look import Look
 
 HOSTILE = "</script><b>$x_1$"
 
@@ -68,3 +71,19 @@ def test_names_stay_text(tmp_path, rng):
         assert next(csv.reader(file)) == [HOSTILE, "'=SUM(A1)"]
     again = mp.read_points(tmp_path / "a.csv")
     assert again.names == names and np.array_equal(again, run.particles)
+
+
+def test_a_movies_frame_is_what_matplotlib_draws():
+    run = mp.compare("affine", "moons", 30, 4, lockstep=True)["pgd"]
+    scene = run._scene(Look.checked(frames=3, title=""))  # with no moving words, which a movie sets by itself
+    for panel in scene.panels:
+        panel.words = None
+        panel.framed = False  # or a still would draw the frame over the lines, and a movie under them
+    with figure.camera(scene) as shoot:
+        frame = shoot(2).astype(int)
+    with figure.styled(scene):
+        canvas = FigureCanvasAgg(Figure())
+        for painter in figure.build(canvas.figure, scene):
+            painter.paint(2)
+        canvas.draw()
+    assert np.abs(frame - np.asarray(canvas.buffer_rgba())).max() <= 1

@@ -167,7 +167,7 @@ class Brush:
                 if word:
                     text.set_position(word[:2])
                     text.set_color(self.theme[word.colour])
-                    text.set_horizontalalignment(word.align)
+                    text.set_horizontalalignment(word.align)  # type: ignore[arg-type]
 
             yield Painter(text, paint)
 

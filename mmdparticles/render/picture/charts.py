@@ -9,7 +9,7 @@ from .colours import BLUE, GREY, INK, METHOD_COLOURS, METHOD_NAMES, VERMILION
 from .compose import Chart
 from .motion import KEPT, LOST
 from .scene import Axis, Box, Layer, Moving, Panel, Word, digits_for, number, plain, span
-from .timeline import Series, Timeline
+from .timeline import Series, Timeline, Unread
 
 _MOST_PATHS = 7
 
@@ -18,14 +18,12 @@ def _column(track: Track, key: str) -> Series:
     return Series(track.history["iteration"], track.history[key], METHOD_COLOURS[track.method])
 
 
-def mmd(timeline: Timeline, track: Track, colour: str | None = None) -> Series:
-    squared = timeline.curve(track, "mmd2", colour or METHOD_COLOURS[track.method])
-    return squared._replace(values=np.sqrt(squared.values))
+def mmd(track: Track, colour: str | None = None) -> Unread:
+    return Unread(track, "mmd2", colour or METHOD_COLOURS[track.method], power=0.5)
 
 
-def mmd_chart(tracks: Sequence[Track], title: str = "MMD at the final ℓ", colour: str | None = None) -> Chart:
-    """Without a `colour`, each curve has its method's."""
-    return Chart(title, "MMD", lambda timeline: timeline.chart([mmd(timeline, track, colour) for track in tracks]))
+def mmd_chart(columns: Sequence[Unread], title: str = "MMD at the final ℓ") -> Chart:
+    return Chart(title, "MMD", lambda timeline: timeline.chart(columns))
 
 
 def _spaced(heights: np.ndarray, line: float) -> np.ndarray:
@@ -41,7 +39,7 @@ def final_mmds_chart(tracks: Sequence[Track]) -> Chart:
     texts = [f"{METHOD_NAMES[track.method].split()[0]} {number(track.mmd2() ** 0.5)}" for track in tracks]
 
     def panel(timeline: Timeline) -> Panel:
-        series = [mmd(timeline, track) for track in tracks]
+        series = [timeline.read(mmd(track)) for track in tracks]
         made = timeline.chart(series)
 
         def words(frame: int) -> list[Word]:
@@ -69,7 +67,7 @@ def gap_chart(tracks: Sequence[Track]) -> Chart:
 
 def residual_chart(track: Track) -> Chart:
     def panel(timeline: Timeline) -> Panel:
-        return timeline.chart([timeline.curve(track, "residual", METHOD_COLOURS[track.method])], False, (-0.04, 1.04))
+        return timeline.chart([Unread(track, "residual", METHOD_COLOURS[track.method])], False, (-0.04, 1.04))
 
     return Chart("R, where 1 means converged", "R (1: converged)", panel)
 
@@ -82,8 +80,8 @@ def kept_and_lost(wanted: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray,
 def kept_and_lost_chart(track: Track) -> Chart:
     def panel(timeline: Timeline) -> Panel:
         # An older file has only the size of the MMD's force.
-        wanted = timeline.curve(track, "force_norm" if "force_norm" in track.history else "gradient_norm", INK)
-        kept, lost = kept_and_lost(wanted.values, timeline.curve(track, "residual", INK).values)
+        wanted = timeline.read(Unread(track, "force_norm" if "force_norm" in track.history else "gradient_norm", INK))
+        kept, lost = kept_and_lost(wanted.values, timeline.read(Unread(track, "residual", INK)).values)
         series = [Series(wanted.steps, kept, KEPT), Series(wanted.steps, lost, LOST, "dashes")]
         limits = span([np.maximum(np.r_[kept, lost], 1e-5 * wanted.values.max())], True, 0.08)
         return timeline.chart(series, True, limits)

@@ -45,7 +45,7 @@ def deposit(
     """Each point's weight, divided among the four nearest pixels of a (height, width) image that spans the `limits`."""
     image = np.zeros((height + 2, width + 2))
     weights = np.empty(0) if weights is None else np.array(weights, float)
-    _deposit(np.require(points, float, "CW"), np.array(limits, float), weights, image)
+    _deposit(np.require(points, float, ["C", "W"]), np.array(limits, float), weights, image)
     return image[1:-1, 1:-1]
 
 

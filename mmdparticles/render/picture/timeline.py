@@ -23,6 +23,15 @@ class Series(NamedTuple):
     kind: str = "line"
 
 
+class Unread(NamedTuple):
+    """A column of a track's history that is costly to measure, and so waits until a chart is drawn."""
+
+    track: Track
+    key: str
+    colour: str
+    power: float = 1.0  # to which its values are raised
+
+
 def _motion(track: Track) -> np.ndarray:
     """How far the picture has come at each recorded frame."""
     frames = (frame[:: 1 + len(frame) // 2000] / track.context.scales for frame in track.frames)
@@ -102,16 +111,16 @@ class Timeline:
         around = np.unique([np.searchsorted(steps, step, "right") - 1, np.searchsorted(steps, step)])
         return float(np.interp(step, steps[around], track.at(key, around)))
 
-    def curve(self, track: Track, key: str, colour: str) -> Series:
-        """A column that is costly to measure, at no more rows than a chart can tell apart."""
-        steps = track.history["iteration"]
+    def read(self, column: Unread) -> Series:
+        """At no more rows than a chart can tell apart, and at the steps of a still."""
+        steps = column.track.history["iteration"]
         rows = np.arange(len(steps))
         if len(steps) > _CURVE_ROWS:
             even = np.linspace(0, 1, _CURVE_ROWS)
             rows = np.rint(rows[-1] * (even + 2 * even**2) / 3).astype(int)  # closer at first, where most changes
             marked = np.searchsorted(steps, self.steps).clip(0, len(steps) - 1) if self._snapped else rows
             rows = np.union1d(rows, marked)
-        return Series(steps[rows], track.at(key, rows), colour)
+        return Series(steps[rows], column.track.at(column.key, rows) ** column.power, column.colour)
 
     def trace(self, steps: np.ndarray, points: np.ndarray, colour: str, kind: str = "line") -> list[Layer]:
         """A curve that is drawn as the run goes, with a dot at its tip."""
@@ -125,8 +134,11 @@ class Timeline:
 
         return [Layer(kind, path, colour, size=2.2), Layer("dots", lambda frame: path(frame)[-1:], colour, size=3.6)]
 
-    def chart(self, series: Sequence[Series], log: bool = True, limits: tuple[float, float] | None = None) -> Panel:
+    def chart(
+        self, columns: Sequence[Series | Unread], log: bool = True, limits: tuple[float, float] | None = None
+    ) -> Panel:
         """Curves against the step, in a panel that has no place or title yet."""
+        series = [self.read(one) if isinstance(one, Unread) else one for one in columns]
         x = Axis(span([s.steps for s in series], margin=0.03), "step", whole=True)
         panel = Panel((0, 0, 0, 0), x, Axis(limits or span([s.values for s in series], log, 0.08), log=log))
         curves = [np.column_stack([s.steps, s.values]) for s in series]

@@ -60,7 +60,7 @@ def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[T
 
 def flow_scene(track: Track, count: int, look: Look) -> Scene:
     style = TrackStyle(track, "", INK, _FREE - {"target"}) if is_stipple(track) else TrackStyle(track, "", BLUE, _FREE)
-    shown = [charts.mmd_chart([track], colour=BLUE), charts.lengthscale_chart(track)]
+    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
     title = f"{count:,} particles flow to {track.context.target.title}"
     return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
@@ -68,7 +68,7 @@ def flow_scene(track: Track, count: int, look: Look) -> Scene:
 def fit_scene(track: Track, names: Sequence[str], title: str, look: Look) -> Scene:
     """The way to an estimate, with the optimiser's traces."""
     style = TrackStyle(track, "", BLUE, _BASIC, keys=("data", "model"))
-    shown = [charts.mmd_chart([track], colour=BLUE), *charts.parameter_charts(track, names)]
+    shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
     return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
 
 
@@ -164,7 +164,7 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
     name = METHOD_NAMES[track.method]
     style = _model_style(track, twins, "", _BASIC | {"arrows"})._replace(keys=("target", name))
     shown = [
-        charts.mmd_chart([twins, track], "MMD, beside the free flow's"),
+        charts.mmd_chart([charts.mmd(twins), charts.mmd(track)], "MMD, beside the free flow's"),
         charts.gap_chart([track]),
         charts.residual_chart(track),
     ]
