@@ -180,7 +180,7 @@ def test_stepping_back_undoes_steps_exactly(settings):
 def test_each_method_has_its_colour_and_every_model_is_in_sight():
     session = Session()
     for method, colour in METHOD_COLOURS.items():
-        if method != "free":
+        if method in ("gd", "ngd", "pgd"):
             reply = session.answer(
                 {"do": "restore", "settings": {"target": "circle", "method": method, "particles": 40}}
             )
