@@ -1,9 +1,11 @@
 """Checks of what users pass in. Each error gives the rule, the offending value and a way out."""
 
+import contextlib
 import difflib
 import logging
 import math
 import numbers
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -20,13 +22,40 @@ _WAYS_OUT = {
 }
 
 
+def _from_tensors(values: Any) -> Any:
+    """`values` with arrays for torch tensors, which may have a gradient, a device or a type that NumPy lacks."""
+    if isinstance(values, list | tuple):
+        return [_from_tensors(part) for part in values]
+    if not hasattr(type(values), "detach"):
+        return values
+    tensor = values.detach().cpu()
+    try:
+        return np.asarray(tensor)
+    except TypeError:  # such as bfloat16, which float32 holds exactly
+        return np.asarray(tensor.float())
+
+
+def _as_array(values: Any) -> np.ndarray:
+    if isinstance(values, list | tuple):
+        with contextlib.suppress(TypeError, RuntimeError):  # a long list is searched for tensors only if it must be
+            return np.asarray(values)
+    return np.asarray(_from_tensors(values))
+
+
+def as_scalar(value: Any) -> Any:
+    """Python's own number for a NumPy, torch or JAX scalar. Anything else is given back as it is."""
+    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item") and not np.ma.is_masked(value)
+    is_time = getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M")  # whose item may be a bare count
+    return value.item() if is_scalar and not is_time else value
+
+
 def as_numbers(values: Any, name: str) -> np.ndarray:
     """`values` as a C-contiguous float64 array, which may be the caller's own: never write to it."""
     for part in values if isinstance(values, Sequence) else [values]:
         if isinstance(part, np.ma.MaskedArray) and np.ma.is_masked(part):
             raise ValueError(f"{name} has masked entries: drop or fill them first.")
     try:
-        array = np.asarray(values.detach().cpu() if hasattr(type(values), "detach") else values)  # a torch tensor
+        array = _as_array(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"it holds {array.dtype}")
         array = np.ascontiguousarray(array, dtype=np.float64)
@@ -99,6 +128,7 @@ def require_same_dimension(first: str, has: int, second: str, wants: int) -> Non
 
 
 def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
+    value = as_scalar(value)
     if type(value) is float or (isinstance(value, numbers.Real) and not isinstance(value, bool)):
         number = float(value)
         if math.isfinite(number) and (number > 0 or (or_zero and number == 0)):
@@ -117,12 +147,14 @@ def as_lengthscale(value: Any, name: str = "lengthscale") -> float:
 
 
 def fraction(value: Any, name: str) -> float:
+    value = as_scalar(value)
     if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value!r}.")
     return float(value)
 
 
 def whole(value: Any, name: str, least: int = 1) -> int:
+    value = as_scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
     return int(value)
@@ -138,6 +170,16 @@ def listed(words: Iterable[Any], last: str = "and", most: int = 20) -> str:
     if len(items) > most + 1:  # "1 more" would take the room of the word itself
         items[most:] = [f"{len(items) - most} more"]
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def is_typable(name: str) -> bool:
+    """Whether a column's name survives any shell, and the commas and the = of our options."""
+    return bool(re.fullmatch(r"\w([\w .()/+:-]*[\w)])?", name))
+
+
+def as_argument(text: str) -> str:
+    """An option's value as advice should show it: in quotes if a shell would take it apart."""
+    return text if re.fullmatch(r"[\w.,=/+:-]+", text) else f'"{text}"'
 
 
 def one_of(value: Any, name: str, choices: Iterable[str]) -> str:

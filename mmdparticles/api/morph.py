@@ -1,5 +1,6 @@
 """`morph`: one cloud that flows through several shapes in turn."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from .._checks import require_same_dimension
 from .._limits import limits
 from .._progress import Interrupted
+from ..data.pairing import in_order_of, share_a_name
 from ..data.points import Points
 from ..data.reading import read_points
 from ..descent.recording.track import RunContext
@@ -128,6 +130,18 @@ def _framed(shape: Points) -> Points:
     return replace(shape, values=(shape.values - middle) / scales, names=(), kind=kind, mixture=mixture)
 
 
+def _read_alike(targets: Sequence[Any]) -> Iterator[Points]:
+    """Each target, with a table's columns in the order of the last table before it that shares their names."""
+    tables: list[Points] = []
+    for target in targets:
+        shape = read_points(target)
+        if shape.kind == "table" and not isinstance(target, np.ndarray | list):  # an array's names are stand-ins
+            if alike := [table for table in tables if share_a_name(table, shape)]:
+                shape = in_order_of(alike[-1], shape, strict=False)
+            tables.append(shape)
+        yield shape
+
+
 def require_shapes(count: int) -> None:
     if count < 2:
         raise ValueError(f"A morph needs at least two shapes, not {count}: add one, or use flow.")
@@ -161,7 +175,7 @@ def morph(
         raise ValueError(f"loop must be True or False, not {loop!r}.")
     if unused := sorted({"start", "weights", "standardise", "holdout"} & set(options)):
         raise ValueError(f"A morph takes no {unused[0]}: it begins on its first shape, and scales each shape itself.")
-    shapes = [_framed(read_points(target)) for target in targets]
+    shapes = [_framed(shape) for shape in _read_alike(targets)]
     for shape in shapes:
         require_same_dimension(shape.title, shape.shape[1], shapes[0].title, shapes[0].shape[1])
     options |= {"steps": limits.count("steps", steps), "progress": progress}

@@ -101,7 +101,7 @@ class Result:
             "" removes all headings.
         layers : any of target, particles, trails, lengthscale, witness, arrows, curve, axes and legend
         colour, color : a matplotlib colour; "start", "speed" or "picture"; or a value for each particle
-        view : "3d", "pca", or two columns
+        view : "3d", "pca", "pairs", "images", "parameters", or two columns
         at : a step or a list of steps
             What a figure shows; by default the last. The nearest recorded frame is drawn.
         seconds : float

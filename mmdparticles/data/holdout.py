@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._checks import as_scalar
 from .points import Points
 
 MOST_HELD_OUT = 2000  # rows: more would hardly sharpen a score
@@ -28,6 +29,7 @@ def split(points: Points, holdout: Any) -> Split:
     """Hold out a share of the rows. The seed has no say in which, so all runs on the same data are judged alike."""
     if holdout is None:
         return Split(points, None)
+    holdout = as_scalar(holdout)
     if isinstance(holdout, bool) or not isinstance(holdout, numbers.Real) or not 0 <= float(holdout) < 1:
         raise ValueError(f"holdout must be a share of the rows, from 0 to below 1, not {holdout!r}: try 0.2.")
     if holdout == 0:

@@ -1,16 +1,19 @@
 """Pictures and words as weighted points: a point per pixel, as heavy as it is dark."""
 
+import contextlib
 import importlib.util
 import io
 import math
 import textwrap
 import threading
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont, ImageOps, features
+from PIL.PngImagePlugin import PngImageFile
 
 from .._checks import log
 from .._limits import limits
@@ -21,18 +24,57 @@ _LONGEST_SIDE = 720  # pixels that are kept; more detail than a few hundred thou
 _FORMATS = ("PNG", "JPEG", "GIF", "BMP", "TIFF", "WEBP")
 _LONGEST_TEXT = 500
 _UNREADABLE = "{} is not a readable picture ({}). Save it again as PNG or JPEG."
-_opening = threading.Lock()
+_decoding = threading.Lock()
 
 
 def _shrunk(image: Image.Image) -> np.ndarray:
     factor = math.ceil(max(image.size) / _LONGEST_SIDE)
-    return np.asarray(image.reduce(factor) if factor > 1 else image, dtype=float)
+    return np.array(image.reduce(factor) if factor > 1 else image, dtype=float)
+
+
+@contextlib.contextmanager
+def _without_pillows_limit() -> Iterator[None]:
+    """Our own limit stands in for it. It is a global setting, which Pillow reads again when it decodes a TIFF."""
+    with _decoding:
+        theirs = Image.MAX_IMAGE_PIXELS
+        Image.MAX_IMAGE_PIXELS = None
+        try:
+            yield
+        finally:
+            Image.MAX_IMAGE_PIXELS = theirs
+
+
+def _clear_level(image: Image.Image) -> Any:
+    """The level that a PNG calls clear, or None. Pillow brings most pixels to 8 bits, and leaves this as it was."""
+    level = image.info.get("transparency")
+    stored_as = image.tile[0][3] if isinstance(image, PngImageFile) and image.tile else None
+    if level is not None and stored_as == "RGB;16B":
+        return tuple(channel >> 8 for channel in level)
+    if level is not None and stored_as in ("L;2", "L;4"):
+        white = 3 if stored_as == "L;2" else 15
+        return level * 255 // white if level <= white else level
+    return level
+
+
+def _deep_lightness_and_opacity(image: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
+    """For more than 8 bits, which Pillow would clip at 255. The levels that are seen span the range."""
+    levels = image.convert("F")
+    clear = np.asarray(levels) == image.info["transparency"] if "transparency" in image.info else np.False_
+    if not clear.any():
+        grey = np.nan_to_num(_shrunk(levels))
+        return (grey - grey.min()) / (np.ptp(grey) or 1.0), None
+    opacity = _shrunk(Image.fromarray((~clear).astype(np.float32)))
+    seen = opacity > 0
+    grey = _shrunk(Image.fromarray(np.where(clear, np.float32(0), np.asarray(levels))))
+    if seen.any():
+        shown = np.rint(grey[seen] / opacity[seen])
+        grey[seen] = (shown - shown.min()) / (np.ptp(shown) or 1.0)
+    return grey, opacity
 
 
 def _lightness_and_opacity(image: Image.Image) -> tuple[np.ndarray, np.ndarray | None]:
-    if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255
-        grey = np.nan_to_num(_shrunk(image.convert("F")))
-        return (grey - grey.min()) / (np.ptp(grey) or 1.0), None
+    if image.mode.startswith(("I", "F")):
+        return _deep_lightness_and_opacity(image)
     if not image.has_transparency_data:
         return _shrunk(image.convert("L")) / 255, None
     both = _shrunk(image.convert("RGBA").convert("LA")) / 255
@@ -72,14 +114,11 @@ def _from_ink(ink: np.ndarray, pixel: float, title: str, notes: list[str], colou
 
 
 def from_picture(content: bytes, request: ReadOptions) -> Points:
-    with _opening:  # our own limit stands in for Pillow's, which is a global setting
-        theirs, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        try:
-            image: Image.Image = Image.open(io.BytesIO(content), formats=_FORMATS)
-        except Exception as error:  # Pillow's decoders raise many kinds
-            raise ValueError(_UNREADABLE.format(request.title, type(error).__name__)) from None
-        finally:
-            Image.MAX_IMAGE_PIXELS = theirs
+    try:
+        with _without_pillows_limit():
+            image = Image.open(io.BytesIO(content), formats=_FORMATS)
+    except Exception as error:  # Pillow's decoders raise many kinds
+        raise ValueError(_UNREADABLE.format(request.title, type(error).__name__)) from None
     return from_image(image, request, ours=True)
 
 
@@ -89,9 +128,13 @@ def from_image(image: Image.Image, request: ReadOptions, ours: bool = False) -> 
     limits.require("pixels", image.width * image.height, f"{title}, at {image.width:,} × {image.height:,},")
     longest = max(image.size)
     try:
-        image = image if ours else ImageOps.exif_transpose(image)
-        image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))
-        ImageOps.exif_transpose(image, in_place=True)
+        clear = _clear_level(image)
+        with _without_pillows_limit():
+            image = image if ours else ImageOps.exif_transpose(image)
+            image.draft(None, (_LONGEST_SIDE, _LONGEST_SIDE))
+            ImageOps.exif_transpose(image, in_place=True)  # which decodes it
+        if clear is not None:
+            image.info["transparency"] = clear
         grey, opacity = _lightness_and_opacity(image)
         colours = _colours(image, grey)
     except Exception as error:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_points, as_weights, for_loops, read_only
+from .._checks import as_points, as_scalar, as_weights, for_loops, read_only
 from ..witness.mixture import GaussianMixture
 from ..witness.sums.cloud import Cloud
 from ..witness.target import weighted_cloud
@@ -18,7 +18,7 @@ from .origin import Origin
 
 def as_image_shape(given: Any) -> tuple[int, ...]:
     """(height, width) for grey pictures, or (height, width, 3) for colour; also from text such as "8x8"."""
-    sizes = list(given) if np.iterable(given) else []
+    sizes = list(map(as_scalar, given)) if np.iterable(given) else []
     if isinstance(given, str):
         sizes = [int(part) if part.strip().isdecimal() else 0 for part in re.split("[xX×,]", given)]
     are_counts = all(isinstance(size, numbers.Integral) and int(size) > 0 for size in sizes)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._checks import one_of, whole
+from .._checks import as_scalar, one_of, whole
 from .points import as_image_shape
 from .tables.separators import as_separator
 
@@ -23,6 +23,7 @@ def _conditions(where: Any) -> dict[str, Any]:
 
 
 def _as_list(columns: Any) -> list[Any]:
+    columns = as_scalar(columns)
     return list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else [columns]
 
 

@@ -6,8 +6,9 @@ import math
 import re
 from typing import Any
 
-from .._checks import as_numbers, listed
+from .._checks import as_argument, as_numbers, is_typable, listed
 from .points import Points, as_image_shape, pixels_text
+from .tables.selection import plain_name
 
 
 def _flag(image_shape: tuple[int, ...]) -> str:
@@ -49,7 +50,8 @@ def _way_to_match(points: Points, image_shape: tuple[int, ...]) -> str:
     extra = width - math.prod(image_shape)
     odd = _odd_ones(points.names)
     if extra == len(odd):
-        return f"Leave out {listed(odd)}: try --drop {','.join(odd)}."
+        typed = ",".join(name if is_typable(name) else plain_name(name) for name in odd)
+        return f"Leave out {listed(odd)}: try --drop {as_argument(typed)}."
     side = math.isqrt(width)
     colour_side = math.isqrt(width // 3)
     for other in (image_shape[:2], (*image_shape[:2], 3), (side, side), (colour_side, colour_side, 3)):

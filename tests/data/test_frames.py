@@ -153,7 +153,14 @@ class Tensor:
     """Behaves as torch's does: NumPy may see it only once it is detached, and on the CPU."""
 
     def __init__(self, values, needs_gradient=True, device="cpu"):
-        self.values, self.needs_gradient, self.device = values, needs_gradient, device
+        self.values = values
+        self.needs_gradient = needs_gradient
+        self.device = device
+        self.shape = np.shape(values)
+        self.ndim = len(self.shape)
+
+    def item(self):
+        return self.values
 
     def detach(self):
         return Tensor(self.values, False, self.device)
@@ -169,7 +176,49 @@ class Tensor:
         return np.array(self.values, dtype)
 
 
-@pytest.mark.parametrize("tensor", [Tensor(ROWS), Tensor(ROWS, False, "cuda"), Tensor(ROWS, True, "mps")])
+class BrainFloats(Tensor):
+    def detach(self):
+        return self
+
+    def cpu(self):
+        return self
+
+    def float(self):
+        return Tensor(self.values, False)
+
+    def __array__(self, dtype=None, copy=None):
+        raise TypeError("Got unsupported ScalarType BFloat16")
+
+
+@pytest.fixture(params=["torch", "NumPy", "JAX"])
+def scalar(request):
+    if request.param == "JAX":
+        return pytest.importorskip("jax.numpy").asarray
+    return Tensor if request.param == "torch" else np.array
+
+
+def test_a_scalar_tensor_is_a_number(scalar):
+    def run(number):
+        return mp.flow("ring", number(9), number(3), lengthscale=number(0.5), seed=number(1), holdout=number(0.25))
+
+    assert run(scalar).summary() == run(lambda value: value).summary()
+
+
+@pytest.mark.parametrize("value", [2.5, True, [2]])
+def test_a_tensor_that_is_no_count_is_refused(scalar, value):
+    with pytest.raises(ValueError, match="steps must be a whole number"):
+        mp.flow("ring", 9, scalar(value))
+
+
+def test_jax_has_bfloat16_too():
+    jnp = pytest.importorskip("jax.numpy")
+    assert mp.mmd2(jnp.array(ROWS, jnp.bfloat16), [[1, 9]], jnp.bfloat16(2)) == mp.mmd2(ROWS, [[1, 9]], 2)
+
+
+@pytest.mark.parametrize(
+    "tensor",
+    [Tensor(ROWS), Tensor(ROWS, False, "cuda"), Tensor(ROWS, True, "mps"), BrainFloats(ROWS), list(map(Tensor, ROWS))],
+)
 def test_a_tensor_is_read(tensor):
     assert mp.read_points(tensor).values.tolist() == ROWS and mp.mmd2(tensor, ROWS, 1.0) < 1e-12
 
@@ -188,7 +237,6 @@ class LazyFrame:
         (scipy.stats.norm(1, 2), r"\.rvs\(1000\)"),
         (scipy.stats.expon, r"\.rvs\(1000\)"),
         (scipy.stats.multivariate_normal([0, 0]), r"\.rvs\(1000\)"),
-        ([Tensor(row) for row in ROWS], "detach"),
     ],
 )
 def test_what_only_stands_for_numbers_gets_a_way_out(source, advice):

@@ -3,12 +3,13 @@
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..request import ReadOptions
 from .cells import Column, decimal_mark, is_missing, is_word, parse
+from .closing import total_labels
 from .layout import Layout
 from .separators import ALIGNED, NOTHING, SPACES, split
 from .table import LAST_ROWS, Table, body_of
@@ -183,5 +184,9 @@ def in_blocks(content: bytes, sample: Table, layout: Layout, separator: str, req
     for guess in guesses:
         parser = _BlockParser(separator, guess, is_text, fortran, with_text=bool(request.where))
         if table := _read(content, sample, layout, parser, request):
+            # Only the text above can tell a closing total from the last row of a category called Total.
+            recurs = any(content.count(label.encode()) > 1 for label in total_labels(table.last_rows))
+            if recurs and not parser.with_text:
+                return _read(content, sample, layout, replace(parser, with_text=True), request)
             return table
     return None

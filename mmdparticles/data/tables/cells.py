@@ -1,15 +1,20 @@
 """From a column of cells to numbers, however a country or a spreadsheet writes them."""
 
+import datetime
 import functools
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .labels import are_classes
+
+TEXT, DATE, TIME, DURATION = "text", "a date", "a time of day", "a duration"  # what a column without numbers holds
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "-nan", "nat", "null", "none", "missing"}
 _MISSING |= {"-", "--", ".", "..", "?", "—"}
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
@@ -83,6 +88,7 @@ class Column:
     values: np.ndarray | None = None
     faults: dict[int, Fault] = field(default_factory=dict)  # by row
     aliases: tuple[str, ...] = ()
+    holds: str = TEXT  # if it has no values
 
 
 def _shown_marks(cells: Sequence[str]) -> set[str]:
@@ -98,6 +104,11 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str) -> str | None
     if len(shown) == 1:
         return shown.pop()
     return None if separator == ";" else "?."
+
+
+def _are_whole(values: np.ndarray, other_readings: Iterable[dict[str, float]]) -> bool:
+    others = (value for found in other_readings for value in found.values())
+    return not (values % 1 > 0).any() and all(value.is_integer() for value in others)
 
 
 def parse(name: str, cells: Sequence[str], mark: str | None, forced: bool = False) -> Column:
@@ -126,6 +137,9 @@ def parse(name: str, cells: Sequence[str], mark: str | None, forced: bool = Fals
     numbers = {row: found for row, (found, its_unit) in unsure.items() if found and its_unit in ("", unit)}
     if not read + len(numbers) or 2 * (read + len(numbers)) < read + len(unsure):
         return Column(name, cells)
+    words = {cells[row] for row in unsure if row not in numbers}
+    if words and _are_whole(values, numbers.values()) and are_classes(cells, words, unit.isalpha()):
+        return Column(name, cells)
 
     votes = [next(iter(found)) for found in numbers.values() if len(found) == 1]
     if plain and read and not forced:
@@ -148,7 +162,8 @@ def parse(name: str, cells: Sequence[str], mark: str | None, forced: bool = Fals
 
 def cell_text(value: Any) -> str:
     """A stored value as a cell, written so that nobody could take its point for a thousands mark."""
-    if isinstance(value, float):
+    if isinstance(value, float | Decimal):
+        value = float(value)
         return f"{value:.17e}" if re.fullmatch(r"-?\d{1,3}\.\d{3}", repr(value)) else repr(value)
     return "" if value is None else str(value)
 
@@ -161,6 +176,10 @@ def of_numbers(name: str, values: Any) -> Column:
 
 def of_objects(name: str, values: Sequence[Any], decimal: str | None = None) -> Column:
     """A column from Python's own values: numbers, None, or numbers written as text."""
-    if set(map(type, values)) <= {float, type(None)}:
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds <= {float, Decimal}:
         return of_numbers(name, values)
-    return parse(name, list(map(cell_text, values)), decimal or "?.", bool(decimal))
+    cells = list(map(cell_text, values))
+    if any(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        return Column(name, cells, holds=DURATION)
+    return parse(name, cells, decimal or "?.", bool(decimal))

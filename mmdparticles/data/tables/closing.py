@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,6 +31,11 @@ def _is_labelled(cells: Sequence[str], words: re.Pattern[str] = _SUMMARIES) -> b
     return any(is_word(cell) and words.fullmatch(_label(cell)) for cell in cells)
 
 
+def total_labels(rows: Iterable[Sequence[str]]) -> set[str]:
+    """The cells that say "Total", "Mean" or the like."""
+    return {cell.strip() for cells in rows for cell in cells if _is_labelled([cell], _TOTALS)}
+
+
 def _agreement(columns: Sequence[Column], row: int, end: int, rounded: bool = True) -> int:
     """How many numbers `row` has, if all are sums of the rows before `end` or all are their means; or else 0."""
     filled = sums = means = 0
@@ -54,8 +59,9 @@ def _labelled_foot(columns: Sequence[Column], rows: dict[int, list[str]]) -> int
     run = list(itertools.takewhile(lambda row: _is_labelled(rows[row]), reversed(rows)))
     if not run or not (start := run[-1]):
         return None
-    labels = {cell for row in run for cell in rows[row] if _is_labelled([cell], _TOTALS)}
-    recurs = any(labels.intersection(column.cells[: min(start, 2000)]) for column in columns)  # then it is a category
+    labels = total_labels(rows[row] for row in run)
+    above = (cell.strip() for column in columns for cell in column.cells[:start])
+    recurs = bool(labels) and not labels.isdisjoint(above)  # then it is a category
     return start if not recurs and (labels or any(_agreement(columns, row, start) for row in run)) else None
 
 

@@ -9,9 +9,13 @@ from ..._checks import as_numbers
 from ..._limits import limits
 from ..origin import Origin
 from ..request import ReadOptions
-from .cells import Column, cell_text, of_numbers, of_objects
+from .cells import DATE, DURATION, TEXT, TIME, Column, cell_text, of_numbers, of_objects
 from .decoding import explained
 from .table import Table
+
+# Types as NumPy, pandas, polars and Arrow name them. Numbers with gaps, and decimals, reach NumPy as objects.
+_MAY_BE_NUMBERS = re.compile(r"object|str(?!uct)|large_string|utf8|[<>]U\d|decimal|u?int\d|(half)?float|double", re.I)
+_KINDS = {r"duration|timedelta": DURATION, r"date|timestamp|period": DATE, r"time": TIME}
 
 
 def column_names(source: Any) -> list[Any]:
@@ -22,21 +26,44 @@ def column_names(source: Any) -> list[Any]:
     return list(getattr(source, attribute, ())) if hasattr(source, "__len__") else []
 
 
+def _holds(type_name: str) -> str:
+    """What a column that is not read as numbers holds, from any library's name for its type."""
+    return next((holds for pattern, holds in _KINDS.items() if re.match(pattern, type_name, re.I)), TEXT)
+
+
 def _of_series(name: str, series: Any, request: ReadOptions) -> Column:
-    values = np.asarray(series)
-    if values.ndim == 1 and values.dtype.kind in "iuf" and str(series.dtype) != "category":
+    type_name = str(series.dtype)
+    values = np.asarray(series.to_list() if type_name.endswith("Int128") else series)  # NumPy has no such type
+    if values.ndim == 1 and values.dtype.kind in "iuf" and type_name != "category":
         return of_numbers(name, values)
-    if str(series.dtype).lower() in ("object", "str", "string"):
+    if values.ndim == 1 and _MAY_BE_NUMBERS.match(type_name):
         return of_objects(name, values.tolist(), request.decimal)
-    return Column(name, [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values])
+    cells = [value.decode(errors="replace") if isinstance(value, bytes) else str(value) for value in values]
+    return Column(name, cells, holds=_holds(type_name))
+
+
+def _arrow_cells(values: Any) -> list[str]:
+    """Only pandas has objects for nanoseconds, so none is asked for."""
+    import pyarrow
+
+    if pyarrow.types.is_nested(values.type):
+        return ["a list"] * len(values)
+    if getattr(values.type, "unit", None) == "ns":
+        if pyarrow.types.is_timestamp(values.type):
+            coarser = pyarrow.timestamp("us", values.type.tz)
+        else:
+            coarser = pyarrow.duration("us") if pyarrow.types.is_duration(values.type) else pyarrow.time64("us")
+        values = values.cast(coarser, safe=False)
+    return list(map(cell_text, values.to_pylist()))
 
 
 def _of_arrow(name: str, values: Any, request: ReadOptions) -> Column:
-    if re.match(r"u?int\d|(half)?float|double|decimal", str(values.type)):
+    type_name = str(values.type)
+    if re.match(r"u?int\d|(half)?float|double|decimal", type_name):
         return of_numbers(name, values.cast("float64", safe=False))
-    if str(values.type) in ("string", "large_string", "string_view"):
+    if _MAY_BE_NUMBERS.match(type_name):
         return of_objects(name, values.to_pylist(), request.decimal)
-    return Column(name, list(map(cell_text, (values if request.where else values[:2000]).to_pylist())))
+    return Column(name, _arrow_cells(values if request.where else values[:2000]), holds=_holds(type_name))
 
 
 def as_table(source: Any, request: ReadOptions) -> Table | None:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .cells import is_number, is_word
+from .labels import stands_for_a_number
 from .numbered import DOUBTFUL, SURE, signs_of_names
 from .separators import COMMENT, SPREADSHEET_ERROR, Row, is_blank, is_comment, usual_width
 
@@ -70,6 +71,42 @@ def _names_row(block: list[list[str]]) -> list[str]:
     return max(reversed(block), key=merit)
 
 
+def _is_like_data(cells: list[str], body: list[list[str]], numeric: list[int]) -> bool:
+    """Whether a row with words where the `body` has numbers is one of its rows all the same."""
+    words = [cells[place] for place in numeric if is_word(cells[place])]
+    if words and all(map(stands_for_a_number, words)):
+        return True
+
+    def form(label: str) -> str:
+        return re.sub(r"\d+", "0", label.strip())
+
+    labels = [place for place, cell in enumerate(cells) if place not in numeric and is_word(cell)]
+    return bool(labels) and all(form(cells[place]) in {form(row[place]) for row in body} for place in labels)
+
+
+def _is_fraction(cell: str) -> bool:
+    return is_number(cell) and bool(re.search(r"[.,]\d", cell))
+
+
+def _bounds_for_names(cells: list[str], width: int, numeric: list[int]) -> list[str]:
+    """The words of a first row, if all are such as "<18": they may name classes, or be data without any names."""
+    words = [cells[place].strip() for place in numeric if len(cells) == width and is_word(cells[place])]
+    return words if all(map(stands_for_a_number, words)) else []
+
+
+def _start_below_names(kept: Sequence[Row], start: int, width: int, numeric: list[int]) -> int:
+    """`start`, or an earlier row if the data begin with cells such as "<0.5" under a full row of names."""
+    body = [cells for _, cells in kept[start:] if len(cells) == width and any(map(is_number, cells))]
+    first = start
+    while first and len(kept[first - 1][1]) == width and _is_like_data(kept[first - 1][1], body, numeric):
+        first -= 1
+    if not first:
+        return start
+    above = kept[first - 1][1]
+    names = {above[place] for place in numeric if place < len(above) and is_word(above[place])}
+    return first if len(names) == len(numeric) else start
+
+
 def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | None:
     """The layout that the first rows show, or None if they hold no numbers."""
     width = usual_width(rows)
@@ -104,6 +141,10 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
         # In a lone column, a damaged first value would pass for the name under a title.
         cell = "".join(kept[start - 1][1][numeric[0] :][:1])
         start -= bool(SPREADSHEET_ERROR.fullmatch(cell) or any(map(is_number, cell.split())))
+    start = _start_below_names(kept, start, width, numeric)
+    bounds = _bounds_for_names(kept[0][1], width, numeric) if start and header is None else []
+    if bounds and (width == 1 or any(_is_fraction(cell) for cell in kept[0][1])):
+        start = 0
     if header is False:
         return Layout(width, [], kept[0][0], [])
     block = [cells for _, cells in kept[max(start - 3, 0) : start] if _filled(cells) >= min(width - 1, 2)]
@@ -126,7 +167,11 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
     skipped = [line for line, cells in kept[:start] if not names or cells is not names[0]]
     headings = [_bare_names(cells, width) for cells in names + [c for c in block if c is not names[0]]]
     doubt = f"Took line {line} as data; if its numbers are names, give --header."
-    return Layout(width, headings, line, skipped, doubt if signs >= DOUBTFUL and not headings else "")
+    if bounds and headings:
+        doubt = f'Took line {kept[0][0]}, with "{bounds[0]}", as names; if it is data, give --no-header.'
+    elif headings or signs < DOUBTFUL:
+        doubt = ""
+    return Layout(width, headings, line, skipped, doubt)
 
 
 def _starts_preamble(kept: Sequence[Row], place: int, names_all: Callable[[list[str]], bool]) -> bool:

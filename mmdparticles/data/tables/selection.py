@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listed
+from ..._checks import as_argument, as_scalar, is_typable, listed
 from ..origin import Origin
 from ..points import Points
 from ..request import ReadOptions
-from .cells import Column, Fault, is_missing, is_word, readings
+from .cells import DURATION, TEXT, Column, Fault, is_missing, is_word, readings
 from .table import Table
 
 _COUNTERS = {"rownames", "rowname", "row", "rowid", "rownumber", "index", "idx", "no", "nr", "obs", "unnamed0"}
@@ -23,6 +23,7 @@ _JOINED_IDENTIFIER = re.compile(
 )
 _DATES = {"date", "datum", "fecha", "timestamp", "datetime"}
 _CALENDAR = {"year": (1000, 2200), "yr": (1000, 2200), "jahr": (1000, 2200), "month": (1, 12), "day": (1, 31)}
+_CLOCK = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d([.,]\d+)?")  # as spreadsheets and pandas write a duration
 _ADVICE = {
     "could have a decimal or a thousands mark": 'Say which with --decimal "." or --decimal ",".',
     "is infinite": "Empty that cell or remove the row.",
@@ -46,7 +47,10 @@ def _is_calendar_date(values: np.ndarray) -> bool:
 def _not_a_coordinate(column: Column, place: int) -> str | None:
     """Why a column is left out by default, if it is."""
     if column.values is None:
-        return "empty" if all(map(is_missing, column.cells[:2000])) else "text"
+        cells = [cell.strip() for cell in column.cells[:2000] if not is_missing(cell)]
+        if cells and column.holds == TEXT and all(map(_CLOCK.fullmatch, cells)):
+            return "a time or a duration"
+        return column.holds if cells else "empty"
     head = column.values[:2000]
     head = head[np.isfinite(head)]
     words = {*re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name).lower())}
@@ -72,33 +76,57 @@ def _not_a_coordinate(column: Column, place: int) -> str | None:
     return "a row counter" if leads and len(head) > 3 and head[0] in (0, 1) and (steps == 1).all() else None
 
 
-def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
-    """A column by its exact name, by a looser spelling of it, or by its number from 1."""
-    name = str(wanted)
+def _full_name(column: Column) -> str:
+    """With the other rows of its heading, such as a group above it."""
+    return " ".join([*column.aliases, column.name])
+
+
+def _called(table: Table, name: str) -> list[Column]:
+    """The columns with this exact name, or else with a looser spelling of it, or else with this number from 1."""
     for same in (str, _folded, plain_name):
-        found = [c for c in table.columns if same(name) and same(c.name) == same(name)]
-        if len(found) > 1:
-            raise ValueError(f'{title} has {len(found)} columns called "{name}": give the number of one, from 1.')
-        if found:
-            return found[0]
-    if len(found := [c for c in table.columns if plain_name(name) in map(plain_name, c.aliases)]) == 1:
+        if found := [c for c in table.columns if same(name) and same(c.name) == same(name)]:
+            return found
+    found = [c for c in table.columns if c.aliases and plain_name(name) in map(plain_name, [*c.aliases, _full_name(c)])]
+    if len(found) == 1:
+        return found
+    return [table.columns[int(name) - 1]] if name.isdecimal() and 1 <= int(name) <= len(table.columns) else []
+
+
+def _spelling(table: Table, place: int) -> str:
+    """What to type for a column, so that a shell passes it on and it finds no other."""
+    column = table.columns[place]
+    for name in (column.name, plain_name(column.name), _full_name(column)):
+        found = _called(table, name)
+        if is_typable(name) and len(found) == 1 and found[0] is column:
+            return name
+    return str(place + 1)
+
+
+def _find(table: Table, wanted: Any, title: str, option: str) -> Column:
+    name = str(as_scalar(wanted))
+    found = _called(table, name)
+    if len(found) > 1:
+        raise ValueError(f'{title} has {len(found)} columns called "{name}": give the number of one, from 1.')
+    if found:
         return found[0]
-    if name.isdecimal() and 1 <= int(name) <= len(table.columns):
-        return table.columns[int(name) - 1]
     numeric = option not in ("--where", "--drop")
-    names = [c.name for p, c in enumerate(table.columns) if not (numeric and _not_a_coordinate(c, p))]
-    names = names or [column.name for column in table.columns]
-    hint = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
+    places = [p for p, c in enumerate(table.columns) if not (numeric and _not_a_coordinate(c, p))]
+    places = places or [p for p, c in enumerate(table.columns) if c.values is not None]
+    if not places:
+        raise ValueError(f'{title} has no column "{name}", and no numbers in {listed(c.name for c in table.columns)}.')
+    names = [table.columns[place].name for place in places]
+    closest = (difflib.get_close_matches(name, names, 1, 0.4) or names)[0]
+    hint = _spelling(table, places[names.index(closest)]) + ("=VALUE" if option == "--where" else "")
     raise ValueError(
         f'{title} has no column "{name}". Its {"numeric " if numeric else ""}columns are {listed(names)}: '
-        f"try {option} {hint}{'=VALUE' if option == '--where' else ''}."
+        f"try {option} {as_argument(hint)}."
     )
 
 
 def _matching(table: Table, name: str, value: Any, title: str) -> np.ndarray:
     column = _find(table, name, title, "--where")
     if column.values is not None:
-        numbers = readings(str(value))[0]
+        numbers = readings(str(as_scalar(value)))[0]
         rows = column.values == numbers.get(".", numbers.get(",", np.nan))
     else:
         wanted = {cell for cell in set(column.cells) if cell.strip() == str(value)}
@@ -138,8 +166,11 @@ def _too_empty(columns: dict[int, Column], rows: np.ndarray) -> dict[int, str]:
 def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str]) -> list[Column]:
     reasons = ["the index" if c.name in table.labels else _not_a_coordinate(c, p) for p, c in enumerate(table.columns)]
     if all(reasons):
-        never = ("text", "empty", "the index", "a row counter") if len(reasons) > 1 else ("text", "empty")
-        reasons = [reason if reason in never else None for reason in reasons]
+        never = ("empty", "the index", "a row counter") if len(reasons) > 1 else ("empty",)
+        reasons = [
+            reason if reason in never or column.values is None else None
+            for column, reason in zip(table.columns, reasons, strict=True)
+        ]
     usable = {place: column for place, column in enumerate(table.columns) if not reasons[place]}
     for place, reason in _too_empty(usable, rows).items():
         reasons[place] = reason
@@ -147,7 +178,9 @@ def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str
     chosen = [column for column, reason in pairs if reason is None]
     if not chosen:
         found = listed(f"{column.name} ({why})" for column, why in pairs)
-        raise ValueError(f"{title} has no numeric column to use, only {found}. To insist on one, give --columns.")
+        can_insist = any(column.values is not None and why != "empty" for column, why in pairs)
+        way_out = "To insist on one, give --columns." if can_insist else "Give a column of plain numbers."
+        raise ValueError(f"{title} has no numeric column to use, only {found}. {way_out}")
     left_out = [f"{c.name or 'an unnamed column'} ({why})" for c, why in pairs if why and (c.name or why != "empty")]
     rest = f"; left out {listed(left_out)}. Choose others with --columns" if left_out else ""
     notes.append(f"Using {listed(c.name or 'an unnamed column' for c in chosen)}{rest}.")
@@ -155,6 +188,8 @@ def _default_columns(table: Table, rows: np.ndarray, title: str, notes: list[str
 
 
 def _require_numbers(column: Column, rows: np.ndarray, table: Table, title: str) -> np.ndarray:
+    if column.holds == DURATION:
+        raise ValueError(f"{title} has durations in its column {column.name}: turn them into numbers, such as seconds.")
     faults = column.faults
     if column.values is None:
         faults = {row: Fault(cell, "is not a number") for row, cell in enumerate(column.cells) if is_word(cell)}

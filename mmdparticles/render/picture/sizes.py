@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._checks import as_scalar
+
 PRINT_DPI = 300  # what journals ask of a raster
 SHORTEST_SIDE, LONGEST_SIDE = 100, 8192  # in pixels
 _NARROWEST, _LOWEST, _LARGEST = 1.5, 0.5, 27  # in inches: room for one labelled panel, and within the LONGEST_SIDE
@@ -31,7 +33,9 @@ def checked_size(size: Any) -> Size:
         if inches[0] >= _NARROWEST and min(inches) >= _LOWEST and max(inches) <= _LARGEST:
             return Printed(*inches)
     written = re.fullmatch(r"\s*([0-9]{1,9})\s*[x×,]\s*([0-9]{1,9})\s*", text)
-    sides = [int(side) for side in written.groups()] if written else list(size) if np.ndim(size) == 1 else []
+    sides = [int(side) for side in written.groups()] if written else []
+    if np.ndim(size) == 1:
+        sides = list(map(as_scalar, size))
     if len(sides) == 2 and all(
         isinstance(s, numbers.Integral) and SHORTEST_SIDE <= int(s) <= LONGEST_SIDE for s in sides
     ):
