@@ -31,12 +31,17 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
+def cost(words: list[str], folder: str, **environment: str) -> tuple[float, float]:
+    """The seconds of one run, and the peak memory of its largest process in bytes."""
+    output = subprocess.check_output([sys.executable, "-c", _PARENT, *words], cwd=folder, env=os.environ | environment)
+    seconds, kilobytes = map(float, output.split())
+    return seconds, 1024 * kilobytes
+
+
 def measure(words: list[str], folder: str, runs: int = 1, **environment: str) -> list[str]:
-    """The median time, and the peak memory of the largest process."""
-    line = [sys.executable, "-c", _PARENT, *words]
-    outputs = [subprocess.check_output(line, cwd=folder, env=os.environ | environment) for _ in range(runs)]
-    seconds, kilobytes = np.array([output.split() for output in outputs], float).T
-    return [duration(statistics.median(seconds)), f"{kilobytes.max() * 1024 / 1e6:,.0f} MB"]
+    """The median time, and the peak memory."""
+    seconds, memory = np.transpose([cost(words, folder, **environment) for _ in range(runs)])
+    return [duration(statistics.median(seconds)), f"{memory.max() / 1e6:,.0f} MB"]
 
 
 def _test_alone(seed: int) -> float:
@@ -53,6 +58,9 @@ def _rows(folder: str) -> Iterator[list[str]]:
     first, cache = command("flow ring -o a.gif"), str(Path(folder) / "cache")
     yield ["`flow ring -o a.gif`, nothing compiled yet", *measure(first, folder, NUMBA_CACHE_DIR=cache)]
     yield ["the same again", *measure(first, folder, 3, NUMBA_CACHE_DIR=cache)]
+    for line in ("flow glyphs -o a.gif", "train glyphs -o a.gif -o a.npz"):
+        measure(command(line, "--steps", "20"), folder)  # to compile
+        yield [f"`{line}`", *measure(command(line), folder, 3)]
     np.save(Path(folder) / "toggle.npy", TOGGLE_SWITCH.data(0))
     # Compile what the rest needs.
     mp.flow("ring", 20_000, 2, lengthscale=0.01)

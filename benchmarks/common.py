@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 
 def race(runners: dict[str, Callable[[], Any]], rounds: int = 5, slot: float = 0.1) -> dict[str, float]:
     """Seconds per call for each runner: the median over rounds in which all take their turn.
@@ -32,6 +34,14 @@ def fastest(forms: dict[str, Callable[[], Any]]) -> Callable[[], Any]:
     """The quickest of several ways to do one thing."""
     times = race(forms, rounds=1, slot=0.05)
     return forms[min(times, key=times.__getitem__)]
+
+
+def groups(count: int, dimension: int) -> np.ndarray:
+    """A table of ten groups, each a normal cloud in a few directions with a little noise in all the others."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(size=(10, dimension))[rng.integers(10, size=count)]
+    within = rng.normal(size=(count, 5)) @ rng.normal(size=(5, dimension))
+    return centres + 0.3 * within + 0.2 * rng.normal(size=(count, dimension))
 
 
 def duration(seconds: float) -> str:

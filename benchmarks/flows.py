@@ -1,12 +1,13 @@
 """Whole jobs on the default path: a small flow, an exact step, momentum, and choosing N points for m."""
 
 import functools
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from common import duration, fastest, race, table
+from common import duration, fastest, groups, race, table
 from peers import jax_flow, jax_peer, kernel_thinning
 from scipy.spatial.distance import pdist
 
@@ -14,6 +15,7 @@ import mmdparticles as mp
 
 STEPS = 400
 FLOWS = [300, 1000, 2000]
+WIDE_FLOWS = [(1000, 3000, 7, 200), (500, 1200, 64, 200), (200, 3000, 784, 100)]  # particles, rows, columns, steps
 EXACT_STEPS = [(1000, 2), (5000, 2), (2000, 10), (2000, 64), (2000, 784)]
 THINNED = 4096  # points, of which the square root are chosen
 
@@ -38,6 +40,19 @@ def _whole_flows() -> Iterator[list[str]]:
         ours, theirs = (mp.mmd2(cloud, data, run.lengthscale) ** 0.5 for cloud in (run.particles, peer()))
         ratios = f"{times['JAX'] / times['ours']:.1f}×", f"{ours / theirs:.2f}"
         yield [f"{count:,}", *map(duration, times.values()), *ratios]
+
+
+def wide_flow(count: int, rows: int, dimension: int, steps: int) -> list[str]:
+    data = groups(rows, dimension)
+    job = functools.partial(mp.flow, data, count, steps)
+    run = job()
+    start = next(iter(mp.Flow(data, count, steps))).particles
+    peer = fastest(jax_flow(start / run.scales, data / run.scales, run.history["lengthscale"][:-1]))
+    runners = {"ours": job, "JAX": peer, "MMDs": lambda: job().history["mmd2"], "all": lambda: dict(job().history)}
+    times = race(runners, rounds=3)
+    ours, theirs = (mp.mmd2(x, data / run.scales, run.lengthscale) ** 0.5 for x in (run.particles / run.scales, peer()))
+    ratios = times["JAX"] / times["ours"], ours / theirs, times["MMDs"] / times["ours"], times["all"] / times["ours"]
+    return [f"{count:,}; {rows:,}; {dimension}; {steps}", duration(times["ours"]), *(f"{r:.2f}" for r in ratios)]
 
 
 def _exact_steps() -> Iterator[list[str]]:
@@ -81,6 +96,9 @@ def _thinning() -> Iterator[list[str]]:
 def main() -> None:
     header = ["N = m", "ours", "JAX's loop", "JAX over ours", "our MMD over JAX's"]
     table(f"The default mp.flow to the ring, {STEPS} steps", header, _whole_flows())
+    header = ["particles; rows; columns; steps", "ours", "JAX over ours", "our MMD over JAX's"]
+    header += ["with each step's MMD read", "with the whole history read"]
+    table("The default mp.flow beyond the plane", header, itertools.starmap(wide_flow, WIDE_FLOWS))
     table("An exact step of mp.Flow", ["N = m", "d", "ours", "JAX's bare gradient", "JAX over ours"], _exact_steps())
     table(
         "Momentum: the MMD of 300 particles", ["target", f"plain, {STEPS} steps", "momentum, 100", "ratio"], _momentum()

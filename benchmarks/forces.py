@@ -3,11 +3,12 @@
 import functools
 import time
 import tracemalloc
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from common import duration, table
+from common import duration, groups, race, table
 
 import mmdparticles as mp
 
@@ -94,7 +95,21 @@ def _large() -> Iterator[list[str]]:
         yield [force, f"{run.mmd2**0.5:.2g}", duration(times[force]), f"{ratio:.1f}", f"{peak / 1e6:.0f} MB"]
 
 
+def _in_many_dimensions() -> Iterator[list[str]]:
+    data = groups(1000, 1000)
+
+    def step(**options: Any) -> Callable[[], Any]:
+        with warnings.catch_warnings(action="ignore"):  # that all these steps would take long
+            return functools.partial(next, iter(mp.Flow(data, 100, 10**6, anneal=False, **options)))
+
+    times = race({"mmd": step(), "sliced": step(force="sliced"), "drift, imq": step(force="drift", kernel="imq")})
+    for name, seconds in times.items():
+        yield [name, duration(seconds), f"{seconds / times['mmd']:.1f}"]
+
+
 def main() -> None:
+    header = ["force", "a step", "over the MMD's"]
+    table("100 particles and 1,000 rows in 1,000 dimensions", header, _in_many_dimensions())
     header = ["force", "MMD", "time", "over the MMD flow's", f"peak memory in {OUR_STEPS[0]} steps"]
     table(f"The default flow of {LARGE:,} particles to as many points, d = 2", header, _large())
     header = ["N = m", "our steps", "our MMD", "the peer's", "our time", "the peer's", "time ratio"]

@@ -120,8 +120,67 @@ def jax_flow(x: np.ndarray, y: np.ndarray, lengthscales: np.ndarray) -> Runners:
         compiled = jax.jit(flow).lower(*arrays).compile()
         return lambda: np.asarray(compiled(*arrays))
 
-    forms = (by_products, by_differences, by_one_product)
+    # Differences are written out axis by axis, which in many dimensions takes minutes to compile and is no match.
+    forms = (by_products, by_differences, by_one_product) if x.shape[1] < 16 else (by_products,)
     return {f"{form.__name__} {block}": runner(form, block) for form in forms for block in {100, len(x)}}
+
+
+def jax_adam(data: np.ndarray, layers: list[np.ndarray], lengthscales: np.ndarray, draws: int, batch: int) -> Runners:
+    """What a user would write instead of `mp.train`: Adam on the same network, force and batches, in float32."""
+    import jax
+    import jax.numpy as jnp
+
+    def network(weights: Any, z: Any) -> Any:
+        for matrix, shift in weights[:-1]:
+            z = jax.nn.silu(z @ matrix + shift)
+        return z @ weights[-1][0] + weights[-1][1]
+
+    def by_products(a: Any, b: Any) -> Any:
+        return (a * a).sum(1)[:, None] + (b * b).sum(1) - 2 * a @ b.T
+
+    def by_differences(a: Any, b: Any) -> Any:
+        return sum((b[:, axis] - a[:, axis, None]) ** 2 for axis in range(a.shape[1]))
+
+    def runner(squared: Any) -> Callable[[], Any]:
+        def force(x: Any, y: Any, lengthscale: Any) -> Any:
+            """Both lengthscales share the distances, and the products with the points."""
+            within, between, repulsion, attraction = squared(x, x), squared(x, y), 0.0, 0.0
+            for width, share in ((lengthscale, 1.0), (3 * lengthscale, 0.3)):
+                own = jnp.exp(-0.5 * within / width**2) * (1 - jnp.eye(draws)) / (draws - 1)
+                other = jnp.exp(-0.5 * between / width**2) / batch
+                factor = share / jnp.maximum(own.sum(1), other.sum(1)).mean()
+                repulsion, attraction = repulsion + factor * own, attraction + factor * other
+            return attraction @ y - repulsion @ x - x * (attraction.sum(1) - repulsion.sum(1))[:, None]
+
+        def train(weights: Any, rows: Any, schedule: Any, key: Any) -> Any:
+            steps = len(schedule)
+            latents = jax.random.normal(key, (steps, draws, len(layers[0]) - 1))
+            batches = jax.random.randint(key, (steps, batch), 0, len(rows))
+
+            def step(state: Any, given: Any) -> Any:
+                (weights, mean, square), (count, lengthscale, z, chosen) = state, given
+                x, pull = jax.vjp(lambda w: network(w, z), weights)
+                (gradient,) = pull(-force(x, rows[chosen], lengthscale) / draws)
+                mean = jax.tree.map(lambda m, g: 0.9 * m + 0.1 * g, mean, gradient)
+                square = jax.tree.map(lambda s, g: 0.99 * s + 0.01 * g * g, square, gradient)
+                rate = 0.01 * jnp.minimum(jnp.minimum(count / 20, 1), 2 * (1 - count / steps))
+                rate *= jnp.sqrt(1 - 0.99**count) / (1 - 0.9**count)
+                weights = jax.tree.map(lambda w, m, s: w - rate * m / (jnp.sqrt(s) + 1e-12), weights, mean, square)
+                return (weights, mean, square), None
+
+            zeros = jax.tree.map(jnp.zeros_like, weights)
+            given = jnp.arange(1, steps + 1, dtype=jnp.float32), schedule, latents, batches
+            weights = jax.lax.scan(step, (weights, zeros, zeros), given)[0][0]
+            return network(weights, jax.random.normal(jax.random.key(1), (2000, len(layers[0]) - 1)))
+
+        weights = [(jnp.asarray(w[:-1], jnp.float32), jnp.asarray(w[-1], jnp.float32)) for w in layers]
+        arrays = weights, jnp.asarray(data, jnp.float32), jnp.asarray(lengthscales, jnp.float32), jax.random.key(0)
+        with jax.enable_x64(False):
+            compiled = jax.jit(train).lower(*arrays).compile()
+        return lambda: np.asarray(compiled(*arrays))
+
+    forms = (by_products, by_differences) if data.shape[1] < 16 else (by_products,)
+    return {form.__name__: runner(form) for form in forms}
 
 
 def keops_peer(x: np.ndarray, y: np.ndarray, lengthscale: float) -> Runners:

@@ -12,6 +12,7 @@ from common import machine
 
 NAMES = [
     "flows",
+    "training",
     "comparisons",
     "forces",
     "smooth",

@@ -4,42 +4,88 @@ import math
 from typing import Any
 
 import numpy as np
+from numba import prange
 
 from .._checks import as_numbers, as_points, as_weights, for_loops, read_only, require_finite
-from .._compile import compiled
+from .._compile import compiled, run_tasks
 from .vector.elementary import exp2
 from .vector.matrices import LINE
 from .vector.profiles import LOG2_E
 from .vector.simd import load_block, store
 
+_CHUNK = 512  # points whose sums stay in the first cache while all the components pass by
+_PAIR = 3.0  # nanoseconds for one point and one component
+
 
 @compiled
-def _smoothed(at: Any, weights: Any, means: Any, variances: Any, axes: Any, lengthscale: float) -> Any:
-    """Σ w·E k(x, Y) over components Y ~ N(mean, axes·diag(variances)·axesᵀ), and its gradient."""
-    dimension, count = at.shape  # axis by axis, so that the loops over the points vectorise
-    density, gradient, pull = np.zeros(count), np.zeros(at.shape), np.empty(at.shape)
-    values = np.empty(count + LINE)
-    for part in range(len(means)):
-        height, values[:], pull[:] = weights[part], 0.0, 0.0
-        for a in range(dimension):
-            height *= lengthscale / math.sqrt(variances[part, a] + lengthscale * lengthscale)
-            for b in range(dimension):
-                precision, mean = 0.0, means[part, b]
-                for axis in range(dimension):
-                    widened = variances[part, axis] + lengthscale * lengthscale
-                    precision += axes[part, a, axis] * axes[part, b, axis] / widened
-                for row in range(count):
-                    pull[a, row] += precision * (mean - at[b, row])
-            for row in range(count):
-                values[row] += pull[a, row] * (means[part, a] - at[a, row])
-        for row in range(0, count, LINE):
-            store(values, row, exp2(load_block(values, row), -0.5 * LOG2_E) * height)
-        for row in range(count):
-            density[row] += values[row]
-        for a in range(dimension):
-            for row in range(count):
-                gradient[a, row] += values[row] * pull[a, row]
-    return density, gradient
+def _smoothed(
+    index: int,
+    count: int,
+    at: Any,
+    weights: Any,
+    means: Any,
+    variances: Any,
+    axes: Any,
+    lengthscale: float,
+    densities: Any,
+    gradients: Any,
+) -> None:
+    """Σ w·E k(x, Y) over components Y ~ N(mean, axes·diag(variances)·axesᵀ), and its gradient, at a share of `at`."""
+    dimension = at.shape[1]
+    # Axis by axis, so that the loops over the points vectorise.
+    points, gradient, pull = np.empty((dimension, _CHUNK)), np.empty((dimension, _CHUNK)), np.empty((dimension, _CHUNK))
+    density, values = np.empty(_CHUNK), np.empty(_CHUNK)
+    bottom = len(at) * (index + 1) // count
+    for top in range(len(at) * index // count, bottom, _CHUNK):
+        size = min(_CHUNK, bottom - top)
+        for row in range(size):
+            density[row] = 0.0
+            for a in range(dimension):
+                points[a, row] = at[top + row, a]
+                gradient[a, row] = 0.0
+        for part in range(len(means)):
+            height = weights[part]
+            values[: -(-size // LINE) * LINE] = 0.0
+            for a in range(dimension):
+                height *= lengthscale / math.sqrt(variances[part, a] + lengthscale * lengthscale)
+                pull[a, :size] = 0.0
+                for b in range(dimension):
+                    precision = 0.0
+                    for axis in range(dimension):
+                        widened = variances[part, axis] + lengthscale * lengthscale
+                        precision += axes[part, a, axis] * axes[part, b, axis] / widened
+                    mean = means[part, b]
+                    if precision != 0:
+                        for row in range(size):
+                            pull[a, row] += precision * (mean - points[b, row])
+                mean = means[part, a]
+                for row in range(size):
+                    values[row] += pull[a, row] * (mean - points[a, row])
+            for row in range(0, size, LINE):
+                store(values, row, exp2(load_block(values, row), -0.5 * LOG2_E) * height)
+            for row in range(size):
+                density[row] += values[row]
+            for a in range(dimension):
+                for row in range(size):
+                    gradient[a, row] += values[row] * pull[a, row]
+        for row in range(size):
+            densities[top + row] = density[row]
+            for a in range(dimension):
+                gradients[top + row, a] = gradient[a, row]
+
+
+@compiled(parallel=True)
+def _all_smoothed(count: int, *rest: Any) -> None:
+    for index in prange(count):
+        _smoothed(np.intp(index), count, *rest)
+
+
+def _sums(at: np.ndarray, components: tuple[np.ndarray, ...], lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
+    densities, gradients = np.empty(len(at)), np.empty(at.shape)
+    strands = 1 if len(at) < 100 * _CHUNK else 8  # a smaller cloud is not worth compiling the parallel loop for
+    work = _PAIR * len(at) * len(components[0])
+    run_tasks(_smoothed, _all_smoothed, strands, work, at, *components, float(lengthscale), densities, gradients)
+    return densities, gradients
 
 
 class GaussianMixture:
@@ -85,8 +131,7 @@ class GaussianMixture:
     def sums(self, at: np.ndarray, lengthscale: float) -> tuple[np.ndarray, np.ndarray]:
         """E k(x, Y) at each of the points, and its gradient."""
         parts = for_loops(self.weights), for_loops(self.means), self._variances, self._axes
-        density, gradient = _smoothed(at.T.copy(), *parts, lengthscale)
-        return density, np.ascontiguousarray(gradient.T)
+        return _sums(at, parts, lengthscale)
 
     def self_similarity(self, lengthscale: float) -> float:
         """E k(Y, Y′), which is the sum at 0 for the mixture that Y − Y′ follows."""
@@ -97,4 +142,4 @@ class GaussianMixture:
             means = (self.means[:, None] - self.means).reshape(-1, dimension)
             weights = np.outer(self.weights, self.weights).ravel()
             self._differences = weights, means, np.maximum(variances, 0), np.ascontiguousarray(axes)
-        return float(_smoothed(np.zeros((dimension, 1)), *self._differences, lengthscale)[0][0])
+        return float(_sums(np.zeros((1, dimension)), self._differences, lengthscale)[0][0])

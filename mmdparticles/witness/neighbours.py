@@ -1,12 +1,14 @@
-"""The distances to the nearest points of a cloud, in any dimension and with no matrix of all pairs."""
+"""Distances between points, in any dimension. With many columns they come from matrix products."""
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from .._compile import compiled
 
 _MOST_FOR_A_TREE = 10  # dimensions; in more, a tree visits most of the points anyway
 _BLOCK = 1024  # points on a side of the pairs that are held at once: 8 MB
-_CANDIDATES = 4  # nearest by products, whose rounding may swap close ones; differences then decide
+_SPARE = 2  # more candidates than are asked for, since the products' rounding may swap close ones
+_CLOSE = 1e-6  # of two points' squared norms: a squared distance below it has lost too many digits in a product
 
 
 @compiled
@@ -25,10 +27,16 @@ def _keep_nearest(products: np.ndarray, halves: np.ndarray, first: int, keys: np
                 places[row, rank] = first + column
 
 
-def _candidates(at: np.ndarray, points: np.ndarray) -> np.ndarray:
-    centre = np.median(points[:: 1 + len(points) // 256], axis=0)  # about which products keep their digits
+def _middle(points: np.ndarray) -> np.ndarray:
+    """About which products keep their digits."""
+    return np.median(points[:: 1 + len(points) // 32], axis=0)
+
+
+@one_blas_thread()
+def _candidates(at: np.ndarray, points: np.ndarray, count: int) -> np.ndarray:
+    centre = _middle(points)
     at = at - centre
-    keys = np.full((len(at), min(_CANDIDATES, len(points))), np.inf)
+    keys = np.full((len(at), min(count + _SPARE, len(points))), np.inf)
     places = np.zeros(keys.shape, np.int64)
     for first in range(0, len(points), _BLOCK):
         block = points[first : first + _BLOCK] - centre
@@ -39,11 +47,32 @@ def _candidates(at: np.ndarray, points: np.ndarray) -> np.ndarray:
     return places
 
 
-def nearest_two(at: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """(n, 2): from each row of `at` to the nearest of the `points`, and to the next; infinite if there is no next."""
-    if points.shape[1] <= _MOST_FOR_A_TREE or len(points) == 1:
+def nearest(at: np.ndarray, points: np.ndarray, ranks: list[int]) -> np.ndarray:
+    """(n, ranks): from each row of `at` to the nearest of the `points` (rank 1), and on; infinite beyond the last."""
+    if points.shape[1] <= _MOST_FOR_A_TREE or len(points) < max(ranks):
         from scipy.spatial import KDTree
 
-        return KDTree(points, balanced_tree=False, compact_nodes=False).query(at, 2)[0]
-    distances = [np.linalg.norm(at - points[places], axis=1) for places in _candidates(at, points).T]
-    return np.sort(distances, axis=0)[:2].T
+        return KDTree(points, balanced_tree=False, compact_nodes=False).query(at, ranks)[0]
+    skipped = max(min(ranks) - 1 - _SPARE, 0)
+    places = _candidates(at, points, max(ranks))[:, skipped:]
+    distances = np.sort([np.linalg.norm(at - points[column], axis=1) for column in places.T], axis=0)
+    return distances[np.array(ranks) - 1 - skipped].T
+
+
+def squared_distances(points: np.ndarray) -> np.ndarray:
+    """Of all pairs of a small cloud, each once. Equal points have exactly 0."""
+    from scipy.spatial.distance import pdist
+
+    if points.shape[1] <= 2 * _MOST_FOR_A_TREE:
+        return pdist(points, "sqeuclidean")
+    centred = points - _middle(points)
+    with one_blas_thread():
+        products = centred @ centred.T
+    norms = np.add.outer(products.diagonal(), products.diagonal())
+    squares = norms - 2 * products
+    above = ~np.tri(len(points), dtype=bool)
+    first, second = np.nonzero(above & (squares <= _CLOSE * norms))
+    if len(first) > 10 * len(points):  # far groups, or many ties
+        return pdist(points, "sqeuclidean")
+    squares[first, second] = np.square(points[first] - points[second]).sum(axis=1)
+    return squares[above]

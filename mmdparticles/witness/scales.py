@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .neighbours import nearest_two
+from .neighbours import nearest, squared_distances
 from .sums.cloud import Cloud
 
 _FELT = 4  # other points that one point feels, at ℓ(n)
@@ -72,10 +72,8 @@ def _for_pairs(cloud: Cloud) -> np.ndarray:
 
 def median_distance(cloud: Cloud) -> float:
     """The median non-zero distance between points, over at most 1,000 of them."""
-    from scipy.spatial.distance import pdist
-
     points = _for_pairs(cloud)
-    distances = pdist(points)
+    distances = np.sqrt(squared_distances(points))
     ties = len(distances) - np.count_nonzero(distances)
     if ties < len(distances):
         middle = ties + (len(distances) - ties) // 2
@@ -91,8 +89,6 @@ def reference_lengthscale(cloud: Cloud, particles: int) -> float:
 
     It is the median distance from a point to its max(2, 2m/N)-th neighbour, among the m distinct points.
     """
-    from scipy.spatial import KDTree
-
     unique = distinct(cloud)
     points = unique.points
     if len(points) == 1:
@@ -102,8 +98,7 @@ def reference_lengthscale(cloud: Cloud, particles: int) -> float:
     rank = max(2, 2 * len(points) // particles)
     if rank > 64:  # the same share of a thinned set lies at about the same distance
         points, rank = points[unique.probes(len(points) * 64 // rank)], 64
-    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
-    found = float(np.median(tree.query(asked, [min(rank, len(points) - 1) + 1])[0]))
+    found = float(np.median(nearest(asked, points, [min(rank, len(points) - 1) + 1])))
     return max(found, 1e-13 * size_of_a_point(asked))
 
 
@@ -113,14 +108,12 @@ def neighbourly_lengthscale(cloud: Cloud, count: int) -> float:
     There the mean kernel between two rows that differ in value is 4/n. On rounded data, and on data with no
     structure, that can be shorter than the gaps between the rows, so it has a floor.
     """
-    from scipy.spatial.distance import pdist
-
     rows = distinct(cloud).points
     if len(rows) == 1:
         return 0.01 * size_of_a_point(rows)
-    gaps = nearest_two(representatives(Cloud(rows), _ROWS_FOR_PAIRS), rows)[:, 1]
+    gaps = nearest(representatives(Cloud(rows), _ROWS_FOR_PAIRS), rows, [2])
     floor = _LEAST_SHARE * float(np.median(gaps))
-    squares = pdist(_for_pairs(cloud), "sqeuclidean")
+    squares = squared_distances(_for_pairs(cloud))
     squares = np.sort(squares[squares > 0])
     squares = squares[len(squares) // 40_000 :: 1 + len(squares) // 20_000]  # quantiles, which give the same means
     wanted = min(_FELT / count, 0.5)  # a handful of points cannot each feel four others

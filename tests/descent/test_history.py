@@ -29,7 +29,7 @@ def test_only_the_last_row_is_measured_until_the_history_is_read(reports):
 
 def test_a_comparisons_landscape_does_not_read_the_history(reports):
     assert mp.compare("normal", "two-scales", 30, 5).landscape is not None
-    assert len(reports) == 4
+    assert len(reports) <= 4
 
 
 @pytest.mark.parametrize("job", [lambda: mp.flow("moons", 30, 40), lambda: mp.ladder("moons", (0,), 30, 40)])

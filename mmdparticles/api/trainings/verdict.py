@@ -6,7 +6,7 @@ import numpy as np
 
 from ...descent.recording.scoring import at_random, in_working_units, own_share
 from ...descent.recording.track import Track
-from ...witness.neighbours import nearest_two
+from ...witness.neighbours import nearest
 from ...witness.scales import representatives, spread
 from ...witness.summation import Summation
 from ...witness.sums.cloud import Cloud
@@ -56,7 +56,7 @@ def parting(record: TrainingRecord, track: Track) -> list[str]:
 def flight(record: TrainingRecord, rows: np.ndarray) -> list[str]:
     """A note, if the draws have left the data's `rows` behind although they are still finite."""
     some = representatives(Cloud(rows), 256)
-    distance = float(np.median(nearest_two(record.draws[-1].in_working_units(64), some)[:, 0]))
+    distance = float(np.median(nearest(record.draws[-1].in_working_units(64), some, [1])))
     if distance <= _LOST * spread(rows):
         return []
     return [

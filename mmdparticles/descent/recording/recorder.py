@@ -73,8 +73,6 @@ class Recorder:
 
     def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
         row = row_of(self._workspace.target, tick.iteration, step, Moment(tick.lengthscale, self._final, last))
-        if last:
-            row.reading["mmd2"]  # a result has it at hand
         if row.reading.waiting * len(self._reported) * len(tick.steps) > _MOST_WAITING:
             row.reading.release()
         else:

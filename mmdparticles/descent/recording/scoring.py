@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from ...data.points import Points
-from ...witness.neighbours import nearest_two
+from ...witness.neighbours import nearest
 from ...witness.principal import principal_axes
 from ...witness.scales import distinct, neighbourly_lengthscale, weighted_median
 from ...witness.summation import Summation
@@ -126,8 +126,8 @@ class Scorer:
     def _closeness(self, cloud: Cloud) -> tuple[float, float]:
         """The median distance to the nearest training row, and the share of copies."""
         asked = at_random(cloud, _MOST_ASKED)
-        nearest, next_nearest = nearest_two(asked.points, self._distinct_rows).T
-        return weighted_median(nearest, asked.weights), asked.mean_of(_COPY * nearest < next_nearest)
+        first, second = nearest(asked.points, self._distinct_rows, [1, 2]).T
+        return weighted_median(first, asked.weights), asked.mean_of(_COPY * first < second)
 
     @functools.cached_property
     def _real_closeness(self) -> tuple[float, float]:

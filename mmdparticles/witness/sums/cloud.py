@@ -55,6 +55,7 @@ class Cloud:
         self.blurred: dict[Any, np.ndarray] = {}  # by the lengthscale and the grid
         self.short_grids: dict[Any, Any] = {}  # by the lengthscale and the error
         self.centred: dict[Any, Any] = {}  # by the float type
+        self.tame: Any = None  # where each column's values are not wild
         self.in_cells: Any = None
         self.in_slabs: Any = None  # and of particles, from spreading them to reading the grid
         self._packed: dict[tuple[bool, bool], tuple[Frame, Any]] = {}
