@@ -210,3 +210,9 @@ def test_a_picture_measures_few_rows_and_its_caption_is_exact(monkeypatch):
     assert len(measured) < 100
     expected = np.sqrt(run.history["mmd2"][[int(words[1]) for words in captions]])
     assert [float(words[-1]) for words in captions] == pytest.approx(expected, rel=0.006)
+
+
+@pytest.mark.parametrize("size", [(100, 100), (300, 200), (100, 900), (900, 100), (500, 640), "1.5in", "3.25in", "7in"])
+@pytest.mark.parametrize("at", [None, range(6)])
+def test_every_panel_has_room(two, size, at):
+    assert all(min(panel.box[2:]) >= 30 for panel in panels(two, size=size, at=at) if panel.framed)

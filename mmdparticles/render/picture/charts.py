@@ -53,7 +53,7 @@ def final_mmds_chart(tracks: Sequence[Track]) -> Chart:
         made.words = words
         return made
 
-    return Chart("MMD at the final ℓ", "MMD", panel, beside=7 * max(map(len, texts)) + 8)
+    return Chart("MMD at the final ℓ", "MMD", panel, beside=7.4 * max(map(len, texts)) + 10)
 
 
 def lengthscale_chart(track: Track) -> Chart:

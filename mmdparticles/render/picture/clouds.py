@@ -22,7 +22,8 @@ _STIPPLE_AREA = 112_000  # pixels of a picture, at which dots of the usual size 
 class Stage:
     """A steady view of a target, with room for the `others` clouds unless they would dwarf it.
 
-    `view` gives its lowest and highest corner outright. On a line, `band` keeps the top free for velocities.
+    `view` gives its lowest and highest corner outright. On a line, `band` keeps the top free for velocities,
+    and the densities of the `tall` clouds get room, up to twice the target's.
     `detail` is how many cells of the target's image go to a pixel.
     """
 
@@ -37,6 +38,7 @@ class Stage:
         camera: Camera | None = None,
         more_targets: Sequence[Points] = (),
         band: bool = False,
+        tall: Sequence[np.ndarray] = (),
         tight: bool = False,
         detail: float = 0.5,
     ) -> None:
@@ -57,6 +59,8 @@ class Stage:
             middle = np.ptp(np.quantile(typical[0], [0.1, 0.9])) or np.ptp(self.x.limits) / 10
             self._bandwidth = max(0.2 * middle * min(len(target), 2000) ** -0.2, np.ptp(self.x.limits) / 200)
             self.peak = max(self.density(one.values, one.weights)[:, 1].max() for one in targets)
+            highest = max((self.density(cloud)[:, 1].max() for cloud in tall), default=0)
+            self.peak = np.clip(highest / 1.3, self.peak, 2 * self.peak)
             self.y = Axis((-0.16 * self.peak, (2.3 if band else 1.4) * self.peak), "density", ticked=False)
         else:
             margin = 1.04 if tight or target.kind == "picture" else 1.14

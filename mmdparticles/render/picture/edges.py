@@ -9,7 +9,7 @@ from .scene import UNREMARKABLE, Word, width_of
 
 _LETTER, _LINE = 7, 17  # pixels that a word's letter takes across, and its line up
 _CLEAR = 3  # pixels between a word and a dot's middle
-_NARROW = 260  # pixels across a panel, below which a count has no room for its name and its sides
+_NARROW = 260  # pixels across a panel, below which a count has no room for its name and its side
 _MOST_CHECKED = 5000  # points of a cloud, against a word's place
 _SIDES = "◀▶▼▲"
 
@@ -45,10 +45,20 @@ def _places(stage: Stage, text: str, colour: str) -> Iterator[Word]:
         yield Word(4 / width, 1 - inset, text, colour, "left")
 
 
-def _share_outside(stage: Stage, placed: np.ndarray) -> float:
-    (left, right), (bottom, top) = stage.x.limits, stage.y.limits
+def _is_outside(stage: Stage, placed: np.ndarray) -> np.ndarray:
+    left, right = stage.x.limits
+    bottom, top = stage.y.limits
     across, up = placed.T
-    return np.count_nonzero((across < left) | (across > right) | (up < bottom) | (up > top)) / len(placed)
+    return (across < left) | (across > right) | (up < bottom) | (up > top)
+
+
+def _text(gone: np.ndarray, name: str, width: float) -> str:
+    """`gone` are offsets from the panel's middle. If all lie beyond one side, an arrow points there."""
+    if width < _NARROW:
+        return f"{len(gone):,} outside"
+    axes = np.abs(gone).argmax(axis=1)
+    sides = np.unique(2 * axes + (gone[np.arange(len(gone)), axes] > 0))
+    return " ".join(filter(None, [f"{len(gone):,}", name, "outside", _SIDES[sides[0]] if len(sides) == 1 else ""]))
 
 
 def outside(
@@ -60,29 +70,21 @@ def outside(
     others: Sequence[np.ndarray] = (),
 ) -> list[Word]:
     """The count of the points that are out of sight, clear of those in sight, the `others` and the `taken` words."""
-    if _share_outside(stage, placed[:: 1 + len(placed) // _MOST_CHECKED]) < UNREMARKABLE / 4:
-        return []  # which spares a look at every point of a large cloud
-    offsets = stage.shares(placed) - 0.5
-    gone = offsets[(np.abs(offsets[:, 0]) > 0.5) | (np.abs(offsets[:, 1]) > 0.5)]
-    if len(gone) <= UNREMARKABLE * len(placed):
+    is_outside = _is_outside(stage, placed)
+    if np.count_nonzero(is_outside) <= UNREMARKABLE * len(placed):
         return []
     width, height = stage.shape
-    text = f"{len(gone):,} outside"
-    if width >= _NARROW:
-        axes = np.abs(gone).argmax(axis=1)
-        sides = np.unique(2 * axes + (gone[np.arange(len(gone)), axes] > 0))
-        text = f"{len(gone):,} {name}".strip() + " outside " + "".join(_SIDES[side] for side in sides)
+    text = _text(stage.shares(placed[is_outside]) - 0.5, name, width)
     across, up = np.vstack([_inked(stage, cloud) for cloud in (placed, *others)]).T
 
     def is_free(word: Word) -> bool:
         left, right = _span(word, width)
-        under = (
-            (across > left - _CLEAR) & (across < right + _CLEAR) & (np.abs(up - word.y * height) < _LINE / 2 + _CLEAR)
-        )
-        return not under.any() and not any(_overlap(word, other, stage.shape) for other in taken)
+        is_level = np.abs(up - word.y * height) < _LINE / 2 + _CLEAR
+        hides = (is_level & (across > left - _CLEAR) & (across < right + _CLEAR)).any()
+        return not hides and not any(_overlap(word, other, stage.shape) for other in taken)
 
-    above_frame = [Word(end, 1 + 9 / height, text, colour, align) for end, align in ((1, "right"), (0.5, "center"))]
-    spare = next(
-        (word for word in above_frame if not any(_overlap(word, one, stage.shape) for one in taken)), above_frame[0]
-    )
-    return [next(filter(is_free, _places(stage, text, colour)), spare)]
+    if word := next(filter(is_free, _places(stage, text, colour)), None):
+        return [word]
+    # The panel is full, so the count goes above its right end, to the left of any that is there.
+    right = min((_span(word, width)[0] - _LETTER for word in taken if word.y > 1), default=width)
+    return [Word(right / width, 1 + 9 / height, text, colour, "right")]

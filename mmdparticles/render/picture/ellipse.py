@@ -111,6 +111,13 @@ def map_panel(
         tip = theta(frame) + radius(frame) * ellipse.steps(frame).changes[which]
         return arrow_lines(theta(frame)[None], tip[None], pixel, head=13)
 
+    def gd_direction(frame: int) -> np.ndarray:
+        """Since a step that crawls is too short to show which way it goes."""
+        steps = ellipse.steps(frame)
+        in_pixels = np.linalg.norm(steps.changes[0] / pixel) or 1.0
+        length = 0.5 * _REACH * min(box[2:]) * steps.lengths.max()
+        return theta(frame) + np.outer([0, length / in_pixels], steps.changes[0])
+
     def words(frame: int) -> list[Word]:
         found = []
         axes = radius(frame) * ellipse.axes(frame)
@@ -133,9 +140,10 @@ def map_panel(
         path = track.history["theta"][:, geometry.places]
         so_far, now = timeline.trace(track.iterations, path, colour)
         so_far.label = f"{METHOD_NAMES[track.method]}'s path"
-        now.size = 5
-        layers += [Layer("dashes", path, colour, size=1.2, alpha=0.8), so_far, now]
+        now.size = 4.2
+        layers += [Layer("line", path, colour, size=1.2, alpha=0.4), so_far, now]
     layers.append(Layer("line", outline, INK, "moves particles equally far", 1.8))
+    layers.append(Layer("dashes", gd_direction, METHOD_COLOURS["gd"], "GD's direction", 2))
     for which, size in ((1, 4.6), (0, 3.4)):  # GD's is thinner and on top, so that both show where they coincide
         method = ARROWS[which]
         label = f"{METHOD_NAMES[method]}'s step"

@@ -24,10 +24,11 @@ _UNDER = 50  # likewise, under it
 _TITLE = 26  # and above it
 _RIGHT = 20
 _WIDE = 760  # pixels across a page that has room for two columns
+_LEAST_SNAPSHOT = 260  # pixels on a side, with its ticks and its title
 _MOST_OBLONG = 1.8  # a map's longer side over its shorter. Beyond that, its axes get unequal scales
 _SLOW = (
-    "GD's step must be short enough for the strong direction of θ, so it crawls along the weak one. "
-    "PGD goes by how far the particles move."
+    "GD's step must be short for the strong direction of θ, so it crawls along the weak one. "
+    "PGD goes by the particles' motion."
 )
 _ALIKE = "Every direction of θ moves the particles about equally far, so GD and PGD go the same way."
 
@@ -36,6 +37,14 @@ class ParameterComposer(Composer):
     """A subclass gives the figure of mean JᵀJ, the panels of particles, and their `_stretch`."""
 
     _needs_comparison = True
+
+    def __init__(self, show: Show, look: Look) -> None:
+        super().__init__(show, look)
+        if not self._printed:  # on a small screen, type shrinks until the panels have room
+            width, height = self._size
+            least = (_WIDE, 560) if width > 0.8 * height else (420, 900)
+            room = max(1, *np.divide(self._strip_size(_LEAST_SNAPSHOT) if self.strip else least, self._size))
+            self._size = (width * room, height * room)
 
     def _stretch(self, frame: int) -> float:
         """How many times as far the strongest direction of θ moves the particles as the weakest."""
@@ -52,8 +61,11 @@ class ParameterComposer(Composer):
         return len(self._styles)
 
     def _usual_size(self) -> tuple[int, int]:
+        return self._strip_size(400) if self.strip else self._show.size
+
+    def _strip_size(self, side: int) -> tuple[int, int]:
         columns = min(self._snapshots, 4)
-        return (400 * columns, 130 + 400 * math.ceil(self._snapshots / columns)) if self.strip else self._show.size
+        return side * columns, 130 + side * math.ceil(self._snapshots / columns)
 
     @functools.cached_property
     def _lesson(self) -> str:
@@ -73,7 +85,7 @@ class ParameterComposer(Composer):
         return top + self._lesson_height() + (560 if self._size[0] >= _WIDE else self._size[0] + 380)
 
     def _strip_columns(self) -> int:
-        return int(np.clip(self._size[0] // 260, 1, min(self._snapshots, 4)))
+        return int(np.clip(round(self._size[0]) // _LEAST_SNAPSHOT, 1, min(self._snapshots, 4)))
 
     def _layout(self, top: float, height: float) -> Arrangement:
         """The cells are the figure, and then those of the particles."""
@@ -118,7 +130,8 @@ class ParameterComposer(Composer):
         target, scales = self._context.target, self._context.scales
         camera = camera_for(target, scales, "pca" if len(scales) > 2 else None)
         ends = [track.frames[row] for track in self._tracks for row in (0, -1)]
-        return Stage(target, scales, ends, box[2:], camera=camera)
+        tall = [cloud for track in self._tracks for cloud in track.frames[::-10]]
+        return Stage(target, scales, ends, box[2:], camera=camera, tall=tall)
 
     def _cloud_panels(self, layout: Arrangement) -> list[Panel]:
         if self.strip:
