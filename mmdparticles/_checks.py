@@ -11,7 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from ._notes import once_per_loop
+
 log = logging.getLogger("mmdparticles")  # for choices made on the user's behalf
+log.addFilter(once_per_loop)
 
 LARGEST = 1e75  # below it, a squared distance in squared lengthscales stays finite
 # What to do with an object that only stands for numbers, by a method that it is known by.

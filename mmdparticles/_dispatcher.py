@@ -4,7 +4,6 @@ These classes are not Numba's public interface. Where they have changed, `_compi
 """
 
 import contextlib
-import functools
 import hashlib
 import pickle
 from collections.abc import Callable
@@ -17,11 +16,6 @@ from numba.core.registry import CPUDispatcher
 
 from ._checks import log
 from ._signals import held_back
-
-
-@functools.cache
-def _say_once(note: str) -> None:
-    log.warning(note)
 
 
 class _ProvenFiles(caching.IndexDataCacheFile):
@@ -59,7 +53,7 @@ class _ForgivingCache(caching.FunctionCache):
         try:
             return super().load_overload(*arguments)
         except Exception:  # unpickling damaged bytes may raise anything
-            _say_once("Numba's cache of compiled code is damaged or unreadable: compiling again.")
+            log.warning("Numba's cache of compiled code is damaged or unreadable: compiling again.")
             with contextlib.suppress(OSError):
                 self.flush()
             return None
@@ -69,7 +63,7 @@ class _ForgivingCache(caching.FunctionCache):
             super().save_overload(*arguments)
         except Exception as error:  # saving reads the index too, which may be damaged beyond our mending
             cause = getattr(error, "strerror", None) or type(error).__name__
-            _say_once(
+            log.warning(
                 f"Compiled code could not be kept in Numba's cache ({cause}), so the next run will compile again. "
                 "Make room, or set NUMBA_CACHE_DIR to another folder."
             )

@@ -1,7 +1,9 @@
 """Ctrl-C and requests to terminate: both stop a run the same way, and neither may get lost."""
 
 import contextlib
+import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -53,14 +55,28 @@ def held_back() -> Iterator[None]:
         holder.deliver()
 
 
+def _is_stopping() -> bool:
+    """Whether the code that a signal has broken into is dealing with an earlier one."""
+    error = sys.exception()
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 @contextlib.contextmanager
-def termination_as_interrupt(arrived: list[int]) -> Iterator[None]:
-    """Have SIGTERM and SIGHUP raise KeyboardInterrupt, so that workers are stopped and the run so far is kept."""
+def stopping_once(arrived: list[int]) -> Iterator[None]:
+    """Have Ctrl-C, SIGTERM and SIGHUP raise KeyboardInterrupt, so that workers are stopped and the run so far is kept.
+
+    Users and tools often send a second signal, which would cut that short. It only gets an answer.
+    """
 
     def interrupt(number: int, frame: Any) -> None:
         arrived.append(number)
-        if len(arrived) == 1:  # tools often send it twice, and the second would cut the tidying short
+        if not _is_stopping():
             raise KeyboardInterrupt
+        with contextlib.suppress(OSError):  # not print, which the signal may have broken into
+            os.write(2, b"\nAlready stopping: one moment, so that nothing is lost.\n")
 
-    with _handled([number for number in TERMINATING if signal.getsignal(number) == signal.SIG_DFL], interrupt):
+    usual = (signal.SIG_DFL, signal.default_int_handler)
+    with _handled([number for number in (signal.SIGINT, *TERMINATING) if signal.getsignal(number) in usual], interrupt):
         yield

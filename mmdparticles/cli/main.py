@@ -5,8 +5,8 @@ import contextlib
 import dataclasses
 import io
 import logging
-import os
 import re
+import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,9 +15,11 @@ from typing import Any, NoReturn
 from .. import __version__
 from .._checks import log, one_of, whole
 from .._limits import limits
+from .._notes import once_per_loop
 from .._progress import is_interrupt
-from .._signals import termination_as_interrupt
+from .._signals import stopping_once
 from . import compare, draw, explore, fit, flow, ladder, landscape, morph, options, reproduce, sample, test, train
+from .reporting import flush_output, say
 
 _COMMANDS: list[Any] = [flow, morph, fit, train, compare, ladder, landscape, test, sample, draw, reproduce, explore]
 
@@ -71,20 +73,16 @@ def _limits_raised(settings: Sequence[str]) -> Iterator[None]:
             setattr(limits, name, size)
 
 
-def _say(message: Any) -> None:
-    with contextlib.suppress(OSError):
-        print(message, file=sys.stderr)
-
-
 @contextlib.contextmanager
 def _talking(quiet: bool) -> Iterator[None]:
     """Send the library's notes and warnings to standard error, as plain lines."""
     handler, level = logging.StreamHandler(), log.level
     log.addHandler(handler)
+    once_per_loop.forget()
     log.setLevel(logging.ERROR if quiet else logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             yield
     finally:
         log.removeHandler(handler)
@@ -109,21 +107,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     signals: list[int] = []
     try:
         try:
-            with termination_as_interrupt(signals):
+            with stopping_once(signals):
                 _run(sys.argv[1:] if argv is None else argv)
         finally:
-            if sys.stdout is not None:
-                sys.stdout.flush()
+            flush_output()
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again at exit
         return 141
     except (KeyboardInterrupt, Exception) as error:
         if is_interrupt(error):
-            _say("Terminated." if signals else "Interrupted.")
-            return 128 + signals[0] if signals else 130
+            first = signals[0] if signals else signal.SIGINT
+            say("Interrupted." if first == signal.SIGINT else "Terminated.")
+            return 128 + first
         if not isinstance(error, ValueError | OSError | MemoryError):
             raise
         message = "Out of memory: use fewer particles or points." if isinstance(error, MemoryError) else error
-        _say(f"mmdparticles: {message}")
+        say(f"mmdparticles: {message}")
         return 2 if isinstance(error, ValueError) else 1
     return 0

@@ -1,76 +1,86 @@
-"""What every command does around its computing: check the outputs first, then save and print."""
+"""What every command does around its computing: check the outputs first, then print and save."""
 
-import itertools
+import contextlib
 import json
+import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from .._checks import log
-from .._files import check_output
+from .._files import check_output, numbered
 from .._progress import Interrupted, on_interrupt
-from ..api.result import DATA
 from ..render.output import require_files_suit
 from ..render.picture.look import OPTIONS, Look
+from .keeping import Outputs
 from .options import Arguments, given
 
 
-def _unused(folder: Path, stem: str, suffix: str) -> Path:
-    paths = (folder / (f"{stem}-{number}{suffix}" if number > 1 else stem + suffix) for number in itertools.count(1))
-    return next(path for path in paths if not path.exists())
+def say(message: Any) -> None:
+    """On standard error, whose terminal may be gone."""
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def printing() -> Iterator[None]:
+    """Flush what is printed, and name standard output if that fails."""
+    try:
+        yield
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError as error:
+        with contextlib.suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())  # or Python complains again at exit
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise OSError(f"Could not write to standard output: {error.strerror}.") from None
+
+
+def flush_output() -> None:
+    with printing():
+        pass
 
 
 def check_outputs(arguments: Arguments, inputs: Sequence[Any]) -> None:
     arguments.look, formats = Look.checked(**given(arguments, OPTIONS)), arguments.formats
-    if arguments.default_name and not arguments.output and not arguments.json:
-        arguments.output = [_unused(Path(), arguments.default_name, ".png" if arguments.look.at else ".gif")]
+    arguments.is_default = bool(arguments.default_name and not arguments.output and not arguments.json)
+    if arguments.is_default:
+        arguments.output = [Path(arguments.default_name + (".png" if arguments.look.at else ".gif"))]
     inputs = [0 if source == "-" else source for source in inputs]  # the file behind standard input
-    arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
+    if arguments.is_default:  # which name is free is known only when the file is whole
+        check_output(next(path for path in numbered(arguments.output[0]) if not path.exists()))
+    else:
+        arguments.output = list(dict.fromkeys(check_output(name, formats, inputs) for name in arguments.output))
     require_files_suit(arguments.look, arguments.output)
     checkpoint = getattr(arguments, "checkpoint", None)
     if checkpoint and check_output(checkpoint, None, inputs).resolve() in map(Path.resolve, arguments.output):
         raise ValueError(f"{checkpoint} is both the checkpoint and an output: give them different names.")
 
 
-def _save(result: Any, arguments: Arguments, keep: bool) -> None:
-    outputs = arguments.output
+def _print_and_save(result: Any, outputs: Outputs, as_json: bool, keep: bool) -> None:
+    """The result comes first, since drawing is slow and may fail. A closed pipe does not cost the files."""
     try:
-        result.save_all(outputs, arguments.look, arguments.progress)
-    except (OSError, ValueError) as error:
-        suffixes = {path.suffix.lower() for path in outputs}
-        if not keep or ".npz" in suffixes or suffixes <= set(DATA):
-            raise
-        path = _unused(outputs[0].parent, outputs[0].stem, ".npz")
-        try:
-            result.save(path)
-        except (OSError, ValueError):
-            raise error from None
-        kind = OSError if isinstance(error, OSError) else ValueError
-        raise kind(f"{error} The run is kept in {path}; mmdparticles draw turns it into any output.") from None
-
-
-def _keep(result: Any, outputs: Sequence[Path], existed: Sequence[bool]) -> None:
-    """Save an interrupted run quickly, and never over an earlier file."""
-    paths = [path for path, old in zip(outputs, existed, strict=True) if path.suffix.lower() in DATA and not old]
-    if not (archives := [path for path in paths if path.suffix.lower() == ".npz"]):
-        archives = [_unused(outputs[0].parent, f"{outputs[0].stem}.interrupted", ".npz")]
-    result.save_all(list(dict.fromkeys(paths + archives)))
-    print(f"The run so far is in {archives[0]}; mmdparticles draw turns it into any output.", file=sys.stderr)
+        with printing():
+            print(json.dumps(result.summary()) if as_json else result)
+    except (OSError, ValueError):
+        outputs.save(result, keep)
+        raise
+    outputs.save(result, keep)
 
 
 def conclude(arguments: Arguments, compute: Callable[[], Any], keep: bool = True) -> None:
-    """Compute, save and print. `keep` saves the run itself if its picture cannot be made."""
-    outputs, existed = arguments.output, [path.exists() for path in arguments.output]
+    """Compute, print and save. `keep` saves the run itself if an output cannot be made."""
+    outputs = Outputs(arguments.output, arguments.look, arguments.progress, arguments.is_default)
     try:
         result = compute()
         with on_interrupt(lambda: result):
-            _save(result, arguments, keep)
+            _print_and_save(result, outputs, arguments.json, keep)
     except Interrupted as interruption:
-        print(f"\nSo far: {interruption.result}", file=sys.stderr)
-        if outputs:
-            _keep(interruption.result, outputs, existed)
+        say("\nStopping, and saving the run so far." if arguments.output else "\nStopping.")
+        try:
+            say(f"So far: {interruption.result}")
+        finally:
+            if arguments.output:
+                say(outputs.keep_interrupted(interruption.result))
         raise
-    if outputs:
-        log.info(f"Wrote {', '.join(map(str, outputs))}")
-    print(json.dumps(result.summary()) if arguments.json else result)

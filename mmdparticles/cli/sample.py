@@ -11,7 +11,7 @@ from ..api.gof_test import GofResult
 from ..api.ladder import Ladder
 from ..api.result import load
 from ..storage.sheets import Sheet, rows_of, write_csv, write_rows
-from . import fitting, options
+from . import fitting, options, reporting
 from .own_code import IN_A_FILE
 
 EXAMPLES = """\
@@ -56,7 +56,8 @@ def run(arguments: options.Arguments) -> None:
     result = _with_a_model(load(arguments.run, model), arguments.run)
     sheet = Sheet(result.target.names, rows_of(result.sample(arguments.count, arguments.seed)))
     if not output:
-        write_rows(sheet, sys.stdout)
+        with reporting.printing():
+            write_rows(sheet, sys.stdout)
         return
     with replacing(output) as temporary:
         write_csv(sheet, temporary)

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
+from ..data.tables.formulas import as_text
+
 _NUMBERS_AT_ONCE = 100_000
 
 
 class Sheet(NamedTuple):
     header: Sequence[str]
-    rows: Iterable[Sequence[Any]]  # only a row's first cell may be text
+    rows: Iterable[Sequence[Any]]
 
 
 def _inert(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that marks text."""
-    risky = isinstance(cell, str) and (cell[:1] in ("\t", "\r") or cell.lstrip()[:1] in tuple("=+-@＝＋－＠"))
-    return f"'{cell}" if risky else cell
+    return as_text(cell) if isinstance(cell, str) else cell
 
 
 def rows_of(array: np.ndarray) -> Iterator[list[float]]:
@@ -33,7 +33,7 @@ def write_rows(sheet: Sheet, file: TextIO) -> None:
     # A semicolon or tab in a name must not start a cell where a spreadsheet splits on those.
     quoting = csv.QUOTE_ALL if any(mark in name for name in header for mark in ";\t\r") else csv.QUOTE_MINIMAL
     csv.writer(file, quoting=quoting, lineterminator="\n").writerow(map(_inert, header))  # type: ignore[arg-type]
-    csv.writer(file, lineterminator="\n").writerows([_inert(first), *rest] for first, *rest in rows)
+    csv.writer(file, lineterminator="\n").writerows(map(_inert, row) for row in rows)
 
 
 def write_csv(sheet: Sheet, path: Path) -> None:

@@ -1,6 +1,5 @@
 """From rows of cells to named columns."""
 
-import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -10,6 +9,7 @@ from ..._checks import listed
 from ..origin import Origin
 from ..request import ReadOptions
 from .cells import Column, decimal_mark, parse
+from .formulas import as_written
 from .layout import Layout, find_layout
 from .separators import ALIGNED, COMMENT, SPACES, Row, is_blank, is_comment
 
@@ -35,7 +35,7 @@ def _names(layout: Layout, separator: str) -> list[Column]:
     columns = []
     for place, name in enumerate(header[0] if header else (f"column {k + 1}" for k in range(layout.width))):
         aliases = tuple(row[place] for row in header[1:] if place < len(row) and row[place])
-        columns.append(Column(re.sub(r"^'(?=[=+\-@])", "", name), aliases=aliases))
+        columns.append(Column(as_written(name), aliases=aliases))
     if separator in (SPACES, ALIGNED) and len(columns) > layout.width:
         for place, column in enumerate(columns):  # names with spaces in them cannot be told apart
             column.name = f"column {place + 1}"

@@ -120,16 +120,13 @@ class Request:
         if 3 * error <= self.tolerance * pull:
             return Field(field.gradient, field.densities, field.force, error, field.size, single=True)
         if self.dtype == "float32":
-            _say_that_float32_falls_short(self.tolerance)
+            log.warning(
+                f"float32 cannot meet a tolerance of {self.tolerance:g} everywhere: those sums are made in float64."
+            )
         return self.again(dtype="float64")
 
 
 _UNDERFLOW = 1e-25  # float32 sums drop what is smaller
-
-
-@functools.cache
-def _say_that_float32_falls_short(tolerance: float) -> None:
-    log.warning(f"float32 cannot meet a tolerance of {tolerance:g} everywhere: those sums are made in float64.")
 
 
 def rounding_of_differences(lengthscales: float) -> float:
