@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import math
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
@@ -192,7 +193,7 @@ class FitResult(Run, ModelResult, kind="fit"):
         if self.outlier_share is not None:
             lines.append(f"Outliers: {self.outlier_share:.1%} of the data")
         restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
-        lines.append(f"MMD² {self.mmd2:.5g} {self._at_lengthscale(4)}")
+        lines.append(f"MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale(4)}")
         ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
         stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
         lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' if stop else ''}{stop}.")

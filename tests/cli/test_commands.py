@@ -1,4 +1,5 @@
 import json
+import re
 import socket
 from pathlib import Path
 
@@ -148,3 +149,8 @@ def test_bad_input_gets_one_message_and_status_2(words, message, command, table)
     status, out, err = command(*(table if word == "TABLE" else word for word in words.split()))
     assert (status, out) == (2, "") and message in err.splitlines()[-1]
     assert [path.name for path in Path().iterdir()] == [table]
+
+
+def test_a_fit_prints_the_mmd_that_it_draws(command):
+    printed = re.search(r"MMD (\S+) at", command("fit", "normal", "two-scales", "-o", "a.svg")[1])[1]
+    assert f"MMD = {printed}" in Path("a.svg").read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from matplotlib.text import Text
 from ..picture.colours import FAINT, GREY, INK
 from ..picture.scene import HEADING_LINE, Panel, Scene, plain
 from ..picture.sizes import PRINT_DPI, Printed
+from .fonts import has_cff_outlines
 from .painters import Brush, Painter, write
 from .strokes import pen_of
 from .typecase import cover_of, stamp
@@ -109,7 +111,12 @@ def write_still(scene: Scene, path: Path) -> None:
     with styled(scene):
         figure = Figure()
         build(figure, scene, 2 * DPI)
-        figure.savefig(path, dpi=figure.dpi)
+        # Matplotlib embeds any font as TrueType, and Ghostscript drops the text if it has other outlines.
+        if path.suffix == ".pdf" and any(has_cff_outlines(text.get_fontproperties()) for text in figure.findobj(Text)):
+            matplotlib.rcParams["pdf.fonttype"] = 3
+        content = io.BytesIO()  # since matplotlib's PDF writer cannot tidy up after a full disk
+        figure.savefig(content, format=path.suffix[1:], dpi=figure.dpi)
+    path.write_bytes(content.getbuffer())
 
 
 @contextlib.contextmanager

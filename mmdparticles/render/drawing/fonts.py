@@ -32,6 +32,24 @@ def _installed_with(letters: frozenset[int], bold: bool) -> str | None:
     )
 
 
+@functools.lru_cache(maxsize=64)
+def _is_cff(path: str) -> bool:
+    from fontTools.ttLib import TTFont
+
+    with TTFont(path, fontNumber=0, lazy=True) as font:
+        return "glyf" not in font
+
+
+def has_cff_outlines(font: FontProperties) -> bool:
+    """Whether `font`, or one that it falls back on, has PostScript's outlines and not TrueType's."""
+    font = font.copy()
+    for family in font.get_family():
+        font.set_family(family)
+        if _is_cff(str(font_manager.findfont(font))):
+            return True
+    return False
+
+
 def font_for(text: str, font: FontProperties) -> FontProperties:
     """`font`, or one like it that has every letter of `text`."""
     missing = needed = frozenset(ord(letter) for letter in text if not letter.isspace())

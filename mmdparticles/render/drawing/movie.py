@@ -114,6 +114,16 @@ def _sending() -> Iterator[Callable[[Any, np.ndarray], None]]:
             sent.result()
 
 
+def _half_matted(pixels: np.ndarray, paper: str) -> np.ndarray:
+    """For a .webm, whose alpha Safari and ffmpeg's own decoder ignore.
+
+    Half of a pixel's fading goes into its colour, and half stays in its alpha. Without the alpha, what is clear shows
+    the paper and what is faint stays faint. With it, the picture on that paper is unchanged.
+    """
+    root_opacity = np.rint(255 * np.sqrt(np.arange(256) / 255)).astype(np.uint8)
+    return _matted(np.dstack([pixels[..., :3], root_opacity[pixels[..., 3]]]), paper)
+
+
 def _stream(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
     theme = scene.look.theme
     with camera(scene) as draw_over, contextlib.ExitStack() as stack:
@@ -123,7 +133,9 @@ def _stream(scene: Scene, files: Mapping[Path, str], progress: bool) -> None:
             return draw_over(frame).copy()
 
         def shoot(frame: int, kind: str) -> np.ndarray:
-            return _matted(draw(frame), theme.paper) if theme.transparent and kind == ".gif" else draw(frame)
+            if not theme.transparent:
+                return draw(frame)
+            return (_matted if kind == ".gif" else _half_matted)(draw(frame), theme.paper)
 
         writers = [(stack.enter_context(_writer(path, kind, scene.look)), kind) for path, kind in files.items()]
         send = stack.enter_context(_sending())

@@ -4,7 +4,18 @@ const FOLDED_ZOOM = 0.95;
 const PHONE = 500; // pixels: more than any phone's shorter side
 const CONTROLS_HEIGHT = 56;
 
+// A browser makes an iframe opaque unless its colour scheme is that of the frame. Another site's frame cannot be seen,
+// and is taken to be ordinary.
+function showWhatIsBehind() {
+  const root = document.documentElement;
+  const own = getComputedStyle(root);
+  if (window.self === window.top || own.getPropertyValue("--paper").trim() !== "transparent") return;
+  document.body.style.colorScheme = own.colorScheme; // for the controls
+  root.style.colorScheme = window.frameElement ? getComputedStyle(window.frameElement).colorScheme : "normal";
+}
+
 (async () => {
+  showWhatIsBehind();
   const element = (id) => document.getElementById(id);
   const scene = JSON.parse(element("data").textContent);
   const view = new SceneView(element("scene"));
