@@ -19,7 +19,7 @@ from ..inference.options import FitOptions, as_model
 from ..inference.replay import Replay
 from ..inference.setting_aside import Aside, without_heaps
 from ..inference.verdict import Verdict, own_noise_advice, verdict
-from ..models.failures import watching_failures
+from ..models.failures import failure_notes, watching_failures
 from ..models.model import Model
 from ..witness.sums.cloud import Cloud
 from .fit_result import FitResult
@@ -73,6 +73,7 @@ def _beside_heaps(aside: Aside, points: Points) -> Position:
 
 
 @one_blas_thread()
+@watching_failures()
 def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progress: bool = False) -> FitResult:
     def so_far() -> FitResult | None:
         if not search.path:
@@ -80,22 +81,21 @@ def fit_by(options: FitOptions, model: Model, points: Points, seed: int, progres
         end = search.objective.at(search.path[-1].theta, search.lengthscale)
         return _result(search, end, seed, Verdict(False, ("interrupted",), ""))
 
-    with watching_failures() as failures:
-        search = new_fitting(options, model, points, seed, progress)
-        _announce(search)
-        with on_interrupt(so_far):
-            search.run()
-            if failures() and np.array_equal(search.theta, search.start):
-                require_defined_elsewhere(search.objective, search.theta)
-            if aside := without_heaps(search, points, seed):
-                found = verdict(aside.search, aside.heaps)
-                end = _beside_heaps(aside, points)
-                search = aside.search
-            else:
-                found = verdict(search)
-                end = search.best.position
-        for note in failures():
-            end.objective.workspace.remark(note)
+    search = new_fitting(options, model, points, seed, progress)
+    _announce(search)
+    with on_interrupt(so_far):
+        search.run()
+        if failure_notes() and np.array_equal(search.theta, search.start):
+            require_defined_elsewhere(search.objective, search.theta)
+        if aside := without_heaps(search, points, seed):
+            found = verdict(aside.search, aside.heaps)
+            end = _beside_heaps(aside, points)
+            search = aside.search
+        else:
+            found = verdict(search)
+            end = search.best.position
+    for note in failure_notes():
+        end.objective.workspace.remark(note)
     return _result(search, end, seed, found)
 
 

@@ -1,7 +1,6 @@
 """`landscape`: MMD² over a model's parameters, and descents from many starts at a fixed and a shrinking ℓ."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +21,7 @@ from ..inference.fitting import default_lengthscale
 from ..inference.generators import follows_derivative
 from ..inference.options import FitOptions, as_model
 from ..inference.plan import DefaultFit
-from ..models.failures import watching_failures
+from ..models.failures import failure_notes, watching_failures
 from ..models.model import Model, NotFinite, as_bounds
 from ..render.picture.landscape import landscape_scene
 from ..render.picture.look import Look
@@ -238,6 +237,7 @@ def _remarks(plane: Plane, minima: np.ndarray, final: float) -> list[str]:
 
 
 @one_blas_thread()
+@watching_failures()
 def landscape(
     model: str | Model,
     data: Any,
@@ -278,21 +278,12 @@ def landscape(
     if callable(lengthscale):  # a fit that followed the schedule would have no restarts
         final = schedules.lengthscales(lengthscale, True, steps, lambda: 0, lambda: 0)[1]
     options = {"lengthscale": final, "kernel": kernel, "latents": latents, "standardise": standardise}
-    with watching_failures() as failures:
-        plane, fitted_at = _plane(model, points, places, bounds, seed, progress, start=start, **options)
-        plane = _resolving(plane, fitted_at, may_narrow=bounds is None and np.ndim(starts) == 0)
-        return _explored(plane, starts, steps, lengthscale, seed, progress, failures)
+    plane, fitted_at = _plane(model, points, places, bounds, seed, progress, start=start, **options)
+    plane = _resolving(plane, fitted_at, may_narrow=bounds is None and np.ndim(starts) == 0)
+    return _explored(plane, starts, steps, lengthscale, seed, progress)
 
 
-def _explored(
-    plane: Plane,
-    starts: Any,
-    steps: int,
-    lengthscale: Any,
-    seed: int,
-    progress: bool,
-    failures: Callable[[], list[str]],
-) -> Landscape:
+def _explored(plane: Plane, starts: Any, steps: int, lengthscale: Any, seed: int, progress: bool) -> Landscape:
     """The map, and the descents on it."""
     model = plane.objective.model
     places = plane.places
@@ -320,7 +311,7 @@ def _explored(
     surface = mapped(plane, np.array([final]), _SKETCH_SIDE, progress)
     with on_interrupt(result):
         surface = mapped(plane, levels_of(shrinking), _SIDES[len(places)], progress)
-        for remark in [*_remarks(plane, surface.minima[surface.level(final)], final), *failures()]:
+        for remark in [*_remarks(plane, surface.minima[surface.level(final)], final), *failure_notes()]:
             workspace.remark(remark)
         for point in progress_bar(usable, progress, "descending"):
             paths.append({(way, m): path_from(plane, point, m, ways[way]) for way in ways for m in methods})

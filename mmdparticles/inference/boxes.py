@@ -20,10 +20,15 @@ def on_bounds(theta: np.ndarray, box: np.ndarray) -> np.ndarray:
     return np.logical_or(*_within(_AT, theta, box).T)
 
 
+def bounds_near(theta: np.ndarray, box: np.ndarray) -> list[list[int]]:
+    """The place and the side, 0 or 1, of each bound that a descent may have stopped short of."""
+    return np.argwhere(_within(_NEAR, theta, box)).tolist()
+
+
 def widened(box: np.ndarray, theta: np.ndarray, widest: np.ndarray) -> np.ndarray:
     """`box` with each bound near `theta` moved most of the way to the `widest`, or tenfold if that is open."""
     box = box.copy()
-    for place, side in np.argwhere(_within(_NEAR, theta, box)):
+    for place, side in bounds_near(theta, box):
         bound, other, limit = box[place, side], box[place, 1 - side], widest[place, side]
         outwards = 2 * side - 1
         if outwards * (limit - bound) > 0:

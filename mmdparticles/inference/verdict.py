@@ -1,5 +1,6 @@
 """What is wrong with a fit, if anything, in words that say what to do about it."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,8 +8,10 @@ import numpy as np
 
 from .._checks import listed
 from ..descent.parametric.objective import LEAST_INLIERS
-from .boxes import on_bounds
+from ..models.failures import NotFinite, failure_notes
+from .boxes import bounds_near, on_bounds
 from .descents import OUT_OF_STEPS
+from .differences import MOST_PARAMETERS
 from .fitting import Fitting
 from .generators import draws_own_noise, without_derivative
 from .heaps import IF_A_LIMIT, Heap, unexplained_heaps
@@ -18,6 +21,8 @@ from .quasi_newton import SETTLED
 from .unsettled import unsettled, unsettled_at_any_lengthscale, unsettled_by_one_value
 
 _LARGE_HEAP = 0.1  # of the data: it moves an estimate, even where a wide lengthscale hides it from the MMD
+_A_HAIR = 0.02  # of the sampling noise in MMD²: about a fifth of a standard error
+_BESIDE = 0.003  # of a parameter's size: a descent by differences stops about so far from where it cannot go
 _WITH_OUTLIERS = "outliers=True (--outliers)"
 
 
@@ -77,8 +82,41 @@ def _stuck(search: Fitting) -> str | None:
     )
 
 
+def _a_hair_from_a_bound(search: Fitting) -> np.ndarray:
+    """(p,): the parameters that could be put on a near bound at next to no cost."""
+    end = search.best.position
+    box = search.objective.box
+    found = np.zeros(len(box), bool)
+    if search.can_widen() or len(box) > MOST_PARAMETERS:  # the search has already looked beyond a default bound
+        return found
+    for place, side in bounds_near(end.theta, box):
+        change = np.zeros(len(box))
+        change[place] = box[place, side] - end.theta[place]
+        with contextlib.suppress(NotFinite):
+            found[place] |= end.moved(change).witness.energy - end.witness.energy < _A_HAIR * search.noise()
+    return found
+
+
+def _beside_a_failure(search: Fitting, names: np.ndarray) -> list[str]:
+    """Where the generator begins to fail, it holds a parameter back as a bound would."""
+    end = search.best.position
+    if not failure_notes() or len(names) > MOST_PARAMETERS:
+        return []
+    units = search.objective.units
+    held = np.zeros(len(names), bool)
+    for place, change in enumerate(np.diag(_BESIDE * np.abs(end.theta).clip(_BESIDE * units, units))):
+        try:
+            end.moved(change)
+            end.moved(-change)
+        except NotFinite:
+            held[place] = True
+    which = listed(names[held], most=6)
+    return [f"at the edge of where the model fails: {which}; a better value may lie beyond"] if held.any() else []
+
+
 def _on_a_bound(search: Fitting, names: np.ndarray) -> list[str]:
     stuck = on_bounds(search.labelled_path()[-1].theta, search.objective.box)
+    stuck |= _as_labelled(search, _a_hair_from_a_bound(search) & ~on_bounds(search.theta, search.objective.box))
     advice = "the family goes no further, so another may suit better" if search.can_widen() else "widen it if you can"
     return [f"on a bound: {listed(names[stuck], most=6)}; {advice}"] if stuck.any() else []
 
@@ -160,8 +198,9 @@ def verdict(search: Fitting, set_aside: Sequence[Heap] = ()) -> Verdict:
         which = listed(names[loose], most=6)
         return Verdict(False, (f"not settled by the data: {which}; all the points are the same",), "")
     if stuck := _stuck(search):
-        return Verdict(False, (f"stuck: {stuck}", *_on_a_bound(search, names)), "")
-    troubles = [*_on_a_bound(search, names), *_not_settled(search, names)]
+        causes = _beside_a_failure(search, names) or [f"stuck: {stuck}"]
+        return Verdict(False, (*causes, *_on_a_bound(search, names)), "")
+    troubles = [*_on_a_bound(search, names), *_beside_a_failure(search, names), *_not_settled(search, names)]
     if not search.one_value():
         troubles += _misfit(search, set_aside)
     return Verdict(True, tuple(troubles), stop)

@@ -1,7 +1,7 @@
 """Where a user's generator fails, by NaN or by an exception. A job goes round such places, and says so once."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextvars import ContextVar
 
 
@@ -26,11 +26,15 @@ def noted(failure: NotFinite) -> NotFinite:
 
 
 @contextlib.contextmanager
-def watching_failures() -> Iterator[Callable[[], list[str]]]:
-    """Gives a function that returns the job's notes on failures so far: none, or one that quotes the first."""
-    seen: list[str] = []
-    token = _seen.set(seen)
+def watching_failures() -> Iterator[None]:
+    """Around a job, so that it can ask for its `failure_notes`."""
+    token = _seen.set([])
     try:
-        yield lambda: [f"The model fails in part of its box, which was left out. {first}." for first in seen]
+        yield
     finally:
         _seen.reset(token)
+
+
+def failure_notes() -> list[str]:
+    """For the job under way: none, or one that quotes its first failure."""
+    return [f"The model fails in part of its box, which was left out. {first}." for first in _seen.get() or ()]

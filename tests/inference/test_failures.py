@@ -51,6 +51,11 @@ def test_intervals_and_the_test_go_round_with_one_note_in_all(form, quoted, data
     assert [quoted in note for note in test.fit.notes] == [True]
 
 
+def test_an_estimate_that_a_failure_holds_back_says_so(data):
+    model = mp.Model(lambda t, z: t[0] + z + 0 * np.sqrt(3.9 - t[0]), normals, [(0, 10)])
+    assert mp.fit(model, data + 0.2).reason.startswith("at the edge of where the model fails: theta1")
+
+
 def test_a_landscape_goes_round(data):
     land = mp.landscape(MODELS["generator raises"], data, starts=4, steps=5, latents=64)
     assert land.minima[0] == pytest.approx([4, 5], abs=0.4)

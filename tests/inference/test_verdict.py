@@ -45,6 +45,12 @@ def test_a_fit_that_begins_in_the_dents_beside_a_default_bound_crosses_it(df):
     assert mp.fit("student-t", data, start=[0.294, 2.774, df], anneal=False).theta[2] == pytest.approx(0.3, abs=0.07)
 
 
+def test_an_end_a_hair_from_a_given_bound_is_said_to_be_on_it():
+    data = mp.models.get("student-t").sample([0, 1, 0.3], 1000)
+    result = mp.fit("student-t", data, start=[0.294, 2.774, 0.50037], anneal=False, bounds=[(-5, 5), (1, 9), (0.5, 60)])
+    assert result.reason.startswith("on a bound: df")
+
+
 def test_intervals_cross_a_default_bound():
     result = mp.fit("g-and-k", mp.models.get("g-and-k").sample([0, 1, 0, 0.03], 300, 3))
     assert result.intervals(0.9, 19)[3, 0] < 0
