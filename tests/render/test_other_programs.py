@@ -49,7 +49,7 @@ def test_ghostscript_shows_text_in_any_font(named_by_the_style, run, tmp_path):
     if not shutil.which("gs") or not font:
         pytest.skip("needs Ghostscript and a Japanese font")
     style = tmp_path / "own.mplstyle"
-    style.write_text("font.family: Noto Sans CJK JP, DejaVu Sans" if named_by_the_style else "")
+    style.write_text(f"font.family: {'Noto Sans CJK JP' if named_by_the_style else 'DejaVu Sans'}")
     figure = run.save(tmp_path / "a.pdf", title="Flow" if named_by_the_style else "流れ", style=style)
     command = ["gs", "-q", "-sDEVICE=png16m", "-r72", "-o", tmp_path / "a.png", figure]
     said = subprocess.run(command, capture_output=True, check=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import listed, one_of, positive, whole
+from ..._checks import as_scalar, listed, one_of, positive, whole
 from ..._limits import limits
 from ...data.points import Points
 from .sizes import Size, checked_size
@@ -143,6 +143,7 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _within(value: Any, name: str, least: float, most: float) -> Any:
+    value = as_scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
         raise ValueError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")
     return float(value)
