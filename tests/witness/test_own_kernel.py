@@ -110,6 +110,14 @@ def test_a_kernel_of_any_shape_flows_as_far_as_the_gaussian_by_its_own_measure(f
     assert run.mmd2 < 1.5 * mp.mmd2(mp.flow(data, 50, 200).particles, data, run.lengthscale, kernel=function)
 
 
+@pytest.mark.parametrize("width", [0.01, 100])
+def test_the_width_hardly_changes_a_flow(width, rng):
+    data = rng.normal(size=(200, 2))
+    usual = mp.flow(data, 50, 100)
+    run = mp.flow(data, 50, 100, kernel=several(gaussian, width))
+    assert mp.mmd2(run.particles, data, usual.lengthscale) < 1.5 * usual.mmd2
+
+
 @pytest.mark.parametrize("width", [0.01, 30])
 def test_the_default_lengthscale_of_a_fit_makes_up_for_the_width(width, rng):
     data = rng.normal(3, 2, 100)
