@@ -60,7 +60,7 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
     try:
         array = _as_array(values)
         if array.dtype.kind in "cmM":
-            raise TypeError(f"it holds {array.dtype}")
+            raise TypeError(f"it holds {array.dtype}" + (": turn it into seconds" if array.dtype.kind == "m" else ""))
         array = np.ascontiguousarray(array, dtype=np.float64)
     except (TypeError, ValueError, RuntimeError) as error:
         way_out = "".join(f" {advice}" for method, advice in _WAYS_OUT.items() if hasattr(type(values), method))

@@ -51,6 +51,7 @@ def test_a_long_table_still_loses_its_total():
         ("well,lead\nA,BDL\nB,n.d.\nC,≤2\nD,<LOD\nE,trace\n", "BDL"),
         ("Survey,\n\nwell,lead\nA,#DIV/0!\n", "#DIV/0!"),
         ("well,lead\nW40,pending\n", "pending"),
+        ("well,lead\n\nA,<0.5\n\nB,n.n.\n\n", "<0.5"),
     ],
 )
 def test_unmeasured_first_rows_are_no_names(top, cell):
@@ -67,6 +68,10 @@ def test_a_bound_on_top_of_bare_numbers_is_named(text):
 @pytest.mark.parametrize("above", ["", "People by age,,\n", ",age,age\n"])
 def test_bounds_may_still_be_names(above):
     assert read(above + "town,<18,65+\nAyr,10,7\nBath,14,3\nCork,19,5\n").names == ("<18", "65+")
+
+
+def test_a_bound_among_the_details_above_a_table_is_no_data():
+    assert read("Laboratory,Acme\nLimit,<0.5\nwell,lead\n" + WELLS).shape == (12, 1)
 
 
 def test_a_bound_that_is_taken_for_a_name_gets_a_note():

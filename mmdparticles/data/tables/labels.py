@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 _CLASS = re.compile(r"\d+ ?(\+|[-–] ?\d|to \d|((or|and|&) )?(more|over|above|up|older|plus|less|fewer|under)).*", re.I)
 _UNMEASURED = re.compile(
     r"([<>≤≥~≈＜＞]=?|less than|below|above) ?(-?[.,]?\d.*|[a-z]{2,4})|\d[\d.,]* ?[*†]+|#[a-z/0]+[!?]"
-    r"|n[./]?d\.?|b[dq]l|bl[dq]|b?l?lo[dq]|tntc|trace|(not |non-?|un)detect(ed|able)?",
+    r"|n[./]?d\.?|n\.[nb]\.|b[dq]l|bl[dq]|b?l?lo[dq]|tntc|trace|(not |non-?|un)detect(ed|able)?",
     re.I,
 )
 _MOST_CLASSES = 15  # a column with more values is a measurement, in which a stray label must be reported

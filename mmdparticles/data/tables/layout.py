@@ -71,14 +71,17 @@ def _names_row(block: list[list[str]]) -> list[str]:
     return max(reversed(block), key=merit)
 
 
-def _is_like_data(cells: list[str], body: list[list[str]], numeric: list[int]) -> bool:
-    """Whether a row with words where the `body` has numbers is one of its rows all the same."""
-    words = [cells[place] for place in numeric if is_word(cells[place])]
-    if words and all(map(stands_for_a_number, words)):
-        return True
+def _stand_ins(cells: list[str], width: int, numeric: list[int]) -> list[str]:
+    """A row's words in the `numeric` columns, if all are such as "<0.5"."""
+    words = [cells[place].strip() for place in numeric if len(cells) == width and is_word(cells[place])]
+    return words if all(map(stands_for_a_number, words)) else []
+
+
+def _is_labelled_like(cells: list[str], body: list[list[str]], numeric: list[int]) -> bool:
+    """Whether a row has labels of the kind that the `body` has: the same ones, but for a number or a lone capital."""
 
     def form(label: str) -> str:
-        return re.sub(r"\d+", "0", label.strip())
+        return re.sub(r"\d+|^[A-Z]$", lambda part: "0" if part[0].isdigit() else "A", label.strip())
 
     labels = [place for place, cell in enumerate(cells) if place not in numeric and is_word(cell)]
     return bool(labels) and all(form(cells[place]) in {form(row[place]) for row in body} for place in labels)
@@ -88,23 +91,18 @@ def _is_fraction(cell: str) -> bool:
     return is_number(cell) and bool(re.search(r"[.,]\d", cell))
 
 
-def _bounds_for_names(cells: list[str], width: int, numeric: list[int]) -> list[str]:
-    """The words of a first row, if all are such as "<18": they may name classes, or be data without any names."""
-    words = [cells[place].strip() for place in numeric if len(cells) == width and is_word(cells[place])]
-    return words if all(map(stands_for_a_number, words)) else []
-
-
 def _start_below_names(kept: Sequence[Row], start: int, width: int, numeric: list[int]) -> int:
-    """`start`, or an earlier row if the data begin with cells such as "<0.5" under a full row of names."""
+    """`start`, or an earlier row if the data begin with words where numbers belong, under a full row of names."""
     body = [cells for _, cells in kept[start:] if len(cells) == width and any(map(is_number, cells))]
-    first = start
-    while first and len(kept[first - 1][1]) == width and _is_like_data(kept[first - 1][1], body, numeric):
-        first -= 1
-    if not first:
-        return start
-    above = kept[first - 1][1]
-    names = {above[place] for place in numeric if place < len(above) and is_word(above[place])}
-    return first if len(names) == len(numeric) else start
+    for place in range(start - 1, 0, -1):
+        cells = kept[place][1]
+        if len(cells) != width or not (_stand_ins(cells, width, numeric) or _is_labelled_like(cells, body, numeric)):
+            break
+        above = kept[place - 1][1]
+        names = {above[column] for column in numeric if column < len(above) and is_word(above[column])}
+        if len(names) == len(numeric):
+            start = place
+    return start
 
 
 def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | None:
@@ -142,7 +140,7 @@ def find_layout(rows: Sequence[Row], header: bool | None = None) -> Layout | Non
         cell = "".join(kept[start - 1][1][numeric[0] :][:1])
         start -= bool(SPREADSHEET_ERROR.fullmatch(cell) or any(map(is_number, cell.split())))
     start = _start_below_names(kept, start, width, numeric)
-    bounds = _bounds_for_names(kept[0][1], width, numeric) if start and header is None else []
+    bounds = _stand_ins(kept[0][1], width, numeric) if start and header is None else []  # data, or classes' names
     if bounds and (width == 1 or any(_is_fraction(cell) for cell in kept[0][1])):
         start = 0
     if header is False:
