@@ -199,8 +199,8 @@ class LiveView:
             points = np.column_stack([steps, values])
             return Layer(kind, lambda frame: points[steps <= shown[frame].step], colour)
 
-        def with_value(text: str, values: Any, remark: str = "") -> Callable[[int], str]:
-            return lambda frame: f"{text} {number(np.interp(shown[frame].step, steps, values), 2)}{remark}"
+        def with_value(text: str, values: Any) -> Callable[[int], str]:
+            return lambda frame: f"{text} {number(np.interp(shown[frame].step, steps, values), 2)}"
 
         if name == "mmd":
             mmds = np.array([columns.free_mmd, columns.model_mmd])
@@ -212,8 +212,9 @@ class LiveView:
             return Panel(box, across, up, layers, with_value("Gap to free twins:", columns.gap))
         kept, lost = kept_and_lost(np.asarray(columns.wanted), np.asarray(columns.residual))
         layers = [curve(kept, motion.KEPT), curve(lost, motion.LOST, "dashes")]
-        title = with_value("Kept, lost: R =" if box[2] > 270 else "R =", columns.residual, " (1: converged)")
-        return Panel(box, across, _decades(np.r_[kept, lost]), layers, title)
+        title = with_value("Kept and lost: R =", columns.residual)
+        meaning = Word(1 - 4 / box[2], 10 / box[3], "R = 1 means converged", GREY, "right")
+        return Panel(box, across, _decades(np.r_[kept, lost]), layers, title, lambda _: [meaning])
 
     def scene(self, shown: Sequence[Moment]) -> Scene:
         run, showing, (width, height) = self.run, self.showing, self._size

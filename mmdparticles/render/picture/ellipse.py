@@ -143,11 +143,11 @@ def map_panel(
         now.size = 4.2
         layers += [Layer("line", path, colour, size=1.2, alpha=0.4), so_far, now]
     layers.append(Layer("line", outline, INK, "moves particles equally far", 1.8))
-    layers.append(Layer("dashes", gd_direction, METHOD_COLOURS["gd"], "GD's direction", 2))
     for which, size in ((1, 4.6), (0, 3.4)):  # GD's is thinner and on top, so that both show where they coincide
         method = ARROWS[which]
         label = f"{METHOD_NAMES[method]}'s step"
         layers.append(Layer("arrows", functools.partial(arrow, which), METHOD_COLOURS[method], label, size))
+    layers.append(Layer("dashes", gd_direction, METHOD_COLOURS["gd"], "GD's direction", 2))
     terrain = Terrain(surface, timeline.value(followed, followed.history["lengthscale"]), strength=0.55)
     panel = terrain.panel(box, names, layers, mark=7)
     for layer in panel.layers:
