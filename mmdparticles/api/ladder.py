@@ -11,6 +11,7 @@ from .._checks import as_seed
 from .._limits import limits
 from ..data.reading import read_points
 from ..descent.recording.geometry import Geometry
+from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Rung, Track
 from ..descent.schedules import steps_for
 from ..inference.options import FitOptions
@@ -18,7 +19,7 @@ from ..models.warp import Warp
 from ..render.picture import views
 from ..render.picture.look import Look
 from ..render.picture.scene import Scene
-from ..storage.records import Record, context_from, geometry_from, rung_from, track_from
+from ..storage.records import Record, context_from, geometry_from, rebuilt, rung_from, track_from
 from ..storage.sheets import Sheet
 from .compare import Comparison
 from .comparisons.later import Later, known
@@ -60,6 +61,7 @@ class Ladder(Result, kind="ladder"):
     seed: int
     latents: np.ndarray | None = None
     _geometries: tuple[Later[Geometry | str | None], ...] = ()  # one for each rung, unless the run kept none
+    _landscapes: tuple[Later[Surface | None], ...] = ()  # likewise: on a line, a warp without knots has two parameters
 
     _summary_keys = ("knots", "parameters", "gap", "mmd2", "mmd2_new", "lengthscale", "standardised", "seed", "force")
 
@@ -100,8 +102,10 @@ class Ladder(Result, kind="ladder"):
         rung = self.rungs[place]
         card = ModelCard.of(Warp(rung.knots, len(self.scales)), self.latents)
         tracks = {"free": self.free} | dict(sorted(rung.tracks.items()))
-        geometry = self._geometries[place] if self._geometries else known(None)
-        return Comparison(tracks, card, self.seed, lockstep=True, _geometry=geometry)
+        comparison = Comparison(tracks, card, self.seed, lockstep=True)
+        if not self._geometries:
+            return comparison
+        return replace(comparison, _geometry=self._geometries[place], _landscape=self._landscapes[place])
 
     def __repr__(self) -> str:
         free = math.sqrt(self.free.mmd2())
@@ -125,15 +129,19 @@ class Ladder(Result, kind="ladder"):
         return [free, *(rung[method].rows()[0] | {"knots": knots} for knots, rung in rungs for method in _METHODS)]
 
     def record(self) -> Record:
-        own = {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}
-        return super().record() | own | {"geometries": [geometry.value for geometry in self._geometries]}
+        own: Record = {"free": self.free, "rungs": self.rungs, "seed": self.seed, "latents": self.latents}
+        own["geometries"] = [geometry.value for geometry in self._geometries]
+        own["landscapes"] = [landscape.value for landscape in self._landscapes]
+        return super().record() | own
 
     @classmethod
     def from_record(cls, record: Record, model: Any) -> "Ladder":
         context = context_from(record)
         rungs = tuple(rung_from(rung, context) for rung in record["rungs"])
         geometries = tuple(known(geometry_from(stored)) for stored in record.get("geometries", ()))
-        return cls(track_from(record["free"], context), rungs, record["seed"], record.get("latents"), geometries)
+        landscapes = tuple(known(rebuilt(Surface, stored)) for stored in record.get("landscapes", ()))
+        free = track_from(record["free"], context)
+        return cls(free, rungs, record["seed"], record.get("latents"), geometries, landscapes)
 
     def _scene(self, look: Look) -> Scene:
         return views.ladder_scene(self.free, self.rungs, look)
@@ -196,4 +204,6 @@ def ladder(
 
     climbed = race.run(steps, progress, result)
     surveys = [race.survey(rung.knots, rung.tracks) for rung in climbed.rungs]
-    return replace(climbed, _geometries=tuple(Later(survey.geometry) for survey in surveys))
+    geometries = tuple(Later[Geometry | str | None](survey.geometry) for survey in surveys)
+    landscapes = tuple(Later(survey.landscape) for survey in surveys)
+    return replace(climbed, _geometries=geometries, _landscapes=landscapes)

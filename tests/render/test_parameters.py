@@ -12,6 +12,7 @@ from mmdparticles.cli.main import main
 from mmdparticles.descent.recording import readings
 from mmdparticles.render.picture.colours import INK, METHOD_COLOURS
 from mmdparticles.render.picture.look import Look
+from mmdparticles.witness.target import Target
 
 MIX = np.array([[1.0, 0.6], [0.5, 5.0]])  # how each parameter shifts the cloud
 DATA = np.random.default_rng(1).normal(size=(40, 2)) * [1, 6] + [2, 9]
@@ -135,8 +136,9 @@ def test_every_frame_is_finite(make):
 
 
 def test_a_reopened_ladders_rung(tmp_path):
-    ladder = mp.load(mp.ladder("moons", (0, 2), 20, 2).save(tmp_path / "ladder.npz"))
+    ladder = mp.load(mp.ladder("two-scales", (0, 2), 20, 2).save(tmp_path / "ladder.npz"))
     assert len(drawn(panels(ladder[-1])[0], "line")) == ladder.parameters[-1]
+    assert panels(ladder[0])[0].x.label == ladder[0].names[0]
     with pytest.raises(ValueError, match=r"ladder\[-1\]"):
         panels(ladder)
 
@@ -144,6 +146,8 @@ def test_a_reopened_ladders_rung(tmp_path):
 def test_refusals(two):
     with pytest.raises(ValueError, match="known only by its products"):
         panels(mp.compare("network", DATA, 10, 1, methods="gd"))
+    with pytest.raises(ValueError, match="no parameter moves a particle"):
+        panels(mp.compare(shifting(np.zeros((2, 3))), DATA, 10, 1, methods="gd"))
     with pytest.raises(ValueError, match="earlier release"):
         panels(mp.load(Path(__file__).parents[1] / "stored" / "format-2-245de66-compare.npz"))
     with pytest.raises(ValueError, match="whole comparison"):
@@ -202,12 +206,13 @@ def test_no_two_entries_of_a_key_look_alike(target, options):
 
 
 def test_a_picture_measures_few_rows_and_its_caption_is_exact(monkeypatch):
-    measured, report = [], readings.report
-    monkeypatch.setattr(readings, "report", lambda *arguments: measured.append(0) or report(*arguments))
     run = mp.flow("moons", 20, 400)
+    sums = []
+    witness_at = Target.witness_at
+    monkeypatch.setattr(Target, "witness_at", lambda *given, **more: sums.append(0) or witness_at(*given, **more))
     scene = run._scene(Look(frame_count=20))
     captions = [scene.caption(frame).split() for frame in range(20)]
-    assert len(measured) < 100
+    assert 0 < len(sums) < 100
     expected = np.sqrt(run.history["mmd2"][[int(words[1]) for words in captions]])
     assert [float(words[-1]) for words in captions] == pytest.approx(expected, rel=0.006)
 

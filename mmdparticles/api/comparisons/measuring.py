@@ -21,6 +21,7 @@ from .movers import StepOptions
 
 _MARKED = 40  # particles with arrows
 _SPECTRA = 31  # at most, in a run: each costs a factorisation
+_PASSED = 30  # points of the paths, among which the lowest is sought
 _NODES = 29  # on a side of the landscape
 _ROOM = 0.35  # around the paths, as a share of their extent: for the ellipse
 _MOST_WIDENED = 4  # times, to make it square as GD counts θ. More would leave a narrow valley too few nodes
@@ -134,6 +135,8 @@ class Survey:
         """Or else the reason why there is none."""
         if reason := obstacle(self._position(0)):
             return reason
+        if not any(self._position(row).gram.column_sizes().any() for row in (0, -1)):
+            return "that is 0 here, since no parameter moves a particle smoothly. Try a model that has a derivative"
         track = self._followed
         places = np.flatnonzero(self.objective.movable)
         bare = Geometry(track.method, track.iterations, places, self.objective.gd_units[places])
@@ -143,6 +146,18 @@ class Survey:
         shares_of_run = np.linspace(0, 1, _SPECTRA) ** 2  # most changes early
         rows = np.unique(np.rint(shares_of_run * (len(track.iterations) - 1)).astype(int))
         return bare._replace(iterations=track.iterations[rows], spectra=self._spectra(rows))
+
+    @functools.cached_property
+    def _passed(self) -> np.ndarray:
+        """Each θ on the paths that the view shows."""
+        shown = [track for method, track in self.tracks.items() if method != "ngd" or track is self._followed]
+        return np.vstack([track.history["theta"] for track in shown])
+
+    @functools.cached_property
+    def _lowest_passed(self) -> np.ndarray:
+        some = self._passed[np.unique(np.linspace(0, len(self._passed) - 1, _PASSED).astype(int))]
+        finest = float(self._followed.history["lengthscale"].min())
+        return min(some, key=lambda theta: self.objective.at(theta, finest).witness.energy)
 
     def _window(self, points: np.ndarray, room: np.ndarray) -> Plane:
         """With `room` around some `points` of the two parameters, within their bounds."""
@@ -156,16 +171,14 @@ class Survey:
             sides = np.minimum(square, high - low)
         corner = np.clip(points.min(axis=0) + (extent - sides) / 2, low, high - sides)
         region = np.array([corner, corner + sides]).clip(low, high).T
-        return Plane(objective, self._followed.history["theta"][0], np.flatnonzero(movable).tolist(), region)
+        return Plane(objective, self._lowest_passed, np.flatnonzero(movable).tolist(), region)
 
-    def _lower_minimum(self, passed: np.ndarray, ends: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """(1, 2): from a coarse map of the box, or of the paths' surroundings; (0, 2) if an end is as low."""
+    def _lowest_minimum(self, passed: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """(1, 2), or (0, 2) if there is none: from a coarse map of the box, or else of the paths' surroundings."""
         movable = self.objective.movable
         size = np.maximum(np.ptp(passed, axis=0), 0.2 * self.objective.units[movable])
         whole = self._window(passed, size * (50 if np.isfinite(self.objective.box[movable]).all() else 3))
-        lowest = mapped(whole, np.unique(levels[[0, -1]])[::-1], 15).minima[-1][:1]
-        heights = [whole.energies(point, levels[-1:])[0] for point in np.vstack([ends, lowest])]
-        return lowest if np.argmin(heights) == len(ends) else lowest[:0]
+        return mapped(whole, np.unique(levels[[0, -1]])[::-1], 15).minima[-1][:1]
 
     def _least_extent(self) -> np.ndarray:
         """For a parameter that hardly changed: the change that moves the particles by the target's spread."""
@@ -180,10 +193,8 @@ class Survey:
         movable = self.objective.movable
         if np.count_nonzero(movable) != 2:
             return None
-        shown = [track for method, track in self.tracks.items() if method != "ngd" or track is self._followed]
-        paths = np.array([track.history["theta"][:, movable] for track in shown])
-        passed = paths.reshape(-1, 2)
+        passed = self._passed[:, movable]
         levels = levels_of(self._followed.history["lengthscale"])
-        points = np.vstack([passed, self._lower_minimum(passed, paths[:, -1], levels)])
+        points = np.vstack([passed, self._lowest_minimum(passed, levels)])
         least = self._least_extent()
         return mapped(self._window(points, _ROOM * np.maximum(np.ptp(points, axis=0), least)), levels, _NODES)

@@ -13,7 +13,6 @@ from ...descent.recording.surface import Surface
 from ...models.model import NotFinite
 
 _LEVELS = 6  # lengthscales: each costs a whole map, and with fewer the surface jumps as ℓ shrinks
-_PASSED = 30  # points of the paths, among which the lowest is sought
 _MOST_MINIMA = 12  # more marks than this no longer read as separate traps
 
 
@@ -120,20 +119,3 @@ def mapped(plane: Plane, lengthscales: np.ndarray, side: int, progress: bool = F
     for lengthscale, level in zip(progress_bar(lengthscales, progress, "refining"), heights, strict=True):
         minima.append(_minima(plane, lengthscale, level, hints=np.vstack([minima[-1][:1], plane.lowest_known])))
     return Surface(plane.region, lengthscales, heights, tuple(minima[1:]))
-
-
-def around_paths(objective: Objective, thetas: np.ndarray, lengthscales: np.ndarray) -> Surface:
-    """For a model of two parameters: a window on the `thetas` that it passed, and on the lowest minimum in its box."""
-
-    def window(points: np.ndarray, margin: float) -> Plane:
-        room = margin * np.maximum(np.ptp(points, axis=0), 0.2 * objective.units)
-        ends = np.array([points.min(axis=0) - room, points.max(axis=0) + room])
-        return Plane(objective, lowest_passed, [0, 1], ends.clip(*objective.box.T).T)
-
-    levels = levels_of(lengthscales)
-    passed = thetas[np.unique(np.linspace(0, len(thetas) - 1, _PASSED).astype(int))]
-    anywhere = Plane(objective, thetas[0], [0, 1], objective.box)
-    lowest_passed = min(passed, key=lambda theta: anywhere.energies(theta, levels[-1:])[0])
-    whole = window(thetas, 50 if np.isfinite(objective.box).all() else 3)
-    lowest = mapped(whole, np.unique(levels[[0, -1]])[::-1], 15).minima[-1][:1]
-    return mapped(window(np.vstack([thetas, lowest]), 0.3), levels, 25)

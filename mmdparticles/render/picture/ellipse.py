@@ -188,12 +188,8 @@ def motion_panel(box: Box, ellipse: Ellipse, which: int, stage: Stage, track: Tr
             return f"{METHOD_NAMES[method]}'s step: at rest"
         if method == "pgd":
             return "PGD's step" if box[2] < 260 else "PGD's step moves the particles"
-        share = steps.lengths[0] / (steps.lengths[1] or 1.0)
-        return (
-            f"GD's: {number(100 * share, 2)}% as far"
-            if box[2] < 260
-            else f"GD's step moves them {number(100 * share, 2)}% as far"
-        )
+        percent = number(float(f"{100 * steps.lengths[0] / (steps.lengths[1] or 1.0):.2g}"))
+        return f"GD's: {percent}% as far" if box[2] < 260 else f"GD's step moves them {percent}% as far"
 
     weights = None if track.weights is None else timeline.follow(track, track.weights)
     cloud = stage.cloud_layers(timeline.follow(track, track.frames), BLUE, weights=weights)

@@ -40,7 +40,7 @@ class Spectrum:
     def eigenvalue_panel(self, box: Box) -> Panel:
         values = self._spectra.eigenvalues
         low, high = span([values], True, 0.08)
-        up = Axis((min(low, high / 10), high), "eigenvalue", log=True)
+        up = Axis((min(low, high / 10), max(high, 1.4 * values.max())), "eigenvalue", log=True)
         title = "Eigenvalues of mean JᵀJ"
         title += ": how strongly θ moves the particles" if box[2] > 470 else ""
         panel = Panel(box, self._across, up, self._curve(self._eigenvalues, INK, "", 2.2), title)
