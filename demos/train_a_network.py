@@ -5,14 +5,13 @@ from pathlib import Path
 import mmdparticles as mp
 
 
-def main(folder=Path(), steps=2000):
+def main(folder: Path = Path(), steps: int = 2000) -> tuple[float, float]:
     gd, pgd = (mp.train("glyphs", steps, method=method) for method in ("gd", "pgd"))
     free = mp.flow("glyphs", 256, steps // 5, lengthscale=pgd.lengthscale, holdout=0.2)
     print(free, gd, pgd, sep="\n\n")
     mp.side_by_side({"Free particles": free, "A network, by GD": gd, "The same, by PGD": pgd}).save(
         folder / "glyphs.png"
     )
-    print(pgd.sample(3).reshape(3, 16, 16).shape)
     return pgd.mmd2, pgd.history["mmd2"][0]
 
 

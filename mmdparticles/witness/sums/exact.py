@@ -9,7 +9,7 @@ from numba import prange
 
 from ..._checks import LARGEST
 from ..._compile import compiled, run_tasks
-from ..vector.profiles import GaussianProfile
+from ..vector.profiles import GaussianProfile, NearAndFarProfile
 from ..vector.simd import ROWS, lanes_of
 from .bands import DOUBLE, NEVER, NO_WEIGHTS, TILE, Frame, add_band, new_sums, pack, unpack
 from .cloud import Cloud, Field
@@ -60,8 +60,12 @@ def exact_field(profile: Any, at: np.ndarray, clouds: Sequence[Cloud], gradient:
 
 
 def is_lean(profile: Any, clouds: Sequence[Cloud]) -> bool:
-    """Each variant of the loop takes seconds to compile, so only the commonest kernel has one without weights."""
-    return type(profile) is GaussianProfile and clouds[0].weights is None and clouds[-1].weights is None
+    """Each variant of the loop takes seconds to compile, so only Gaussians, the commonest, have one without weights."""
+    return (
+        type(profile) in (GaussianProfile, NearAndFarProfile)
+        and clouds[0].weights is None
+        and clouds[-1].weights is None
+    )
 
 
 def unpacked(sums: np.ndarray, count: int, clouds: Sequence[Cloud], profile: Any, frame: Frame) -> Field:

@@ -14,7 +14,7 @@ from numba import prange
 from ..._compile import compiled, run_tasks
 from ..vector.profiles import GaussianProfile
 from ..vector.simd import ROWS, lanes_of
-from .bands import NEVER, NO_WEIGHTS, TILE, Frame, add_band, new_sums, pack
+from .bands import DOUBLE, NEVER, NO_WEIGHTS, TILE, Frame, add_band, new_sums, pack
 from .cloud import Cloud, Field
 from .exact import exact_field, is_lean, unpacked
 from .pairs import in_given_units, pair_cost
@@ -154,7 +154,7 @@ def neighbours(at: Cloud, cloud: Cloud, reach: float) -> np.ndarray:
 
 def within(request: Request, profile: Any, reach: float, frame: Frame, budget: float) -> Offer | None:
     """The sums of a `profile` over at least every pair closer than `reach`, if they cost less than the `budget`."""
-    at, clouds, each = request.at, request.clouds, _SHORT_RUNS * pair_cost(request, frame)
+    at, clouds, each = request.at, request.clouds, _SHORT_RUNS * pair_cost(request, frame is not DOUBLE)
     sorting, sources = _SETUP + POINT * request.points, sum(map(len, clouds))
     if budget <= sorting or reach == math.inf:
         return None
@@ -178,7 +178,7 @@ def within(request: Request, profile: Any, reach: float, frame: Frame, budget: f
 
 
 def _sorted_offer(request: Request, profile: Any, cells: _Cells, frame: Frame, budget: float) -> Offer | None:
-    at, clouds, each = request.at, request.clouds, _SHORT_RUNS * pair_cost(request, frame)
+    at, clouds, each = request.at, request.clouds, _SHORT_RUNS * pair_cost(request, frame is not DOUBLE)
     sorting, lean = _SETUP + POINT * request.points, is_lean(profile, clouds)
     tables = [_sorted(cloud, cells, lean, frame, request.keep and cloud is clouds[-1]) for cloud in clouds]
     here = tables[0] if clouds[0] is at else _sorted(Cloud(at.points), cells, False, frame)

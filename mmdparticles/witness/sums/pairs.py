@@ -9,10 +9,10 @@ from .request import Offer, Request, rounding_of_differences
 _NARROW = 1.0 if REGISTER_BYTES == 64 else 1.7  # what registers of half the width add
 
 
-def pair_cost(request: Request, frame: Frame = DOUBLE) -> float:
+def pair_cost(request: Request, single: bool = False) -> float:
     """Of one pair. float32 has twice the lanes and a shorter exponential; other kernels take a root as well."""
     cost = _NARROW * (0.2 + 0.08 * request.dimension + (0 if request.kernel.name == "gaussian" else 0.25))
-    return cost if frame is DOUBLE else 0.45 * cost
+    return 0.45 * cost if single else cost
 
 
 def count_pairs(request: Request) -> float:
@@ -41,4 +41,4 @@ def all_pairs(request: Request, budget: float) -> Offer:
         field, furthest = framed_field(profile, request.at.points, request.clouds, frame, request.gradient)
         return in_given_units(request, field, frame, furthest)
 
-    return Offer(count_pairs(request) * pair_cost(request, frame), run)
+    return Offer(count_pairs(request) * pair_cost(request, frame is not DOUBLE), run)

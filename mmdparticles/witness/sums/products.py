@@ -5,6 +5,7 @@ still lie far out beside the lengthscale are left to the loop over differences. 
 tile, so that the kernel is applied while they are in cache, and so that no second pool of threads competes with ours.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,7 +17,7 @@ from ..._compile import compiled, run_tasks
 from ..vector.matrices import BLOCK_BYTES, add_product
 from ..vector.profiles import value_and_slope
 from ..vector.simd import ROWS, aligned_zeros, column_sums, lanes_of, load_block, store, total, where_above, zeros_like
-from .bands import DOUBLE, Frame, new_sums
+from .bands import new_sums
 from .cloud import Cloud, Field
 from .exact import SLICE_WORK
 from .pairs import count_pairs, pair_cost
@@ -27,6 +28,8 @@ _SKEW = 16  # added to the length of a row, so that the rows do not all fall on 
 _MANY_DIMENSIONS, _MANY_POINTS = 24, 32  # from which on matrix products beat differences
 _WIDEST = 3e3  # the largest ‖x‖²/ℓ², at which a float64 kernel value is still good to about 1e-12
 _SINGLE_ROUNDING = 1e-7  # of a float32 kernel mean, for each unit of ‖x‖²/ℓ²; measured
+_DOUBLE, _SINGLE = np.dtype(np.float64), np.dtype(np.float32)
+_SMALL = 2048  # points
 _UNEVEN = 1e-5  # the least weight over the largest, below which their products would leave float32's range
 
 
@@ -154,23 +157,43 @@ def _rows_of_tiles(count: int, tasks: np.ndarray, profile: Any, *rest: Any) -> N
         _row_of_tiles(np.intp(index), count, tasks, profile, *rest)
 
 
-def _own_rounds(count: int) -> Iterator[np.ndarray]:
-    """Tasks (top, height, first source, last) that can be done at once, because no two add to the same point."""
+class _Round(NamedTuple):
+    """Tasks that can be done at once, because no two of them add to the same point."""
+
+    tasks: np.ndarray  # (k, 4): the top row, the number of rows, the first source and the end of the sources
+    pairs: int
+
+    @classmethod
+    def of(cls, tasks: np.ndarray) -> "_Round":
+        return cls(tasks, int(tasks[:, 1] @ (tasks[:, 3] - tasks[:, 2])))
+
+
+def _own_rounds(count: int) -> Iterator[_Round]:
     tops = np.arange(0, count, TILE)
     for turn in tops:
         lefts = (turn - tops) % (len(tops) * TILE)
         tasks = np.column_stack([tops, np.minimum(TILE, count - tops), lefts, np.minimum(lefts + TILE, count)])
-        yield tasks[tops <= lefts]
+        yield _Round.of(tasks[tops <= lefts])
 
 
-def _other_rounds(count: int, sources: int, dimension: int) -> Iterator[np.ndarray]:
-    """The same for another cloud: an even number of equal bands, so that two cores end together."""
+def _other_rounds(count: int, sources: int, dimension: int) -> Iterator[_Round]:
+    """An even number of equal bands of rows, so that two cores end together."""
     bands = 2 * math.ceil(count / (2 * TILE))
     edges = np.arange(bands + 1) * (count // 4) // bands * 4
     at_once = TILE * math.ceil(4 * SLICE_WORK / (count * dimension * TILE))  # after which Python may notice Ctrl-C
     for first in range(0, sources, at_once):
         span = np.full((bands, 2), [first, min(first + at_once, sources)])
-        yield np.column_stack([edges[:-1], np.diff(edges), span])
+        yield _Round.of(np.column_stack([edges[:-1], np.diff(edges), span]))
+
+
+def _rounds(count: int, sources: int, dimension: int, own: bool) -> Iterator[_Round]:
+    return _own_rounds(count) if own else _other_rounds(count, sources, dimension)
+
+
+@functools.lru_cache(maxsize=16)
+def _kept_rounds(count: int, sources: int, dimension: int, own: bool) -> list[_Round]:
+    """A small sum comes again at each step, and takes hardly longer than to plan it."""
+    return list(_rounds(count, sources, dimension, own))
 
 
 @compiled(allocates=False, fastmath=True)
@@ -200,9 +223,8 @@ def _sums(profile: Any, here: _Centred, count: int, source: _Centred, sources: i
     sums = np.zeros(here.facts.shape, dtype)
     moments = aligned_zeros((len(here.strips) if gradient else 0, *here.strips.shape[1:]), dtype)
     own = source is here
-    rounds = _own_rounds(_in_fours(count)) if own else _other_rounds(_in_fours(count), _in_fours(sources), dimension)
-    for tasks in rounds:
-        pairs = int(tasks[:, 1] @ (tasks[:, 3] - tasks[:, 2]))
+    rounds = _kept_rounds if count <= _SMALL else _rounds
+    for tasks, pairs in rounds(_in_fours(count), _in_fours(sources), dimension, own):
         nanoseconds = pairs * (2 + 0.2 * dimension) * dtype.itemsize / 16
         run_tasks(
             _row_of_tiles,
@@ -241,17 +263,17 @@ def _origin(request: Request, dtype: np.dtype) -> _Origin:
     return origin
 
 
-def _product_field(request: Request, frame: Frame) -> Field | None:
+def _product_field(request: Request, dtype: np.dtype) -> Field | None:
     """The sums of a smooth kernel, or None if the points lie too far apart for products to keep their digits."""
-    at, clouds, dtype = request.at, request.clouds, frame.like.dtype
+    at, clouds = request.at, request.clouds
     centre, unit, kept = _origin(request, dtype)
     centred = {clouds[-1]: kept}
     centred |= {cloud: _centred(cloud, centre, unit, dtype) for cloud in {at, *clouds} - {clouds[-1]}}
     profile = request.kernel.profile(request.lengthscale / unit)
     widest = max(float(one.facts[0].max()) for one in centred.values()) * profile.scale
-    rounding = 0.0 if frame is DOUBLE else _SINGLE_ROUNDING * (3 + widest)
+    rounding = 0.0 if dtype == _DOUBLE else _SINGLE_ROUNDING * (3 + widest)
     if not rounding <= request.tolerance / 3:
-        return _product_field(request, DOUBLE) if request.dtype is None else None
+        return _product_field(request, _DOUBLE) if request.dtype is None else None
     if widest > _WIDEST:
         return None
 
@@ -264,8 +286,8 @@ def _product_field(request: Request, frame: Frame) -> Field | None:
         densities.append(sums[0, : len(at)] * factors)
         factors *= sign * profile.scale / unit
         force = max(force, _add_gradient(moments, sums[1], here.strips, factors, gradient))
-    field = Field(gradient, densities, force, size=float(sum(densities).mean()))  # type: ignore[union-attr]
-    return field if frame is DOUBLE else request.with_enough_digits(field, rounding)
+    field = Field(gradient, densities, force, size=sum(map(np.ndarray.sum, densities)) / len(at))
+    return field if dtype == _DOUBLE else request.with_enough_digits(field, rounding)
 
 
 def _is_uneven(cloud: Cloud) -> bool:
@@ -278,6 +300,7 @@ def matrix_products(request: Request, budget: float) -> Offer | None:
         return None
     if request.kernel.curvature is None:  # at a kink, a distance's rounding would count in full
         return None
-    frame = DOUBLE if any(map(_is_uneven, (at, *clouds))) else request.frame()
-    cost = count_pairs(request) * pair_cost(request, frame) * (0.33 + 10 / request.dimension)
-    return Offer(cost, lambda: _product_field(request, frame))
+    in_double = request.dtype == "float64" or request.kernel.tabulated or any(map(_is_uneven, (at, *clouds)))
+    dtype = _DOUBLE if in_double else _SINGLE
+    cost = count_pairs(request) * pair_cost(request, single=not in_double) * (0.33 + 10 / request.dimension)
+    return Offer(cost, lambda: _product_field(request, dtype))

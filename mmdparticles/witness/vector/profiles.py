@@ -24,6 +24,7 @@ Matern52Profile = namedtuple("Matern52Profile", "scale")
 LaplaceProfile = namedtuple("LaplaceProfile", "scale")
 MultiquadricProfile = namedtuple("MultiquadricProfile", "scale")
 EnergyProfile = namedtuple("EnergyProfile", "scale")
+NearAndFarProfile = namedtuple("NearAndFarProfile", "scale far")
 
 
 class TabulatedProfile(NamedTuple):
@@ -81,6 +82,15 @@ def _gaussian(profile: Any, squared: Any) -> Any:
     return value, value
 
 
+def _near_and_far(profile: Any, squared: Any) -> Any:
+    """The Gaussian's value, and its slope with `far` times that of one three times as wide. One exp serves both."""
+    wide = exp2(squared, -0.5 / 9 * LOG2_E * profile.scale)
+    kept = where_above(wide, 1e-3, wide, 0.0)  # or its ninth power would leave float32's range
+    cube = kept * kept * kept
+    value = cube * cube * cube
+    return value, wide * profile.far + value
+
+
 def _matern32(profile: Any, squared: Any) -> Any:
     distance = sqrt(squared * (3.0 * profile.scale))
     decay = exp2(distance, -LOG2_E)
@@ -117,6 +127,7 @@ def _tabulated(profile: Any, squared: Any) -> Any:
 
 _FORMULAS = {
     GaussianProfile: _gaussian,
+    NearAndFarProfile: _near_and_far,
     Matern32Profile: _matern32,
     Matern52Profile: _matern52,
     CuspProfile: _cusp,
