@@ -76,7 +76,7 @@ def test_an_underscore_means_this_object_only():
         for module in FILES
         for node in nodes(module)
         if isinstance(node, ast.Attribute)
-        and re.fullmatch(r"_(?!replace|asdict)[a-z]\w*", node.attr)
+        and re.fullmatch(r"_(?!replace|asdict|fields)[a-z]\w*", node.attr)
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     assert reached == []

@@ -19,6 +19,7 @@ from ..descent.recording.surface import Surface
 from ..descent.recording.track import RunContext, Track, with_gaps
 from ..descent.schedules import steps_for
 from ..inference.options import FitOptions, as_model
+from ..models.failures import watching_failures
 from ..models.model import Model
 from ..render.picture import views
 from ..render.picture.colours import METHOD_NAMES
@@ -206,6 +207,7 @@ def require_parameters_view(model: str | Model, target: Points, given: Mapping[s
         raise ValueError(_NEEDS_MATRIX.format(reason))
 
 
+@watching_failures()
 def compare(
     model: str | Model = "affine",
     target: Any = "ring",

@@ -11,13 +11,16 @@ import numpy as np
 from ..descent.recording.history import History
 from ..descent.recording.track import Arrows, Track
 from ..inference.replay import Replay
+from .comparisons.later import Later
 from .result import Result
 
 _SECONDS = 1.0
 
 
 def _with_tracks(value: Any, change: Callable[[Track], Track]) -> Any:
-    """A result, or any part of one, with each track in it changed."""
+    """A result, or any part of one, with each track in it changed, and without what was left for later."""
+    if isinstance(value, Later):
+        return value.unless_unmeasured()
     if isinstance(value, Track | Replay):
         return change(value if isinstance(value, Track) else value.track)
     if isinstance(value, Result) and dataclasses.is_dataclass(value):
@@ -64,7 +67,7 @@ def hurried(result: Any) -> Any:
             histories.append(track.history)
         return track
 
-    _with_tracks(result, collect)
+    result = _with_tracks(result, collect)
     deadline = time.monotonic() + _SECONDS
     shares = []
     for share in _ever_finer(max((len(history.readings) for history in histories), default=0)):

@@ -24,7 +24,8 @@ from ..descent.recording.scoring import DRAWS, score_lengthscale
 from ..descent.recording.track import RunContext
 from ..descent.workspace import Workspace
 from ..inference.options import as_model
-from ..models.model import Model, NotFinite
+from ..models.failures import NotFinite, failure_notes, watching_failures
+from ..models.model import Model
 from ..witness.scales import median_distance, spread
 from ..witness.summation import Summation
 from ..witness.sums.cloud import Cloud
@@ -107,6 +108,7 @@ def _run(
 
 
 @one_blas_thread()
+@watching_failures()
 def train(
     data: Any,
     steps: int = USUAL_STEPS,
@@ -180,7 +182,8 @@ def train(
 
     def result(*troubles: str) -> Training:
         track = record.track()
-        for note in troubles or verdict.flight(record, rows) or verdict.parting(record, track):
+        remarks = troubles or verdict.flight(record, rows) or verdict.parting(record, track)
+        for note in (*remarks, *failure_notes()):
             workspace.remark(note)
         track = dataclasses.replace(track, context=RunContext.of(workspace, final))
         theta = ready.users_theta(record.latest.theta)

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._files import check_output, numbered
 from .._progress import Interrupted, on_interrupt
+from ..api.hurry import hurried
 from ..render.output import require_files_suit
 from ..render.picture.look import OPTIONS, Look
 from .keeping import Outputs
@@ -78,9 +79,10 @@ def conclude(arguments: Arguments, compute: Callable[[], Any], keep: bool = True
             _print_and_save(result, outputs, arguments.json, keep)
     except Interrupted as interruption:
         say("\nStopping, and saving the run so far." if arguments.output else "\nStopping.")
+        so_far = hurried(interruption.result) if arguments.output else interruption.result
         try:
-            say(f"So far: {interruption.result}")
+            say(f"So far: {so_far}")
         finally:
             if arguments.output:
-                say(outputs.keep_interrupted(interruption.result))
+                say(outputs.keep_interrupted(so_far))
         raise

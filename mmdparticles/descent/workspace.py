@@ -47,6 +47,7 @@ class Workspace:
                     f"Standardised {listed(points.names)}, whose spreads differ {ratio:.3g}-fold: the lengthscale "
                     "and MMD are in standard deviations. --no-standardise turns this off."
                 )
+        self.scales.flags.writeable = False  # results show them, and their histories divide by them when read
         self.standardised, self.cloud, self.kernel = bool(standardise), cloud, summation.kernel
         closed_form = points.mixture is not None and summation.kernel.name == "gaussian" and not standardise
         self.target = Target(points.mixture if closed_form and points.mixture else cloud, summation)

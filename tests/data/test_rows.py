@@ -91,4 +91,5 @@ def test_a_fit_does_not_follow_its_arguments(rng):
     fit = mp.fit("normal", **given)
     for array in (*given.values(), fit.theta, fit.bounds):
         array[:] = 1
+    assert not fit.scales.flags.writeable
     np.testing.assert_array_equal(fit.history["mmd2"], wanted)

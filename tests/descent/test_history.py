@@ -43,6 +43,14 @@ def test_in_a_hurry_a_run_keeps_fewer_rows(job, monkeypatch, tmp_path):
     assert again.save(tmp_path / "a.png").exists()
 
 
+def test_in_a_hurry_a_landscape_is_kept_only_if_it_was_mapped():
+    run = mp.compare("normal", "two-scales", 30, 5)
+    assert hurry.hurried(run).landscape is None
+    mapped = run.landscape
+    assert mapped is not None
+    assert hurry.hurried(run).landscape is mapped
+
+
 def test_frames_far_from_where_they_began_keep_their_digits(rng):
     run = mp.flow(1.7e9 + 30 * rng.normal(size=(300, 2)), rng.normal(size=(10_001, 2)), 60)
     np.testing.assert_allclose(run.frames[-1], run.particles, atol=0.1, rtol=0)

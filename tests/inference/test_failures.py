@@ -64,8 +64,9 @@ def test_a_landscape_goes_round(data):
 
 @pytest.mark.parametrize("lockstep", [False, True])
 def test_a_comparison_goes_round(lockstep, data):
-    ends = mp.compare(MODELS["generator raises"], data, 60, 60, lockstep=lockstep).theta
-    assert ends["pgd"] == pytest.approx([4, 5], abs=0.4)
+    comparison = mp.compare(MODELS["generator raises"], data, 60, 60, lockstep=lockstep)
+    assert comparison.theta["pgd"] == pytest.approx([4, 5], abs=0.4)
+    assert sum("out of order" in note for note in comparison.notes) == 1
 
 
 @pytest.mark.parametrize("job", [mp.fit, mp.gof_test, mp.landscape, mp.compare])

@@ -18,6 +18,10 @@ class Later(Generic[Value]):
         with one_blas_thread():
             return self._measure()
 
+    def unless_unmeasured(self) -> "Later[Value | None]":
+        """The value if it has been asked for, and otherwise None."""
+        return known(vars(self).get("value"))
+
     def __reduce__(self) -> Any:
         """A pickle holds the value, as the way to it may be code that cannot be pickled."""
         return known, (self.value,)

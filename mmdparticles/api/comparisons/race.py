@@ -21,6 +21,7 @@ from ...descent.recording.scoring import DRAWS
 from ...descent.recording.track import RunContext, Track, with_gaps
 from ...descent.workspace import Workspace
 from ...inference.options import FitOptions
+from ...models.failures import failure_notes
 from ...models.model import Model
 from ..run import scorer_for
 from .judging import condition_notes, judge
@@ -125,6 +126,8 @@ class Race:
         if (gd := tracks.get(Runner(None, "gd"))) is not None:
             for note in condition_notes(self.starts[None].objective, gd):
                 workspace.remark(note)
+        for note in failure_notes():
+            workspace.remark(note)
         if self.held_out is not None:
             tracks = self._scored(tracks, workspace)
         context = RunContext.of(workspace, tracks["free"].context.lengthscale)

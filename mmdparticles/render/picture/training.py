@@ -38,7 +38,7 @@ def _mmd_chart(track: Track) -> Chart:
 
 def training_scene(track: Track, model: str, look: Look) -> Scene:
     style = TrackStyle(track, "", METHOD_COLOURS[track.method], _LAYERS, keys=("data", "draws"), target_colour=PALE)
-    subject = views._in_a_sentence(model)
+    subject = views.in_a_sentence(model)
     title = f"{subject[0].upper()}{subject[1:]} learns {track.context.target.title} by {METHOD_NAMES[track.method]}"
     shown = [_mmd_chart(track), charts.lengthscale_chart(track)]
-    return views.scene_of(Show(title, [style], shown, views._caption(track), (960, 600)), look)
+    return views.scene_of(Show(title, [style], shown, views.step_caption(track), (960, 600)), look)

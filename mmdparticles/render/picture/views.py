@@ -43,7 +43,7 @@ def scene_of(show: Show, look: Look) -> Scene:
     return compose(show, look, PairComposer if look.view == "pairs" else CloudComposer)
 
 
-def _caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
+def step_caption(track: Track, with_mmd: bool = True, more: str = "") -> Callable[[Timeline, int], str]:
     def caption(timeline: Timeline, frame: int) -> str:
         lengthscale = timeline.reading(track, "lengthscale", frame)
         parts = [f"step {timeline.step(track, frame):,.0f}", f"ℓ = {number(lengthscale)}"]
@@ -62,14 +62,14 @@ def flow_scene(track: Track, count: int, look: Look) -> Scene:
     style = TrackStyle(track, "", INK, _FREE - {"target"}) if is_stipple(track) else TrackStyle(track, "", BLUE, _FREE)
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), charts.lengthscale_chart(track)]
     title = f"{count:,} particles flow to {track.context.target.title}"
-    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, step_caption(track), _SIZE), look)
 
 
 def fit_scene(track: Track, names: Sequence[str], title: str, look: Look) -> Scene:
     """The way to an estimate, with the optimiser's traces."""
     style = TrackStyle(track, "", BLUE, _BASIC, keys=("data", "model"))
     shown = [charts.mmd_chart([charts.mmd(track, BLUE)]), *charts.parameter_charts(track, names)]
-    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, step_caption(track), _SIZE), look)
 
 
 def shows_check(look: Look) -> bool:
@@ -102,12 +102,12 @@ def check_scene(track: Track, draws: Draws, estimates: Table, title: str, look: 
     banded = look.view == "pairs" or (shown and (dimension == 1 or not look.panel))
 
     def caption(timeline: Timeline, frame: int) -> str:
-        return DOT.join([f"{len(target):,} rows", *_caption(track)(timeline, frame).split(DOT)[1:]])
+        return DOT.join([f"{len(target):,} rows", *step_caption(track)(timeline, frame).split(DOT)[1:]])
 
     return scene_of(Show(title, [style], shown, caption, _SIZE, key=key if banded else (), table=estimates), look)
 
 
-def _in_a_sentence(model: str) -> str:
+def in_a_sentence(model: str) -> str:
     """A name such as "warp" needs its noun. One such as "your model" or "my_model" has it."""
     if model == "model":  # what a command takes from FILE.py, unless told another name
         return "your model"
@@ -131,8 +131,8 @@ def comparison_scene(tracks: Mapping[str, Track], model: str, lockstep: bool, lo
     shown = [charts.final_mmds_chart(list(tracks.values())), charts.gap_chart(models)]
     locked = ["the free flow", *(METHOD_NAMES[track.method] for track in models if track.method != "ngd")]
     steps = f"one step size for {listed(locked)}" if lockstep and len(locked) > 1 else "each method takes its own steps"
-    title = f"Free particles and {_in_a_sentence(model)}, on {free.context.target.title}"
-    return scene_of(Show(title, styles, shown, _caption(free, False, steps), (1280, 680)), look)
+    title = f"Free particles and {in_a_sentence(model)}, on {free.context.target.title}"
+    return scene_of(Show(title, styles, shown, step_caption(free, False, steps), (1280, 680)), look)
 
 
 def parameters_scene(
@@ -149,8 +149,8 @@ def parameters_scene(
         TrackStyle(one, METHOD_NAMES[one.method], METHOD_COLOURS[one.method], _BASIC, None, ("target", ""), PALE)
         for one in shown
     ]
-    title = f"GD and PGD: {_in_a_sentence(model)} on {shown[0].context.target.title}"
-    caption = _caption(tracks[geometry.method], False, f"measured at {METHOD_NAMES[geometry.method]}'s θ")
+    title = f"GD and PGD: {in_a_sentence(model)} on {shown[0].context.target.title}"
+    caption = step_caption(tracks[geometry.method], False, f"measured at {METHOD_NAMES[geometry.method]}'s θ")
     show = Show(title, styles, [charts.final_mmds_chart(shown)], caption, (1120, 700))
     if landscape is None:
         return compose(show, look, functools.partial(SpectrumComposer, geometry=geometry))
@@ -169,9 +169,9 @@ def method_scene(track: Track, twins: Track, model: str, look: Look) -> Scene:
         charts.residual_chart(track),
     ]
     shown += [charts.kept_and_lost_chart(track)] if track.method == "pgd" else []
-    subject = _in_a_sentence(model)
+    subject = in_a_sentence(model)
     title = f"{subject[0].upper()}{subject[1:]} by {name}, on {track.context.target.title}"
-    return scene_of(Show(title, [style], shown, _caption(track), _SIZE), look)
+    return scene_of(Show(title, [style], shown, step_caption(track), _SIZE), look)
 
 
 def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
@@ -180,7 +180,7 @@ def ladder_scene(free: Track, rungs: Sequence[Rung], look: Look) -> Scene:
         style = _model_style(rung.tracks["pgd"], free, f"PGD, {rung.parameters:,} parameters", _BASIC | {"trails"})
         styles.append(style._replace(keys=("target", "a model's particles")))
     title = "PGD follows the free flow as far as its model allows"
-    caption = _caption(free, False, f"all start from the same particles, and flow to {free.context.target.title}")
+    caption = step_caption(free, False, f"all start from the same particles, and flow to {free.context.target.title}")
     return scene_of(Show(title, styles, charts.ladder_charts(rungs), caption, usual_size(len(styles) + 1)), look)
 
 
