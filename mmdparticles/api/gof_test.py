@@ -130,7 +130,9 @@ def gof_test(
     if points.weights is not None:
         raise ValueError(f"The test needs a sample of equally weighted points, and {points.title} has weights.")
     points = repeated(points, counts)
-    points = Points(points.values, None, points.names, points.title, points.notes, path=points.path)
+    points = Points(
+        points.values, None, points.names, points.title, points.notes, path=points.path, image_shape=points.image_shape
+    )
     fitted = fit_by(chosen, as_model(model), points, as_seed(seed))
     try:
         return _concluded(

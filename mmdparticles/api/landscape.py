@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._blas import one_blas_thread
-from .._checks import as_points, as_seed, listed, one_of
+from .._checks import as_points, as_scalar, as_seed, listed, one_of
 from .._limits import limits
 from .._progress import on_interrupt, progress_bar
 from ..data.points import Points
@@ -184,7 +184,7 @@ def _resolving(plane: Plane, lengthscale: float, may_narrow: bool) -> Plane:
 
 
 def _checked_starts(starts: Any, region: np.ndarray) -> np.ndarray:
-    if np.isscalar(starts) or starts is None:
+    if np.isscalar(as_scalar(starts)) or starts is None:
         return even_starts(region, limits.count("starts", starts, 0))
     points = as_points(starts, "starts")
     limits.count("starts", len(points))

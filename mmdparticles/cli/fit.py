@@ -40,7 +40,11 @@ def run(arguments: options.Arguments) -> None:
         result = fit(model, data, counts=counts, **chosen)
         if not arguments.intervals:
             return result
-        with workers.executor_for(arguments) as executor:
-            return result.with_intervals(level, replicates, executor, arguments.checkpoint, arguments.progress)
+        try:
+            with workers.executor_for(arguments) as executor:
+                return result.with_intervals(level, replicates, executor, arguments.checkpoint, arguments.progress)
+        except OSError:
+            reporting.say(f"Without intervals: {result}")
+            raise
 
     reporting.conclude(arguments, compute)

@@ -123,5 +123,10 @@ def resume(path: Path, identity: Identity, seed: int, compute: Callable[[int], E
 
 
 def append(path: Path, index: int, outcome: Entry) -> None:
-    with open(path, "a") as file:
-        file.write(json.dumps({"index": index, **outcome}) + "\n")
+    try:
+        with open(path, "a") as file:
+            file.write(json.dumps({"index": index, **outcome}) + "\n")
+    except OSError as error:
+        raise OSError(
+            f"Could not write the checkpoint {path}: {error.strerror}. Once it can be written, run again to resume."
+        ) from error

@@ -32,7 +32,8 @@ class Intervals(NamedTuple):
 def _resampled_estimate(options: FitOptions, model: Model, points: Points, default_box: bool, seed: int) -> list[float]:
     rows = np.random.default_rng(seed).integers(len(points), size=len(points))
     weights = None if points.weights is None else points.weights[rows]
-    search = new_fitting(options, model, Points(points.values[rows], weights), seed)
+    resampled = Points(points.values[rows], weights, image_shape=points.image_shape)
+    search = new_fitting(options, model, resampled, seed)
     search.default_box = default_box  # which the options no longer show, since they give the estimate's box
     search.run_again()
     return search.labelled_path()[-1].theta.tolist()

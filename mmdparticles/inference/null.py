@@ -11,7 +11,7 @@ from .replicates import Replicates, replicate
 
 def _statistic(estimate: Estimate, seed: int) -> float:
     count = len(estimate.data)
-    data = Points(estimate.model.sample(estimate.theta, count, seed))
+    data = Points(estimate.model.sample(estimate.theta, count, seed), image_shape=estimate.data.image_shape)
     search = new_fitting(estimate.options, estimate.model, data, seed)
     search.run()
     return count * search.best.position.mmd2

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from .._checks import one_of, whole
+from .._checks import as_scalar, one_of, whole
 from .._limits import limits
 from ..data.points import Points
 from ..descent import schedules
@@ -64,6 +64,9 @@ class FitOptions:
         for name in ("start", "bounds", "latents"):  # histories and intervals outlive what the caller does to them
             if isinstance(getattr(self, name), Sized):
                 object.__setattr__(self, name, copy.deepcopy(getattr(self, name)))
+        for name, value in vars(self).items():  # likewise, and a file must be able to hold them
+            if not isinstance(value, np.generic):
+                object.__setattr__(self, name, as_scalar(value))
         schedules.step_sizes(self.step_size)
         schedules.ridges(self.ridge)
         if self.steps is not None:

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from .._checks import listed, one_of
+from .._checks import as_scalar, listed, one_of
 from . import counts, families, lotka_volterra, maps, mixtures, network, toggle_switch, warp
 from .model import Model
 
@@ -50,4 +50,9 @@ def get(name: str, **options: Any) -> Model:
         if option not in known:
             offer = f"it has {listed(known)}" if known else "it has none"
             raise ValueError(f"{name} has no option {option!r}: {offer}.")
-    return family(**options)
+    return family(**{option: _plain(value) for option, value in options.items()})
+
+
+def _plain(value: Any) -> Any:
+    """An option without tensors, since a saved run stores it."""
+    return type(value)(map(as_scalar, value)) if type(value) in (list, tuple) else as_scalar(value)

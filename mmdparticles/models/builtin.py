@@ -11,6 +11,7 @@ from .model import Draw, Model, Traits
 from .summary import Summary
 
 REAL, POSITIVE = (-math.inf, math.inf), (0.0, math.inf)
+_LEAST_UNIFORM = 2.0**-54  # 0 has no normal quantile
 _BLOCK = 8192  # draws at a time, since a draw may keep much more than its points, for the Jacobian
 
 
@@ -20,7 +21,12 @@ def even_uniforms(rng: np.random.Generator, count: int, width: int) -> np.ndarra
         return ((np.arange(count) + 0.5) / count)[:, None]
     from scipy.stats import qmc
 
-    return qmc.Sobol(width, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
+    # Sobol points have a greatest dimension, and long before it they are no more even than random ones.
+    even = min(width, qmc.Sobol.MAXDIM)
+    points = qmc.Sobol(even, rng=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
+    if even == width:
+        return points
+    return np.hstack([points, np.maximum(rng.random((count, width - even)), _LEAST_UNIFORM)])
 
 
 def normal_quantile(uniforms: np.ndarray) -> np.ndarray:
@@ -49,7 +55,7 @@ class BuiltIn(Model):
         return normal_quantile(uniforms)
 
     def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return self._from_uniform(np.maximum(rng.random((count, self._width)), 2.0**-54))
+        return self._from_uniform(np.maximum(rng.random((count, self._width)), _LEAST_UNIFORM))
 
     def fixed_latents(self, rng: np.random.Generator, count: int | None, size: float) -> tuple[np.ndarray, bool]:
         # The error of even latents falls about as 1/n while they are short, and as 1/√n once they are long.

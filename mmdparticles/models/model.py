@@ -136,7 +136,8 @@ class Model:
 
     def sample(self, theta: Any, count: int, seed: int | None = 0) -> np.ndarray:
         """Independent draws from the model at `theta`, of shape (count, d)."""
-        limits.require("particles", whole(count, "The number of draws"), f"{count:,} draws")
+        count = whole(count, "The number of draws")
+        limits.require("particles", count, f"{count:,} draws")
         return self.generate(theta, self.latent(np.random.default_rng(as_seed(seed)), count))
 
     def latent(self, rng: np.random.Generator, count: int) -> np.ndarray:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import as_scalar
 from .._limits import limits
 from ..data.tables.arrays import read_array
 from .format_1 import migrate
@@ -27,8 +28,8 @@ def _encode(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
         return {key: _encode(item, f"{name}.{key}".lstrip("."), arrays) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_encode(item, f"{name}.{place}", arrays) for place, item in enumerate(value)]
-    if isinstance(value, np.generic):
-        return value.item()
+    if not isinstance(value, np.ndarray):
+        value = as_scalar(value)
     if hasattr(value, "__array__"):
         array = np.asarray(value)
         arrays[name] = array.astype(float) if array.dtype.hasobject else array

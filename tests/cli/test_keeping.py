@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 import mmdparticles as mp
+from mmdparticles.inference import checkpoint
 from mmdparticles.render.drawing import movie
 from mmdparticles.storage import archive, sheets
 
@@ -142,3 +143,11 @@ def test_no_cell_is_a_formula(text, separator, tmp_path):
 def test_the_reader_takes_the_apostrophes_off(tmp_path):
     sheets.write_csv(sheets.Sheet(["=a", "b;-c"], [[1.5, -2.5], [3.5, 0.5]]), tmp_path / "a.csv")
     assert mp.read_points(tmp_path / "a.csv").names == ("=a", "b;-c")
+
+
+def test_a_checkpoint_that_cannot_grow_is_named(command, monkeypatch):
+    monkeypatch.setattr(checkpoint, "open", lambda path, mode: full_disk(), raising=False)
+    status, _, said = command("fit", "normal", "two-scales", "--intervals", "--checkpoint", "done.jsonl")
+    assert status == 1
+    assert "Could not write the checkpoint done.jsonl: No space left" in said
+    assert "estimate" in said

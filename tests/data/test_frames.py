@@ -204,6 +204,14 @@ def test_a_scalar_tensor_is_a_number(scalar):
     assert run(scalar).summary() == run(lambda value: value).summary()
 
 
+def test_a_fit_with_scalar_tensors_can_be_saved(scalar, tmp_path):
+    model = mp.models.get("normal-mixture", components=scalar(2))
+    options = {"lengthscale": scalar(0.5), "steps": scalar(2), "step_size": scalar(0.25)}
+    start = list(map(scalar, mp.fit(model, [0, 1, 3, 4, 9], steps=0).theta.tolist()))
+    result = mp.fit(model, [0, 1, 3, 4, 9], start=start, **options)
+    assert mp.load(result.save(tmp_path / "a.npz")).sample(scalar(3)).shape == (3, 1)
+
+
 @pytest.mark.parametrize("value", [2.5, True, [2]])
 def test_a_tensor_that_is_no_count_is_refused(scalar, value):
     with pytest.raises(ValueError, match="steps must be a whole number"):

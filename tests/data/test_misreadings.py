@@ -212,3 +212,11 @@ def test_a_morph_turns_no_array_to_suit_a_table(rng):
     values = rng.normal(size=(50, 2)) * [3, 1]
     wide, high = mp.morph(pd.DataFrame(values, columns=["y", "x"]), values, particles=10, steps=1).target.values.std(0)
     assert wide > 2 * high
+
+
+@pytest.mark.parametrize(("name", "option"), [("toggle-switch", "horizon"), ("lotka-volterra", "steps")])
+def test_a_horizon_may_be_longer_than_sobol_points_are(name, option, rng):
+    model = mp.models.get(name, **{option: 11_000})
+    latents, _ = model.fixed_latents(rng, 4, 100)
+    assert latents.shape == model.latent(rng, 4).shape
+    assert np.isfinite(latents).all()

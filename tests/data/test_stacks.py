@@ -92,3 +92,9 @@ def test_glyphs_are_ten_numerals_that_all_differ():
     known, asked = glyphs.values[:2800], glyphs.values[2800:]
     nearest = np.argmin(np.square(known).sum(axis=1) - 2 * asked @ known.T, axis=1)
     assert np.mean(nearest % 10 == np.arange(200) % 10) > 0.95
+
+
+def test_a_tested_stack_stays_one(rng):
+    result = mp.gof_test("multivariate-normal", rng.normal(size=(30, 2, 1)) * [[1], [50]], replicates=2)
+    assert result.target.image_shape == (2, 1)
+    assert not result.standardised
