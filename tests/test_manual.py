@@ -1,5 +1,6 @@
 """The demos, the notebook, and every example in the README and docs/."""
 
+import importlib.util
 import re
 import runpy
 import shlex
@@ -12,13 +13,14 @@ import mmdparticles as mp
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SMALLER = {"stippled_picture": [2000], "train_a_network": [60]}  # particles, and steps
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "demos").glob("*.py")), ids=lambda path: path.stem)
 def test_each_demo_shows_what_it_teaches(path, tmp_path, monkeypatch):
     """A demo returns the two numbers that it compares, the smaller first."""
     monkeypatch.setenv("MPLBACKEND", "agg")
-    smaller, larger = runpy.run_path(path)["main"](tmp_path, *[2000] * (path.stem == "stippled_picture"))
+    smaller, larger = runpy.run_path(path)["main"](tmp_path, *SMALLER.get(path.stem, ()))
     assert smaller < larger / 2 and any(tmp_path.iterdir())
 
 
@@ -46,20 +48,37 @@ def test_the_notebook_runs():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, command):
+def test_examples_run(page, command):
     text, scope = page.read_text("utf-8"), {}
     data = mp.models.get("normal-mixture", dimension=2).sample([0.4, 160, 55, 180, 80, 6, 5, 7, 8], 150)
     np.savetxt("data.csv", data, delimiter=",", header="height,weight", comments="")
     for language, block in re.findall(r"```(python|sh)\n(.*?)```", text, re.DOTALL):
-        if language == "python":
+        if language == "python" and ("import jax" not in block or importlib.util.find_spec("jax")):
             exec(block, scope)
         for line in block.splitlines():
             # The page and the reproduction have tests of their own.
             if re.match(r"mmdparticles (?!explore|reproduce)", line) and "--scheduler" not in line:
                 status, _, err = command(*shlex.split(line, comments=True)[1:])
                 assert status == 0, (line, err)
-    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+
+
+def anchors(page):
+    """As GitHub makes them of the headings."""
+    prose = re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "animations" / "README.md"], ids=lambda page: str(page.relative_to(ROOT))
+)
+def test_links_lead_to_a_file_and_a_heading(page):
+    text = page.read_text("utf-8")
+    for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"]+)', text):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
 
 
 def test_the_interface_page_names_everything_public():

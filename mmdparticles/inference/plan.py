@@ -35,7 +35,7 @@ class DefaultFit(Search):
 
 
 def find_minimum(search: Search) -> None:
-    """Leave the best that can be found in `search.best`. These are the five steps of docs/method.md."""
+    """Leave the best that can be found in `search.best`. These are the five steps of docs/defaults.md."""
     _descend_first(search)  # 1
     if search.options.may_restart:
         if not search.best.rough:

@@ -75,7 +75,7 @@ def test_rows_are_the_same_whenever_they_are_measured(options, monkeypatch):
 def test_the_clouds_that_wait_are_bounded(monkeypatch, rng):
     monkeypatch.setattr(recorder, "_MOST_WAITING", 100_000)
     target, start = rng.normal(size=(2, 40, 100))
-    mp.flow(target, start, 2)
+    mp.flow(target, start, 600)  # loads all the compiled code that the run needs
     tracemalloc.start()
     run = mp.flow(target, start, 600)
     held = tracemalloc.get_traced_memory()[0] - run.frames.nbytes
