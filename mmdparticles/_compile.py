@@ -51,7 +51,7 @@ def _public_jit(function: Callable[..., Any], **options: Any) -> Any:
 _cores = threading.Lock()
 _thread = threading.local()
 _busy_until = 0.0
-_WORTH_THREADS = 8e4  # nanoseconds of work, below which to wake the other cores takes about as long as it saves
+WORTH_THREADS = 8e4  # nanoseconds of work, below which to wake the other cores takes about as long as it saves
 
 
 def _stay_serial() -> None:
@@ -86,7 +86,7 @@ def run_tasks(task: Any, in_parallel: Any, count: int, nanoseconds: float, *argu
     """
     global _busy_until
     began = time.perf_counter()
-    pays = count > 1 and nanoseconds > _WORTH_THREADS and began > _busy_until
+    pays = count > 1 and nanoseconds > WORTH_THREADS and began > _busy_until
     if pays and not getattr(_thread, "serial", False) and _cores.acquire(blocking=False):
         try:
             versions = len(in_parallel.overloads)

@@ -6,6 +6,7 @@ from .._blas import one_blas_thread
 from .._compile import compiled
 
 _MOST_FOR_A_TREE = 10  # dimensions; in more, a tree visits most of the points anyway
+_LEAF = 64  # points for each of the 2ᵈ corners of space, below which it does so from five dimensions on
 _BLOCK = 1024  # points on a side of the pairs that are held at once: 8 MB
 _SPARE = 2  # more candidates than are asked for, since the products' rounding may swap close ones
 _CLOSE = 1e-6  # of two points' squared norms: a squared distance below it has lost too many digits in a product
@@ -47,9 +48,13 @@ def _candidates(at: np.ndarray, points: np.ndarray, count: int) -> np.ndarray:
     return places
 
 
+def _suits_a_tree(count: int, dimension: int) -> bool:
+    return dimension < 5 or (dimension <= _MOST_FOR_A_TREE and count > _LEAF * 2**dimension)
+
+
 def nearest(at: np.ndarray, points: np.ndarray, ranks: list[int]) -> np.ndarray:
     """(n, ranks): from each row of `at` to the nearest of the `points` (rank 1), and on; infinite beyond the last."""
-    if points.shape[1] <= _MOST_FOR_A_TREE or len(points) < max(ranks):
+    if _suits_a_tree(*points.shape) or len(points) < max(ranks):
         from scipy.spatial import KDTree
 
         return KDTree(points, balanced_tree=False, compact_nodes=False).query(at, ranks)[0]

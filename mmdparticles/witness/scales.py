@@ -42,7 +42,10 @@ def spread(points: np.ndarray) -> float:
 
 def middle_and_sds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and standard deviation, with its outermost 1% pulled in."""
-    points = np.clip(points, *np.quantile(points, [0.005, 0.995], axis=0, method="nearest"))
+    columns = points.T.copy()
+    columns.sort()  # several times as quick as np.quantile
+    low, high = np.rint(np.array([0.005, 0.995]) * (len(points) - 1)).astype(int)
+    points = np.clip(points, columns[:, low], columns[:, high])
     offsets = points - points[0]  # so that a constant column has exactly no spread
     return points[0] + offsets.mean(axis=0), offsets.std(axis=0)
 

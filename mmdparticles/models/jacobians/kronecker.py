@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...witness.vector.matrices import matmul
+from ...witness.vector.matrices import add_matmul, matmul
 
 
 class Factors(NamedTuple):
@@ -25,15 +25,10 @@ class Factors(NamedTuple):
         """Each gets a `ridge` of that share of its mean eigenvalue."""
         return Factors(*(_inverse(matrix, ridge).astype(dtype) for matrix in self))
 
-    def around(self, gradient: np.ndarray) -> np.ndarray:
-        """A·g·S, for a layer's part of the gradient. The shift's row goes apart, so that the rest fills blocks."""
-        left = np.empty_like(gradient)
-        left[:-1] = matmul(self.inputs[:-1], gradient)
-        left[-1] = self.inputs[-1] @ gradient
-        product = np.empty_like(gradient)
-        product[:-1] = matmul(left[:-1], self.outputs)
-        product[-1] = left[-1] @ self.outputs
-        return product
+    def add_around(self, gradient: np.ndarray, out: np.ndarray) -> None:
+        """Add A·g·S, for a layer's part of the gradient. The shift's row goes apart, so that the rest fills blocks."""
+        add_matmul(out[:-1], matmul(self.inputs[:-1], gradient), self.outputs)
+        out[-1] += self.inputs[-1] @ gradient @ self.outputs
 
 
 def _inverse(matrix: np.ndarray, ridge: float) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The Jacobian of a network, from what its layers saw on the way forward."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,17 +31,17 @@ class _Memory(NamedTuple):
 
 
 def affine(inputs: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    outputs = np.empty((len(inputs), weights.shape[1]), np.result_type(inputs, weights))
-    outputs[:] = weights[-1]
-    return add_matmul(outputs, inputs, weights[:-1])
+    return matmul(inputs, weights[:-1], shift=weights[-1])
 
 
 def by_layer(vector: np.ndarray, shapes: Sequence[tuple[int, ...]]) -> list[np.ndarray]:
     """Views of a (p,) vector, in the shapes of the layers' weights."""
-    ends = itertools.accumulate((rows * columns for rows, columns in shapes), initial=0)
-    return [
-        vector[start:end].reshape(shape) for (start, end), shape in zip(itertools.pairwise(ends), shapes, strict=True)
-    ]
+    parts = []
+    start = 0
+    for rows, columns in shapes:
+        parts.append(vector[start : start + rows * columns].reshape(rows, columns))
+        start += rows * columns
+    return parts
 
 
 class Layers(Jacobian):
@@ -105,8 +104,11 @@ class Layers(Jacobian):
 
     def by_factors(self, inverses: Sequence[Factors], gradient: np.ndarray) -> np.ndarray:
         """A⁻¹·g·S⁻¹ in each layer."""
-        parts = by_layer(gradient, self._shapes)
-        return np.concatenate([inverse.around(part).ravel() for inverse, part in zip(inverses, parts, strict=True)])
+        update = np.zeros_like(gradient)
+        parts = zip(by_layer(gradient, self._shapes), by_layer(update, self._shapes), strict=True)
+        for inverse, (part, out) in zip(inverses, parts, strict=True):
+            inverse.add_around(part, out)
+        return update
 
     def solve_roughly(self, gradient: np.ndarray, memory: _Memory | None) -> tuple[np.ndarray, _Memory]:
         steps = 0 if memory is None else memory.steps

@@ -16,7 +16,7 @@ Box = tuple[np.ndarray, np.ndarray]
 def _bounding_box(points: np.ndarray) -> Any:
     # Many running minima, so that the loop vectorises whatever the dimension.
     dimension, flat = points.shape[1], points.ravel()
-    width = min(64, len(points)) * dimension
+    width = min(max(128 // dimension, 1), len(points)) * dimension
     low, high = flat[:width].copy(), flat[:width].copy()
     for start in range(0, len(flat), width):
         part = flat[start : start + width]

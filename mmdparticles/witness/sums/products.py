@@ -169,11 +169,22 @@ class _Round(NamedTuple):
 
 
 def _own_rounds(count: int) -> Iterator[_Round]:
-    tops = np.arange(0, count, TILE)
-    for turn in tops:
-        lefts = (turn - tops) % (len(tops) * TILE)
-        tasks = np.column_stack([tops, np.minimum(TILE, count - tops), lefts, np.minimum(lefts + TILE, count)])
-        yield _Round.of(tasks[tops <= lefts])
+    """The tiles on the diagonal, and then the others as in a round-robin tournament."""
+    tiles = math.ceil(count / TILE)
+    seats = np.arange(tiles)
+    yield _tiles(seats, seats, count)
+    turning = tiles - 1 + tiles % 2  # an odd number of seats; the one that is left alone meets the last, if any
+    for turn in range(turning):
+        others = (turn - seats[:turning]) % turning
+        others[others == seats[:turning]] = turning
+        meets = (seats[:turning] < others) & (others < tiles)
+        if meets.any():
+            yield _tiles(seats[:turning][meets], others[meets], count)
+
+
+def _tiles(downs: np.ndarray, acrosses: np.ndarray, count: int) -> _Round:
+    tops, lefts = TILE * downs, TILE * acrosses
+    return _Round.of(np.column_stack([tops, np.minimum(TILE, count - tops), lefts, np.minimum(lefts + TILE, count)]))
 
 
 def _other_rounds(count: int, sources: int, dimension: int) -> Iterator[_Round]:

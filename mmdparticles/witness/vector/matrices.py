@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import prange
 
-from ..._compile import compiled, run_tasks
+from ..._compile import WORTH_THREADS, compiled, run_tasks
 from .simd import REGISTER_BYTES, ROWS, lanes_of, load_block, number_at, prefetch, store, zeros_like
 
 BLOCK_BYTES = ROWS * REGISTER_BYTES
@@ -57,13 +57,16 @@ def add_product(
 
 
 @compiled(allocates=False)
-def _band(index: int, bands: int, out: np.ndarray, a: np.ndarray, down: int, across: int, b: np.ndarray) -> None:
-    """Add a share of the rows of a·b to `out`. The steps between the rows and the columns of `a` are given."""
+def _band(index: int, bands: int, out: Any, shift: Any, a: Any, down: int, across: int, b: Any) -> None:
+    """Add a share of the rows of a·b to `out`, or to `shift` if there is one. `a` has the given steps."""
     length = ROWS * lanes_of(b)
     depth, width = b.shape
     top = len(out) // 4 * index // bands * 4
     bottom = len(out) // 4 * (index + 1) // bands * 4
     for column in range(0, width, length):
+        if len(shift):
+            for row in range(top, bottom):
+                store(out, row * width + column, load_block(shift, column))
         for first in range(0, depth, _DEPTH):
             a_at = (top * down + first * across, down, across, length * across)
             b_at = (first * width + column, width)
@@ -71,23 +74,38 @@ def _band(index: int, bands: int, out: np.ndarray, a: np.ndarray, down: int, acr
 
 
 @compiled(parallel=True)
-def _bands(bands: int, out: np.ndarray, a: np.ndarray, down: int, across: int, b: np.ndarray) -> None:
+def _bands(bands: int, out: Any, shift: Any, a: Any, down: int, across: int, b: Any) -> None:
     for index in prange(bands):
-        _band(np.intp(index), bands, out, a, down, across, b)
+        _band(np.intp(index), bands, out, shift, a, down, across, b)
 
 
-def add_matmul(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """``out += a @ b``, for a C-contiguous `out`. Shapes that do not fill whole blocks are left to NumPy."""
-    work = out.size * len(b)
-    fills_blocks = len(out) % 4 == 0 and b.shape[1] * b.itemsize % BLOCK_BYTES == 0
-    if work < _SMALL or not fills_blocks or not out.dtype == a.dtype == b.dtype:
-        out += a @ b
-        return out
+def _fills_blocks(a: np.ndarray, b: np.ndarray) -> bool:
+    """Other products are left to NumPy."""
+    rows = len(a)
+    return rows * b.size >= _SMALL and rows % 4 == 0 and b[0].nbytes % BLOCK_BYTES == 0 and a.dtype == b.dtype
+
+
+def _multiply(out: np.ndarray, shift: np.ndarray, a: np.ndarray, b: np.ndarray) -> None:
     # A transpose is read where it lies.
     left = (a.T, 1, len(a)) if a.flags.f_contiguous else (np.ascontiguousarray(a), a.shape[1], 1)
-    run_tasks(_band, _bands, _BANDS, work * out.itemsize / 80, out, *left, np.ascontiguousarray(b))
+    nanoseconds = len(a) * b.nbytes / 80
+    bands = _BANDS if nanoseconds > WORTH_THREADS else 1
+    run_tasks(_band, _bands, bands, nanoseconds, out, shift, *left, np.ascontiguousarray(b))
+
+
+def matmul(a: np.ndarray, b: np.ndarray, shift: np.ndarray | None = None) -> np.ndarray:
+    """``a @ b``, with a `shift` added to each row."""
+    if not _fills_blocks(a, b):
+        return a @ b if shift is None else a @ b + shift
+    out = np.empty((len(a), b.shape[1]), b.dtype)
+    _multiply(out, np.zeros(b.shape[1], b.dtype) if shift is None else np.ascontiguousarray(shift, b.dtype), a, b)
     return out
 
 
-def matmul(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return add_matmul(np.zeros((len(a), b.shape[1]), np.result_type(a, b)), a, b)
+def add_matmul(out: np.ndarray, a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """``out += a @ b``, for a C-contiguous `out`."""
+    if _fills_blocks(a, b) and out.dtype == b.dtype:
+        _multiply(out, np.empty(0, out.dtype), a, b)
+    else:
+        out += a @ b
+    return out
