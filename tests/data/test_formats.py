@@ -165,7 +165,7 @@ def test_parquet_names_its_extra(monkeypatch):
         (b"%PDF-1.7\n1 0 obj\n", "PDF"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (b"MATLAB 7.3 MAT-file", "save -v7"),
-        (gzip.compress(b"X\n\0\0\0\x03"), "R data"),
+        (gzip.compress(b"X\n\0\0\0\x03", mtime=0), "R data"),
         (zipped("a.csv"), "zip archive, which"),
         (zipped("word/document.xml"), "Word"),
         (zipped("format.npy", "contents.npy"), "saved run"),

@@ -140,7 +140,7 @@ LONG = "a,b\n" + "1.5,2\n" * 500
         ("a,b\n", {}, "no rows of numbers"),
         ("a,b\n1,\n,2\n", {}, "No row"),
         (bytes(range(256)), {}, "not a table"),
-        (gzip.compress(CLEAN.encode())[:-9], {}, "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], {}, "damaged gzip"),
         (b"PK\x03\x04junk", {}, "damaged workbook"),
         (b"\x93NUMPY\x01\x00junk", {}, "not a plain .npy"),
         (CLEAN, {"columns": ["mas"]}, 'no column "mas". Its numeric columns are size and mass: try --columns mass'),

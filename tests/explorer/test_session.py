@@ -253,7 +253,7 @@ def upload(content):
         ({"do": "drag", "path": [1]}, "start and an end"),
         ({"do": "upload"}, "did not arrive"),
         (upload(b"1\n" * 11_000_000), "up to 20 MB"),
-        (upload(gzip.compress(b"1\n" * 1_000_000) * 60), "unpacks to more"),
+        (upload(gzip.compress(b"1\n" * 1_000_000, mtime=0) * 60), "unpacks to more"),
         (None, "Unknown request"),
     ],
     ids=range(17),
