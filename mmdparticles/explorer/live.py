@@ -58,6 +58,7 @@ def _thinned(kept: list[Any], latest: Any, most: int) -> list[Any]:
 class LiveRun:
     def __init__(self, settings: Settings, target: Ingredient, model: Ingredient) -> None:
         self.settings, self.step, self.dragged = settings, 0, False
+        self.has_failed = False  # whether the page has been told that the model fails somewhere
         self.ingredients, self.options = (target, model), {**target.options, **model.options}
         options = FitOptions(latents=settings.particles, kernel=settings.kernel, method=settings.method, **self.options)
         first = common_start(options, model.value, target.value, settings.seed)

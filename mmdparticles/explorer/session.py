@@ -10,6 +10,7 @@ import numpy as np
 
 from .._blas import one_blas_thread
 from .._checks import as_points, one_of, whole
+from ..models.failures import failure_notes, watching_failures
 from ..render.output import file_content
 from ..render.pages.page import as_json
 from .ingredients import Ingredient, model_for, target_for, with_stand_ins
@@ -108,6 +109,17 @@ class Session:
             self.view = LiveView(self.run, showing)
         return self.view
 
+    def _step(self, count: int) -> dict[str, Any]:
+        """Go on, and say once in a run if a model of the user's own fails."""
+        with watching_failures():
+            for _ in range(count):
+                self.run.advance()
+            notes = failure_notes()
+        if not notes or self.run.has_failed:
+            return {}
+        self.run.has_failed = True
+        return {"notes": notes}
+
     def _act(self, request: Any, showing: Showing) -> dict[str, Any]:
         action = one_of(
             request.get("do"),
@@ -115,9 +127,8 @@ class Session:
             ("show", "step", "back", "set", "restore", "reset", "drag", "upload", "download"),
         )
         if action == "step":
-            for _ in range(min(whole(request.get("count", 1), "count"), _MOST_STEPS)):
-                self.run.advance()
-        elif action == "back":
+            return self._step(min(whole(request.get("count", 1), "count"), _MOST_STEPS))
+        if action == "back":
             self.run.back()
         elif action == "set":
             return {"notes": self._set(request.get("settings"))}

@@ -157,7 +157,7 @@ def test_the_targets_constant_is_summed_at_the_final_lengthscale_only(rng):
     target, start = rng.normal(size=(3000, 4)), rng.normal(size=(30, 4)) + 1
     plan = mp.Flow(target, start, 3, lengthscale=1.0, batch=200, dtype="float64")
     history = plan.recorded().history
-    assert list(plan._workspace.target._constants) == [1.0]
+    assert np.isfinite(history["mmd2"]).all() and list(plan._workspace.target._constants) == [1.0]
     assert history["mmd2_current"][0] == pytest.approx(mp.mmd2(start, target, history["lengthscale"][0]), rel=1e-8)
 
 

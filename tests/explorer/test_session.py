@@ -122,7 +122,7 @@ def test_a_bad_command_line_is_refused_before_serving(command, words, message):
     assert (status, out) == (2, "") and message in err
 
 
-def test_a_model_that_fails_on_the_way_leaves_the_run_whole():
+def test_a_model_that_fails_on_the_way_goes_round_and_the_page_says_so_once():
     def generator(theta, z):
         if theta[0] < 3:
             raise RuntimeError("too far")
@@ -130,8 +130,9 @@ def test_a_model_that_fails_on_the_way_leaves_the_run_whole():
 
     model = mp.Model(generator, lambda rng, n: rng.normal(size=(n, 2)), [(-9, 9)] * 2)
     session = Session(Opening(Settings(model="own", particles=30), {"model": Ingredient(model, "")}))
-    *_, before, last = (session.answer({"do": "step"}) for _ in range(12))
-    assert "too far" in last["error"] and last == before and last["step"] > 0
+    replies = [session.answer({"do": "step"}) for _ in range(12)]
+    (note,) = (note for reply in replies for note in reply.get("notes", ()))
+    assert "too far" in note and replies[-1]["step"] == 12 and session.run.moment().theta[0] >= 3
 
 
 def test_the_grid_is_the_models_own():
