@@ -1,8 +1,10 @@
 """MMD gradient flows and minimum-MMD fits on an ordinary CPU."""
 
 import argparse
+import atexit
 import contextlib
 import dataclasses
+import gc
 import io
 import logging
 import re
@@ -100,10 +102,21 @@ def _run(words: Sequence[str]) -> None:
         arguments.command.run(arguments)
 
 
+def _spare_the_collector() -> None:
+    """Numba, SciPy and matplotlib load very many objects that live to the end. Searching them for garbage, as they
+    come and again at exit, takes a sixth of a short command's time. Young garbage is collected as usual.
+    """
+    young, middle, old = gc.get_threshold()
+    gc.set_threshold(young, middle, 100 * old)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. The status is 2 for bad input, 1 for a failing machine, 130 after Ctrl-C, 143 after SIGTERM."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a console that lacks a symbol is no reason to fail
+    if argv is None:  # the process is ours alone
+        _spare_the_collector()
     signals: list[int] = []
     try:
         try:

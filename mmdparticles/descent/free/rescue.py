@@ -30,6 +30,12 @@ _SETTLING = 50  # steps; in a shorter run a place is mostly starved because the 
 _MOST_FLIGHTS = 1000
 
 
+def _lowest(values: np.ndarray, count: int) -> np.ndarray:
+    """The rows of up to `count` lowest values, in rising order."""
+    rows = np.argpartition(values, count)[:count] if count < len(values) else np.arange(len(values))
+    return rows[np.argsort(values[rows])]
+
+
 class _Flights(NamedTuple):
     rows: np.ndarray
     destinations: np.ndarray
@@ -65,7 +71,7 @@ class Rescue:
         self._settles = steps >= _SETTLING
         # The density that one target point gives at the distance of a stray.
         stray = _STRAY * np.eye(1, len(workspace.scales))
-        self._lonely = self._kernel(stray, 0 * stray[0], 1.0)[0] / workspace.size
+        self._lonely = self._kernels(stray, [0 * stray[0]], 1.0)[0][0] / workspace.size
 
     def step(self, iteration: int, lengthscale: float) -> FreeStep:
         step = cast(FreeStep, self._mover.step(iteration, lengthscale))
@@ -86,12 +92,15 @@ class Rescue:
         """A small group draws its particles into one place while ℓ is large, and then they would move as one."""
         points = step.particles.points
         order = np.argsort(points[:, 0])
-        twins = order[1:][np.abs(np.diff(points[order], axis=0)).max(axis=1) < _TWINS * self._final]
+        level = np.flatnonzero(np.diff(points[:, 0].take(order)) < _TWINS * self._final)  # only these need a look
+        before, after = order[level], order[level + 1]
+        twins = after[np.abs(points[after] - points[before]).max(axis=1) < _TWINS * self._final]
         step.velocity[twins] += _NUDGE * self._final * self._rng.normal(size=(len(twins), points.shape[1]))
 
-    def _kernel(self, points: np.ndarray, source: np.ndarray, lengthscale: float) -> np.ndarray:
+    def _kernels(self, points: np.ndarray, sources: list[np.ndarray], lengthscale: float) -> list[np.ndarray]:
+        """k(·, source) at the points, for one source or two."""
         profile = self._target.summation.kernel.profile(lengthscale)
-        return exact_field(profile, points, [Cloud(source[None].copy())], gradient=False).densities[0]
+        return exact_field(profile, points, [Cloud(one[None].copy()) for one in sources], gradient=False).densities
 
     def _plan(self, step: FreeStep) -> _Flights | None:
         target = self._target
@@ -106,25 +115,23 @@ class Rescue:
         candidates = self._candidates(count)
         there = target.witness_at(particles, lengthscale, Cloud(candidates), gradient=False)
         height = np.where(strays, np.inf, here.particle_density - here.target_density)
-        leaving = _Places(particles.points, here, np.argsort(-height)[:_MOST_FLIGHTS])
-        arriving = _Places(
-            candidates, there, np.argsort(there.particle_density - there.target_density)[: 2 * _MOST_FLIGHTS]
-        )
+        leaving = _Places(particles.points, here, _lowest(-height, _MOST_FLIGHTS))
+        arriving = _Places(candidates, there, _lowest(there.particle_density - there.target_density, 2 * _MOST_FLIGHTS))
 
         # The odd point of a heavy tail does not deserve a particle, however low the witness is there.
         one_particle = target.summation.kernel.at_zero / count  # the density that it gives where it stands
         arriving.open = arriving.target >= min(_DESERVED * one_particle, np.median(there.target_density))
 
         least_gain = _WORTHWHILE * one_particle
+        all_places = np.concatenate([leaving.points, arriving.points])
         rows, destinations = [], []
         while (pair := self._best_flight(leaving, arriving, strays[leaving.rows], coarse, least_gain)) is not None:
             origin, destination = leaving.points[pair[0]], arriving.points[pair[1]]
             leaving.open[pair[0]] = arriving.open[pair[1]] = False
-            for places in (leaving, arriving):
-                change = self._kernel(places.points, destination, lengthscale) - self._kernel(
-                    places.points, origin, lengthscale
-                )
-                places.own += change / count
+            gained, lost = self._kernels(all_places, [destination, origin], lengthscale)
+            change = (gained - lost) / count
+            leaving.own += change[: len(leaving.rows)]
+            arriving.own += change[len(leaving.rows) :]
             rows.append(leaving.rows[pair[0]])
             destinations.append(destination)
         if not rows:

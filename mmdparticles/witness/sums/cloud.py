@@ -29,12 +29,6 @@ def _bounding_box(points: np.ndarray) -> Any:
     return low[:dimension], high[:dimension]
 
 
-def inverse_order(order: np.ndarray) -> np.ndarray:
-    inverse = np.empty_like(order)
-    inverse[order] = np.arange(len(order))
-    return inverse
-
-
 @functools.lru_cache(maxsize=32)
 def _spread_rows(count: int, rows: int) -> np.ndarray:
     """One in each of `count` even stretches, at a place that the golden ratio moves on."""

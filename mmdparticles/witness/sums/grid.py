@@ -14,8 +14,9 @@ import numpy as np
 from ..._compile import run_tasks
 from ..vector.matrices import LINE
 from .bands import NO_WEIGHTS
-from .cloud import Box, Cloud, Field, inverse_order
+from .cloud import Box, Cloud, Field
 from .request import Offer, Request
+from .slabs import Slabs, in_slabs
 from .splines import TAPS, blur_part, blur_parts, read_part, read_parts, spread_part, spread_parts
 
 # Costs, by dimension − 1.
@@ -74,29 +75,14 @@ def _point_cost(points: np.ndarray) -> float:
     return len(points) * 3.0 * 5 ** points.shape[1]
 
 
-class _Slabs(NamedTuple):
-    """A cloud in an order that visits a grid slab by slab."""
-
-    order: np.ndarray
-    ends: np.ndarray
-    cloud: Cloud
-
-
-def _in_slabs(cloud: Cloud, lattice: Lattice) -> _Slabs | None:
+def _in_slabs(cloud: Cloud, lattice: Lattice) -> Slabs | None:
     """For a grid too large for the cache."""
     if cloud.in_slabs is not None and cloud.in_slabs[0] is lattice:
         return cloud.in_slabs[1]
-    points, dimension = cloud.points, len(lattice.shape)
-    if dimension == 1 or lattice.nodes < (2**20 if dimension == 2 else 2**17) or len(points) < 4 * _PARALLEL_POINTS:
+    dimension = len(lattice.shape)
+    if dimension == 1 or lattice.nodes < (2**20 if dimension == 2 else 2**17) or len(cloud) < 4 * _PARALLEL_POINTS:
         return None
-    key = np.zeros(len(points), np.uint16)
-    for axis in (0, 1):
-        thickness = max(TAPS + 1, lattice.shape[axis] // 255 + 1)
-        position = (points[:, axis] / lattice.spacing - lattice.first[axis]) / thickness
-        key = key << 8 | np.clip(position, 0, 255).astype(np.uint16)
-    order = np.argsort(key, kind="stable")
-    ordered = Cloud(points.take(order, axis=0), None if cloud.weights is None else cloud.weights[order])
-    return _Slabs(order, np.r_[0, np.cumsum(np.bincount(key >> 8))], ordered)
+    return in_slabs(cloud, lattice.first * lattice.spacing, lattice.spacing, lattice.shape)
 
 
 def spread(cloud: Cloud, lattice: Lattice, to_be_read: bool = False) -> np.ndarray:
@@ -122,7 +108,7 @@ def spread(cloud: Cloud, lattice: Lattice, to_be_read: bool = False) -> np.ndarr
 def _mass(cloud: Cloud, lattice: Lattice, box: Box, keep: bool) -> np.ndarray:
     """The cloud's weight on the nodes. If `keep`, from an earlier spreading that covers `box`."""
     if not keep:
-        return spread(cloud, lattice)
+        return spread(cloud, lattice, to_be_read=True)
     low, high = np.maximum(box[0], cloud.box[0]), np.minimum(box[1], cloud.box[1])
     mass = np.zeros(lattice.shape)
     if (low > high).any():
@@ -209,8 +195,8 @@ def read_field(grids: Sequence[np.ndarray], lattice: Lattice, at: Cloud, densiti
         values[1] = read(grids[1], lattice, ordered, True, False)[0]
         values[0] += values[1]
     if slabs is not None:
-        restore = inverse_order(slabs.order)
-        gradient, values = (gradient.take(restore, axis=0), [v[restore] if densities else v for v in values])
+        gradient = gradient.take(slabs.places, axis=0)
+        values = [value.take(slabs.places) if densities else value for value in values]
     return Field(gradient, [np.maximum(v, 0, out=v) for v in values], force * force * len(at))
 
 
