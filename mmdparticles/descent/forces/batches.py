@@ -14,7 +14,7 @@ from .force import Force, Placed, Wanted
 from .registry import new_force
 
 _FAR_SHARE = 0.3  # of a second force at 3ℓ: without it, a draw that strays is never fetched back
-_RENEWAL = 10  # steps, after which the two forces' densities are compared again: their ratio changes slowly
+_RENEWAL = 20  # steps, after which the two forces' densities are compared again: their ratio changes slowly
 _FAINT = 1e-20  # a kernel mean at which float32 has lost the gradient too
 
 

@@ -13,7 +13,7 @@ from .ridges import DefaultRidge, Ridge
 
 _MOMENTUM = 0.8  # Nesterov's β
 _RISE = 20  # steps, over which the length grows from nothing, while the first factors settle
-_MEASURED = 128  # draws, whose motion tells the length of a step
+_MEASURED = 64  # draws, whose motion tells the length of a step
 
 
 class TrainingRidge:

@@ -73,7 +73,8 @@ class Recorder:
 
     def _entry(self, tick: Tick, step: Step, last: bool) -> _Entry:
         row = row_of(self._workspace.target, tick.iteration, step, Moment(tick.lengthscale, self._final, last))
-        if row.reading.waiting * len(self._reported) * len(tick.steps) > _MOST_WAITING:
+        # The last cloud is the result, so it takes no room to wait.
+        if not last and row.reading.waiting * len(self._reported) * len(tick.steps) > _MOST_WAITING:
             row.reading.release()
         else:
             row.reading.wait()

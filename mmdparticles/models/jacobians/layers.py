@@ -9,7 +9,7 @@ from ...witness.vector.matrices import add_matmul, matmul
 from .jacobian import Jacobian
 from .kronecker import Factors
 
-_RENEWAL = 20  # steps, after which the Kronecker factors are measured again: they change slowly
+_RENEWAL = 40  # steps, after which the Kronecker factors are measured again: they change slowly
 _MOST_PROBES = 16
 _FACTOR_RIDGE = 0.3  # of a factor's mean eigenvalue; with much less, training does worse
 

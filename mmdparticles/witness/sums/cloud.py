@@ -75,7 +75,8 @@ class Cloud:
     @functools.cached_property
     def radius(self) -> float:
         """The furthest that a coordinate lies from the `middle`."""
-        return max(max(high - x, x - low) for (low, high), x in zip(self.ranges, self.middle.tolist(), strict=True))
+        low, high = self.box
+        return float(np.maximum(high - self.middle, self.middle - low).max())
 
     def single_frame(self, lengthscale: float) -> Frame:
         """A float32 frame about the middle. Its unit is near the lengthscale, and changes only now and then."""
