@@ -175,6 +175,11 @@ def listed(words: Iterable[Any], last: str = "and", most: int = 20) -> str:
     return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as 1 step, or 2,000 steps."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def is_typable(name: str) -> bool:
     """Whether a column's name survives any shell, and the commas and the = of our options."""
     return bool(re.fullmatch(r"\w([\w .()/+:-]*[\w)])?", name))

@@ -32,7 +32,7 @@ PLUMBING |= {"default_lengthscale", "default_start", "draw", "drawer", "estimate
 PLUMBING |= {"formats", "free", "from_record", "column_units", "other_starts", "record", "recorded", "redundant"}
 PLUMBING |= {"relabelled", "require", "reseeds", "rungs", "runs", "save_all", "self_similarity", "showcase_start"}
 PLUMBING |= {"smooth_draw", "sums", "track", "tracks", "twins", "valid_box", "way", "weighted", "widest_box"}
-PLUMBING |= {"with_intervals", "landscape", "traits", "first", "repeats", "shown_track"}
+PLUMBING |= {"with_intervals", "landscape", "traits", "first", "repeats", "shown_track", "live_model"}
 
 
 def printed(*words):

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import counted
 from .._progress import on_interrupt
 from ..descent.recording.gauge import whole_target
 from ..descent.recording.scoring import DRAWS, mmd2_of
@@ -192,11 +193,11 @@ class FitResult(Run, ModelResult, kind="fit"):
             lines.append(f"  and {len(self.names) - len(names):,} more")
         if self.outlier_share is not None:
             lines.append(f"Outliers: {self.outlier_share:.1%} of the data")
-        restarts = {0: "no restart", 1: "1 restart"}.get(self.restarts, f"{self.restarts} restarts")
+        restarts = counted(self.restarts, "restart") if self.restarts else "no restart"
         lines.append(f"MMD {math.sqrt(self.mmd2):.3g} {self._at_lengthscale(4)}")
         ending = "Stopped" if self._troubles else "Converged" if self.converged else "NOT converged"
         stop = self.reason.removeprefix("; ".join(self._troubles)).removeprefix("; ")
-        lines.append(f"{ending} after {self.iterations:,} steps and {restarts}{': ' if stop else ''}{stop}.")
+        lines.append(f"{ending} after {counted(self.iterations, 'step')} and {restarts}{': ' if stop else ''}{stop}.")
         return "\n".join(lines)
 
     def summary(self) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import as_points, as_seed, positive, require_same_dimension, whole
+from .._checks import as_points, as_seed, counted, positive, require_same_dimension, whole
 from .._limits import limits
 from .._progress import progress_bar
 from ..data.holdout import split
@@ -77,8 +77,8 @@ class FlowRun(TrackResult, kind="flow"):
     def __repr__(self) -> str:
         first, last = math.sqrt(self.track.mmd2(0)), math.sqrt(self.mmd2)
         return self._with_score(
-            f"{len(self.particles):,} particles flowed to {self.target.title} in {self.steps:,} steps: MMD {first:.3g} "
-            f"→ {last:.3g} {self._at_lengthscale()}{self._by_force()}"
+            f"{counted(len(self.particles), 'particle')} flowed to {self.target.title} in {counted(self.steps, 'step')}"
+            f": MMD {first:.3g} → {last:.3g} {self._at_lengthscale()}{self._by_force()}"
         )
 
     def _cloud(self) -> np.ndarray:

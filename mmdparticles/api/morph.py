@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import require_same_dimension
+from .._checks import counted, require_same_dimension
 from .._limits import limits
 from .._progress import Interrupted
 from ..data.pairing import in_order_of, share_a_name
@@ -77,7 +77,8 @@ class Morph(Result, kind="morph"):
         return tuple(dict.fromkeys(note for target in self._targets() for note in target.notes))
 
     def __repr__(self) -> str:
-        return f"{len(self.particles):,} particles flowed through {' → '.join(self.shapes)} in {self.steps:,} steps"
+        particles, steps = counted(len(self.particles), "particle"), counted(self.steps, "step")
+        return f"{particles} flowed through {' → '.join(self.shapes)} in {steps}"
 
     def rows(self) -> list[Row]:
         """A flat dict of figures for each leg."""

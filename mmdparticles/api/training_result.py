@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import counted
 from ..descent.recording.scoring import DRAWS
 from ..render.picture.colours import METHOD_NAMES
 from ..render.picture.look import Look
@@ -79,8 +80,8 @@ class Training(TrackResult, ModelResult, kind="training"):
     def __repr__(self) -> str:
         return self._with_score(
             f"{self.model} of {self.parameters:,} parameters, trained on {self.target.title} by "
-            f"{METHOD_NAMES[self.method]}{self._by_force()} for {self.steps:,} steps ({self.seconds:.1f} s): MMD "
-            f"{math.sqrt(self.mmd2):.3g} on training rows {self._at_lengthscale()}"
+            f"{METHOD_NAMES[self.method]}{self._by_force()} for {counted(self.steps, 'step')} ({self.seconds:.1f} s): "
+            f"MMD {math.sqrt(self.mmd2):.3g} on training rows {self._at_lengthscale()}"
         )
 
     def _cloud(self) -> np.ndarray:
