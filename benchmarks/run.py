@@ -1,6 +1,7 @@
 """Run the benchmarks: all of them, or those that are named. The output is Markdown.
 
-With --avx2, a processor that has AVX-512 is held to what most laptops have, for us and for the peers.
+With --avx2, a processor that has AVX-512 is held to what most laptops have. JAX's matrix products do not obey that, so
+its rows are then no fair comparison.
 """
 
 import importlib

@@ -45,9 +45,12 @@ def middle_and_sds(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     columns = points.T.copy()
     columns.sort()  # several times as quick as np.quantile
     low, high = np.rint(np.array([0.005, 0.995]) * (len(points) - 1)).astype(int)
-    points = np.clip(points, columns[:, low], columns[:, high])
-    offsets = points - points[0]  # so that a constant column has exactly no spread
-    return points[0] + offsets.mean(axis=0), offsets.std(axis=0)
+    offsets = np.clip(points, columns[:, low].copy(), columns[:, high].copy())
+    first = offsets[0].copy()
+    offsets -= first  # so that a constant column has exactly no spread
+    mean = offsets.mean(axis=0)
+    offsets -= mean  # in place, since a wide table takes longer to copy than to sum
+    return first + mean, np.sqrt(np.square(offsets, out=offsets).mean(axis=0))
 
 
 def size_of_a_point(points: np.ndarray) -> float:
