@@ -25,7 +25,7 @@ def _problem(count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _timed(job: Callable[..., Any], steps: int) -> tuple[float, Any]:
-    job(steps=2)  # compile
+    job(steps=min(steps, OUR_STEPS[0]))  # to compile. In fewer steps ℓ leaps, and Sinkhorn's sums have far to go
     began = time.process_time()
     result = job(steps=steps)
     return time.process_time() - began, result
