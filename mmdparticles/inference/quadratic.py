@@ -91,7 +91,9 @@ def bounded_minimum(matrix: np.ndarray, gradient: np.ndarray, low: np.ndarray, h
         return np.zeros(len(gradient))
     size = np.sqrt(np.maximum(diagonal, 1e-30 * diagonal.max()))
     values, vectors = np.linalg.eigh(matrix / size / size[:, None])
-    values = np.maximum(values, 1e-10)  # flat directions, as for a rotation of the latents, stay put
+    # Flat directions, as for a rotation of the latents, stay put. If rounding has made the matrix indefinite, its
+    # largest value may be huge, and the least must not vanish beside that.
+    values = np.maximum(values, max(1e-10, 1e-13 * values[-1]))
     along = gradient / size @ vectors
     move = vectors @ (-along / values) / size
     if (move >= low).all() and (move <= high).all():

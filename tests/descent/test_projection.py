@@ -66,6 +66,15 @@ def test_the_least_of_a_quadratic_in_a_box(seed):
     np.testing.assert_allclose(bounded_minimum(root.T @ root, -wanted @ root, low, high), expected, atol=1e-7)
 
 
+def test_an_indefinite_quadratic_gives_a_move_in_the_box_that_is_not_uphill(rng):
+    for _ in range(300):
+        matrix = rng.normal(size=(4, 4))
+        gradient = rng.normal(size=4)
+        matrix = matrix + matrix.T
+        move = bounded_minimum(matrix, gradient, -np.ones(4), np.ones(4))
+        assert np.abs(move).max() <= 1 and gradient @ move <= 1e-12
+
+
 def test_pgd_with_a_parameter_per_coordinate_is_the_free_flow(rng):
     start, target = rng.normal(size=(2, 12, 2))
     model = mp.Model(lambda theta, z: theta.reshape(-1, 2)[z], lambda _, n: np.arange(n), [(None, None)] * 24)
