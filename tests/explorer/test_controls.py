@@ -69,7 +69,7 @@ def test_a_reload_after_an_upload_loses_the_file_alone(page):
     until(lambda: "method=gd" in address(page))
     page.reload()
     until(lambda: "file" in message(page))
-    assert page.input_value("#method") == "gd"
+    until(lambda: page.input_value("#method") == "gd")  # the controls wait for any request that is still in line
     assert page.input_value("#particles") == "30"
     open_file(page, TABLE)
     assert {"b", "c"} <= set(page.locator(".label").all_inner_texts())
