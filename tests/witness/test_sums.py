@@ -157,8 +157,10 @@ def test_awkward_layouts_stay_far_from_all_pairs(layout, lengthscale, d, rng, mo
 
 def test_a_far_particle_does_not_have_a_crowd_sorted_in_vain(rng, monkeypatch):
     x, y = rng.normal(size=(2, 60_000, 2))
-    x[0], sorted_sizes, sort = 1e6, [], near._sort
-    monkeypatch.setattr(near, "_sort", lambda points, *rest: sorted_sizes.append(len(points)) or sort(points, *rest))
+    x[0], sorted_sizes, sort = 1e6, [], near.sort_into_cells
+    monkeypatch.setattr(
+        near, "sort_into_cells", lambda points, *rest: sorted_sizes.append(len(points)) or sort(points, *rest)
+    )
     found = mp.witness_gradient(x, y, 0.1, summation="auto")
     assert relative_error(found, x, y, 0.1, rows=slice(50)) < 1e-4 and max(sorted_sizes, default=0) < 1000
 

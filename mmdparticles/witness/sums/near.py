@@ -19,6 +19,7 @@ from .cloud import Cloud, Field
 from .exact import exact_field, is_lean, unpacked
 from .pairs import in_given_units, pair_cost
 from .request import Offer, Request
+from .sorting import sort_into_cells
 
 _CELLS_IN_REACH = 8
 _SETUP, POINT = 6e4, 25.0  # the costs of beginning, and of sorting a point
@@ -45,30 +46,6 @@ class _Sorted(NamedTuple):
     starts: np.ndarray  # where each cell starts
     keys: np.ndarray  # each packed point's cell
     places: np.ndarray  # each given point's place
-
-
-@compiled
-def _sort(points: np.ndarray, weights: np.ndarray, origin: Any, per_unit: Any, shape: Any) -> Any:
-    """A counting sort. Whatever lies outside the table goes to its border."""
-    count, dimension = points.shape
-    keys, starts = np.zeros(count, np.intp), np.zeros(shape[0] * shape[1] * shape[2] + 2, np.intp)
-    for row in range(count):
-        for axis in range(3 - dimension, 3):
-            place = (points[row, axis + dimension - 3] - origin[axis]) * per_unit[axis]
-            keys[row] = keys[row] * shape[axis] + int(min(max(place, 0.0), shape[axis] - 1.0))
-        starts[keys[row] + 2] += 1
-    for key in range(2, len(starts)):
-        starts[key] += starts[key - 1]
-    order, places = np.empty(count, np.intp), np.empty(count, np.intp)
-    ordered, their_weights = np.empty((count, dimension)), np.empty(len(weights))
-    for row in range(count):
-        place = starts[keys[row] + 1]
-        starts[keys[row] + 1], order[place], places[row] = place + 1, keys[row], place
-        for axis in range(dimension):
-            ordered[place, axis] = points[row, axis]
-        if len(weights):
-            their_weights[place] = weights[row]
-    return ordered, their_weights, starts, order, places
 
 
 @compiled(allocates=False, forceinline=True)
@@ -137,8 +114,12 @@ def _cells_over(cloud: Cloud, reach: float, sources: int) -> _Cells:
 def _sorted(cloud: Cloud, cells: _Cells, far: bool, frame: Frame, keep: bool = False) -> _Sorted:
     if cloud.in_cells is not None and cloud.in_cells[0] == (far, cells) and cloud.in_cells[1] is frame:
         return cloud.in_cells[2]
-    points, weights, *table = _sort(cloud.points, NO_WEIGHTS if cloud.weights is None else cloud.weights, *cells[:3])
-    found = _Sorted(*pack(points, weights, far, *frame), *table)
+    given = NO_WEIGHTS if cloud.weights is None else cloud.weights
+    points, weights, starts, keys, places = sort_into_cells(cloud.points, given, *cells[:3])
+    sorted_keys = np.empty_like(keys)
+    sorted_keys[places] = keys
+    packed, furthest = pack(points, weights, far, *frame)
+    found = _Sorted(packed, furthest, starts, sorted_keys, places)
     if keep:
         cloud.in_cells = (far, cells), frame, found
     return found
