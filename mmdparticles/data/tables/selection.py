@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import as_argument, as_scalar, is_typable, listed
+from ..._checks import as_argument, as_scalar, counted, is_typable, listed
 from ..origin import Origin
 from ..points import Points
 from ..request import ReadOptions
@@ -245,9 +245,7 @@ def select(table: Table, request: ReadOptions) -> Points:
         cause = "has a value in every chosen column" if rows.any() else "meets all of --where"
         raise ValueError(f"No row of {title} {cause}: choose fewer.")
     if dropped := int(rows.sum() - complete.sum()):
-        notes.append(
-            f"Dropped {dropped:,} row{'s' if dropped > 1 else ''} with missing values; {complete.sum():,} remain."
-        )
+        notes.append(f"Dropped {counted(dropped, 'row')} with missing values; {complete.sum():,} remain.")
     names = tuple(column.name or f"column {place + 1}" for place, column in enumerate(chosen))
     title += "".join(f", {value}" for value in request.where.values())
     weights = None if table.weights is None else _require_numbers(table.weights, rows, table, title)[complete]

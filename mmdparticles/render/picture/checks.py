@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._checks import counted
 from ...data.points import Points
 from ...witness.sums.cloud import Cloud
 from ...witness.wild import wild_values
@@ -52,7 +53,7 @@ def quantile_chart(target: Points, draws: Draws, colours: tuple[str, str]) -> Ch
     hidden = np.count_nonzero((seen < y.limits[0]) | (seen > y.limits[1]) | (x.share(expected) // 1 != 0))
     notes = [f"{hidden:,} of {count:,} dots out of sight"] if hidden else []
     if outliers := len(target) - len(column.values):
-        notes.append(f"without {outliers:,} outlier{'s' if outliers > 1 else ''}")
+        notes.append(f"without {counted(outliers, 'outlier')}")
     words = [Word(0.03, 0.93 - 0.09 * line, note, GREY, "left") for line, note in enumerate(notes)]
 
     def panel(_: object) -> Panel:
