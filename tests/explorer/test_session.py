@@ -135,6 +135,18 @@ def test_a_model_that_fails_on_the_way_goes_round_and_the_page_says_so_once():
     assert "too far" in note and replies[-1]["step"] == 12 and session.run.moment().theta[0] >= 3
 
 
+def test_a_model_that_cannot_go_on_leaves_the_run_whole():
+    def generator(theta, z):
+        return z + theta if theta[0] >= least else z[:, :1]
+
+    least = -np.inf  # while the start is chosen
+    model = mp.Model(generator, lambda rng, n: rng.normal(size=(n, 2)), [(-9, 9)] * 2)
+    session = Session(Opening(Settings(model="own", particles=30), {"model": Ingredient(model, "")}))
+    least = 3
+    *_, before, last = (session.answer({"do": "step"}) for _ in range(12))
+    assert "Mismatched dimensions" in last["error"] and last == before and last["step"] > 0
+
+
 def test_the_grid_is_the_models_own():
     session = Session()
     session.answer({"do": "restore", "settings": {"particles": 200}})
